@@ -1,0 +1,52 @@
+"""The `spallcast` command. Each subcommand is `command` in its own module, loaded when needed."""
+
+import os
+import sys
+from importlib import import_module
+
+import click
+
+from ..messages.errors import SpallcastError
+
+_COMMANDS = ("demo", "run", "check", "simulate", "record", "replay", "fit", "evaluate", "state")
+_EXTRA_OF = {
+    "amqtt": "demo",
+    "rich": "demo",
+    "jinja2": "fit",
+    "matplotlib": "fit",
+    "sklearn": "fit",
+    "google": "sparkplug",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f".{cmd_name}", __package__).command if cmd_name in _COMMANDS else None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="spallcast")
+def _spallcast() -> None:
+    """Remaining life and replacement alerts for bearings."""
+
+
+def main() -> None:
+    # Our arrays are small, so BLAS threads only spin. This must precede numpy's import.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from ..prognostics import ModelError
+
+    try:
+        _spallcast(prog_name="spallcast")
+    except (SpallcastError, ModelError, OSError) as error:
+        sys.exit(f"Error: {error}")
+    except ModuleNotFoundError as error:
+        extra = _EXTRA_OF.get((error.name or "").partition(".")[0])
+        if extra is None:
+            raise
+        sys.exit(
+            f"Error: this needs spallcast's `{extra}` extra. "
+            f"In spallcast's checkout, run: pip install '.[{extra}]'"
+        )

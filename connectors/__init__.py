@@ -1,0 +1,1 @@
+"""The outside: MQTT and its spool, the archive, recordings and Sparkplug."""

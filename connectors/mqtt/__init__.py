@@ -1,0 +1,1 @@
+"""MQTT in through a durable spool, and out with acknowledgements."""

@@ -1,0 +1,1 @@
+"""Recorded runs, in the layouts that rigs and people save them in."""

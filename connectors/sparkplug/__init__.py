@@ -1,0 +1,1 @@
+"""Statuses as a Sparkplug B edge node."""

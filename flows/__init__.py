@@ -1,0 +1,1 @@
+"""The config, and the live and replay dataflows."""

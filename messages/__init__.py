@@ -1,0 +1,1 @@
+"""The contract as types: events, outputs, codecs, payload mappings, limits and schemas."""

@@ -1,0 +1,132 @@
+"""What a bearing's monitor gives out.
+
+`Status`, `Alert`, `Reply` and `Rejected` are published as they stand: every key is always there
+with one type, only leaves are null, and no key holds a dot. The rest goes to the archive.
+"""
+
+from typing import Literal
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from .history import LifeRecord
+
+Level = Literal["none", "watch", "plan", "replace"]
+LEVELS: tuple[Level, ...] = ("none", "watch", "plan", "replace")  # the index is `alert_code`
+Kind = Literal["bearing", "machine", "sensor"]
+State = Literal["learning", "healthy", "degrading", "limit_reached"]
+Quality = Literal["good", "stopped", "transient", "sensor_fault", "stale"]
+
+
+class Quantiles(Struct, frozen=True):
+    """Remaining running time in seconds: ordered, or all null."""
+
+    p05: float | None = None
+    p25: float | None = None
+    p50: float | None = None
+    p75: float | None = None
+    p95: float | None = None
+
+
+class Diagnosis(Struct, frozen=True):
+    """The fault that the envelope spectrum shows. The list of faults is open."""
+
+    fault: str | None = None
+    confidence: float | None = None
+
+
+class Status(Struct, frozen=True, kw_only=True):
+    """How a bearing stands now."""
+
+    schema: int = 1
+    bearing: str
+    life: int
+    labels: dict[str, str]
+    time: str
+    valid_until: str | None
+    age_s: float
+    measurements: int
+    state: State
+    quality: Quality
+    rul_s: Quantiles
+    replace_by: str | None
+    alert: Level  # of kind `bearing`
+    alert_code: int
+    machine_alert: Level
+    sensor_alert: Level
+    acknowledged: bool
+    shelved_until: str | None
+    reason: str
+    indicators: dict[str, dict[str, float]]
+    diagnosis: Diagnosis
+    model: str
+    basis: Literal["fitted", "generic"]
+
+
+class Alert(Struct, frozen=True, kw_only=True):
+    """A change of alert level. One that is sent again keeps its id."""
+
+    schema: int = 1
+    id: str
+    bearing: str
+    life: int
+    labels: dict[str, str]
+    time: str
+    kind: Kind
+    level: Level
+    previous: Level
+    shelved: bool
+    reason: str
+    rul_s: Quantiles
+    replace_by: str | None
+    diagnosis: Diagnosis
+
+
+class Reply(Struct, frozen=True, kw_only=True):
+    """The outcome of a command."""
+
+    schema: int = 1
+    bearing: str
+    life: int  # after the command
+    command: str
+    id: str | None
+    applied: bool
+    reason: str
+
+
+class Rejected(Struct, frozen=True):
+    """Input that was refused. In a flood, one stands for `count` messages."""
+
+    topic: str
+    reason: str
+    count: int = 1
+
+
+class Forgotten(Struct, frozen=True):
+    """The bearing was dropped: clear its retained status and whatever else is kept of it."""
+
+    bearing: str
+
+
+class Spectrum(Struct, frozen=True, eq=False):
+    """Amplitudes at 0, step_hz, 2 step_hz and so on. (channel, bin)"""
+
+    step_hz: float
+    amplitudes: NDArray[np.float32]
+
+
+class Spectra(Struct, frozen=True, eq=False, kw_only=True):
+    """What an analyst looks at before ordering a repair."""
+
+    bearing: str
+    life: int
+    occasion: str  # "now", "healthy", or the id of an alert
+    time_s: float
+    channels: tuple[str, ...]
+    velocity_mm_s: Spectrum
+    envelope_g: Spectrum | None  # None where the sensor's bandwidth allows no envelope
+    marks_hz: dict[str, float]  # "shaft" and the defect frequencies, as far as they are known
+
+
+Output = Status | Alert | Reply | Rejected | Forgotten | Spectra | LifeRecord

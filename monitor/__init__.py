@@ -1,0 +1,1 @@
+"""One bearing over time: clock, running state, baseline, onset, alerts and history."""

@@ -1,0 +1,34 @@
+"""How one bearing is watched."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field
+
+from ..messages.times import Duration
+from ..prognostics import Model
+
+Positive = Annotated[float, Meta(gt=0)]
+MachineClass = Literal["large_rigid", "large_flexible", "medium_rigid", "medium_flexible"]
+
+
+class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The monitor's keys under `bearings` in the config."""
+
+    lead_time_s: Duration | None = field(default=None, name="lead_time")  # calendar time
+    risk: Annotated[float, Meta(gt=0, lt=1)] = 0.05
+    labels: dict[str, str] = {}
+    sleeps_with_machine: bool = False  # then silence is a stop: no age, and no `stale`
+    machine_class: MachineClass | None = None  # ISO 20816-3's groups 1 and 2, and the support
+    limits: dict[str, Positive] = {}  # by `<channel>.<name>`, or by `<name>` for every channel
+    stopped_below_g: Positive | None = None  # left out: judged from the bearing's own levels
+    detect_replacement: bool = False  # start a new life when it looks replaced
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A bearing's settings and its model."""
+
+    settings: Settings
+    model: Model
+    model_id: str  # changes with the model's parameters, and the model's state is then rebuilt

@@ -1,0 +1,1 @@
+"""Bytewax operators, keyed by bearing."""

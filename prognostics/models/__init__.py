@@ -1,0 +1,1 @@
+"""One module a forecasting method, and the numerics that only they use."""

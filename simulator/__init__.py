@@ -1,0 +1,1 @@
+"""Synthetic bearings, the publisher and the demo's broker."""

@@ -1,0 +1,1 @@
+"""From runs to lives, fitted models, scores and the report."""

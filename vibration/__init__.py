@@ -1,0 +1,1 @@
+"""Samples: windows, indicators, flat and pinned signals, and one frame's fault evidence."""
