@@ -1,1 +1,6 @@
-"""Recorded runs, in the layouts that rigs and people save them in."""
+"""Recorded runs: folders of waveforms, tables of indicators and JSON Lines."""
+
+from .layouts import open_runs
+from .run import Hints, Run
+
+__all__ = ["Hints", "Run", "open_runs"]

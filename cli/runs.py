@@ -1,0 +1,95 @@
+"""The RUN arguments and their options, shared by every command that reads recordings."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import click
+
+from ..connectors.recordings import Hints, Run, open_runs
+from ..messages.errors import SpallcastError
+from ..messages.times import parse_duration
+
+_SYNTHETIC = "synthetic:"
+
+
+class Positive(click.ParamType):
+    """A finite number above zero. Click's own range lets `nan` and `inf` through."""
+
+    name = "number"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        number = click.FLOAT.convert(value, param, ctx)
+        if not 0 < number < math.inf:
+            self.fail(f"{value} is not a number above zero", param, ctx)
+        return number
+
+
+def run_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options that supply what a file does not say. The command gets them as `hints`."""
+
+    @click.option(
+        "--sample-rate", type=Positive(), metavar="HZ", help="For waveforms that do not say."
+    )
+    @click.option("--rpm", type=Positive(), help="Shaft speed, for runs that do not say.")
+    @click.option(
+        "--interval", metavar="DURATION", help="Between measurements with no times, such as 10m."
+    )
+    @click.option(
+        "--columns", metavar="NAMES", help="A name for each column, such as time,x,y; - skips one."
+    )
+    @click.option("--unit", help="Of samples that do not say: g (the default), m/s2, mg or gal.")
+    @click.option(
+        "--scale", type=Positive(), help="Multiplies the samples; for WAV, the full scale."
+    )
+    @functools.wraps(command)
+    def with_hints(
+        *arguments: Any,
+        sample_rate: float | None,
+        rpm: float | None,
+        interval: str | None,
+        columns: str | None,
+        unit: str | None,
+        scale: float | None,
+        **options: Any,
+    ) -> None:
+        hints = Hints(
+            sample_rate_hz=sample_rate,
+            rpm=rpm,
+            interval_s=None if interval is None else float(parse_duration(interval)),
+            columns=None if columns is None else tuple(map(str.strip, columns.split(","))),
+            unit=unit,
+            scale=scale,
+        )
+        command(*arguments, hints=hints, **options)
+
+    return with_hints
+
+
+def resolve_runs(arguments: Sequence[str], hints: Hints) -> list[Run]:
+    """One run for each argument, in order. No two share a bearing id."""
+    paths = [argument for argument in arguments if not argument.startswith(_SYNTHETIC)]
+    recorded = iter(open_runs(paths, hints))
+    runs = [
+        _synthetic(argument) if argument.startswith(_SYNTHETIC) else next(recorded)
+        for argument in arguments
+    ]
+    given_by: dict[str, str] = {}
+    for argument, run in zip(arguments, runs, strict=True):
+        for bearing in run.bearings:
+            if bearing in given_by:
+                raise SpallcastError(
+                    f"{given_by[bearing]} and {argument} are both the bearing {bearing!r}: "
+                    "give each run once, and rename one if they differ"
+                )
+            given_by[bearing] = argument
+    return runs
+
+
+def _synthetic(spec: str) -> Run:
+    from ..simulator import synthetic_run
+
+    return synthetic_run(spec)
