@@ -1,1 +1,7 @@
 """Samples: windows, indicators, flat and pinned signals, and one frame's fault evidence."""
+
+from .extras import EXTRAS
+from .measurements import measure
+from .settings import Analysis, AnalysisSettings, Geometry
+
+__all__ = ["EXTRAS", "Analysis", "AnalysisSettings", "Geometry", "measure"]

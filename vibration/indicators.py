@@ -1,0 +1,101 @@
+"""The standard indicators. Each function gives one value a row, under the indicator's name."""
+
+import numpy as np
+
+from .signals import (
+    Rows,
+    Signals,
+    Vector,
+    hann_power,
+    line_rms,
+    ratio,
+    rfft,
+    sum_of_squares,
+    without_ends,
+)
+
+Table = dict[str, Vector]  # NaN where a row has no such indicator
+
+FAULTS = ("outer_race", "inner_race", "element", "cage")
+BANDS_HZ = {
+    "band_10_300_g": (10, 300),
+    "band_300_2000_g": (300, 2000),
+    "band_2000_7000_g": (2000, 7000),
+    "band_7000_10000_g": (7000, 10_000),
+}
+VELOCITY_BAND_HZ = (10, 1000)  # ISO 20816
+
+# A nameplate speed is a few percent off the true one, and elements slip by one or two.
+LINE_TOLERANCE = 0.03
+_DEFECT_HARMONICS = 3
+
+
+def waveform_levels(signals: Signals) -> Table:
+    squares = signals.centred * signals.centred
+    variance = squares.sum(axis=1).astype(np.float64) / signals.length
+    rms_g = np.sqrt(variance) * signals.scale_g
+    peak_g = np.maximum(signals.highest_g - signals.mean_g, signals.mean_g - signals.lowest_g)
+    return {
+        "rms_g": rms_g,
+        "peak_g": peak_g,
+        "crest": ratio(peak_g, rms_g),
+        "kurtosis": ratio(sum_of_squares(squares) / signals.length, variance**2),
+    }
+
+
+def velocity_level(signals: Signals) -> Table:
+    """Overall velocity in ISO 20816's band, as far up as the sensor reaches."""
+    band = signals.bins(*VELOCITY_BAND_HZ)
+    power = signals.velocity_power(band.stop + 1)[:, max(band.start, 2) :]
+    if not power.size:
+        return {}
+    return {"velocity_rms_mm_s": np.sqrt(power.sum(axis=1)) * signals.scale_g}
+
+
+def band_levels(signals: Signals) -> Table:
+    """RMS in each band that the sensor covers in full."""
+    bands = {name: signals.bins(*hz) for name, hz in BANDS_HZ.items() if signals.covers(hz[1])}
+    return {
+        name: signals.band_rms(bins) * signals.scale_g
+        for name, bins in bands.items()
+        if bins.stop > bins.start
+    }
+
+
+def envelope_levels(signals: Signals, envelope: Rows) -> Table:
+    """The envelope's peak, and its RMS about its mean, which a steady tone does not raise."""
+    steady = without_ends(envelope)
+    points = steady.shape[1]
+    swing = steady - steady.sum(axis=1, keepdims=True) / np.float32(points)
+    return {
+        "envelope_rms_g": np.sqrt(sum_of_squares(swing) / points) * signals.scale_g,
+        "envelope_peak_g": steady.max(axis=1) * signals.scale_g,
+    }
+
+
+def shaft_levels(signals: Signals, shaft_hz: Vector) -> Table:
+    """Velocity at once and twice shaft speed, where unbalance and misalignment show."""
+    centres = shaft_hz[:, None] / signals.step_hz * (1, 2)
+    reach = min(centres.max() * (1 + LINE_TOLERANCE), signals.length)
+    levels = line_rms(signals.velocity_power(int(reach) + 4), centres, LINE_TOLERANCE)
+    once, twice = levels.T * signals.scale_g
+    return {"shaft_1x_mm_s": once, "shaft_2x_mm_s": twice}
+
+
+def defect_levels(signals: Signals, envelope: Rows, defects_hz: Rows) -> Table:
+    """The envelope's RMS at each fault's first harmonics. `defects_hz` is (row, fault)."""
+    fundamentals = defects_hz / signals.step_hz
+    lines = harmonic_levels(envelope_power(envelope), fundamentals, _DEFECT_HARMONICS)
+    levels = np.sqrt(lines[..., 0] ** 2 + np.nansum(lines[..., 1:] ** 2, axis=-1))
+    return {f"{fault}_g": levels[:, i] * signals.scale_g for i, fault in enumerate(FAULTS)}
+
+
+def envelope_power(envelope: Rows) -> Rows:
+    """The envelope spectrum, in bins as wide as the frame's own."""
+    return hann_power(rfft(envelope), envelope.shape[1])
+
+
+def harmonic_levels(power: Rows, fundamentals: Rows, count: int) -> Rows:
+    """RMS at the multiples of each fundamental, given in bins. (row, n) -> (row, n, count)"""
+    centres = fundamentals[:, :, None] * np.arange(1, count + 1)
+    return line_rms(power, centres.reshape(len(power), -1), LINE_TOLERANCE).reshape(centres.shape)

@@ -1,0 +1,86 @@
+"""What is known of a bearing and its sensor before any signal arrives."""
+
+import math
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from ..messages.events import Fault
+
+_Positive = Annotated[float, Meta(gt=0, le=1e9)]
+
+
+class Geometry(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
+    """A bearing's dimensions, or its maker's four defect frequencies over shaft speed."""
+
+    elements: Annotated[int, Meta(ge=3, le=1000)] | None = None
+    element_mm: _Positive | None = None
+    pitch_mm: _Positive | None = None
+    contact_deg: Annotated[float, Meta(ge=0, le=90)] = 0.0
+    bpfo: _Positive | None = None
+    bpfi: _Positive | None = None
+    bsf: _Positive | None = None
+    ftf: _Positive | None = None
+
+    def __post_init__(self) -> None:
+        self.orders()
+
+    def orders(self) -> dict[Fault, float]:
+        """How often each fault strikes in one turn of the shaft."""
+        dimensions = (self.elements, self.element_mm, self.pitch_mm)
+        listed = (self.bpfo, self.bpfi, self.bsf, self.ftf)
+        if self.elements and self.element_mm and self.pitch_mm and not any(listed):
+            return _from_dimensions(self.elements, self.element_mm, self.pitch_mm, self.contact_deg)
+        if self.bpfo and self.bpfi and self.bsf and self.ftf and not any(dimensions):
+            return _from_catalogue(self.bpfo, self.bpfi, self.bsf, self.ftf)
+        raise ValueError(
+            "give either all of elements, element_mm and pitch_mm, "
+            "or all of bpfo, bpfi, bsf and ftf"
+        )
+
+
+def _from_dimensions(
+    elements: int, element_mm: float, pitch_mm: float, contact_deg: float
+) -> dict[Fault, float]:
+    if element_mm >= pitch_mm:
+        raise ValueError("element_mm must be less than pitch_mm: are the two swapped?")
+    ratio = element_mm / pitch_mm * math.cos(math.radians(contact_deg))
+    return {
+        "outer_race": elements * (1 - ratio) / 2,
+        "inner_race": elements * (1 + ratio) / 2,
+        "element": pitch_mm / element_mm * (1 - ratio**2),  # it meets both races in each spin
+        "cage": (1 - ratio) / 2,
+    }
+
+
+def _from_catalogue(bpfo: float, bpfi: float, bsf: float, ftf: float) -> dict[Fault, float]:
+    if ftf >= 1:
+        raise ValueError("ftf must be below 1: give multiples of shaft speed, not Hz or CPM")
+    if bpfo > bpfi:
+        raise ValueError("bpfo must not exceed bpfi: are the two swapped?")
+    # Some makers list the spin and others twice that. The races bound the spin from above, and
+    # at contact angles up to 50 degrees twice the spin lies clearly beyond that bound.
+    ratio = (bpfi - bpfo) / (bpfi + bpfo)
+    doubled = 2 * bsf * ratio > 1.2 * (1 - ratio**2)
+    element = bsf if doubled else 2 * bsf
+    return {"outer_race": bpfo, "inner_race": bpfi, "element": element, "cage": ftf}
+
+
+class AnalysisSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The signal analysis's keys under `bearings` in the config."""
+
+    rpm: _Positive | None = None  # nominal: used where a frame gives no speed
+    geometry: Geometry | None = None
+    range_g: _Positive | None = None  # the sensor's rail, where a frame does not give it
+
+
+class Analysis(Struct, frozen=True):
+    """What to compute from one bearing's frames."""
+
+    settings: AnalysisSettings = AnalysisSettings()
+    extras: frozenset[str] = frozenset()  # names with no channel; unknown ones are ignored
+
+    def shaft_hz(self, measured_rpm: float | None) -> float | None:
+        """The measured speed, else the nominal one. None at a standstill."""
+        rpm = self.settings.rpm if measured_rpm is None else measured_rpm
+        return abs(rpm) / 60 if rpm else None

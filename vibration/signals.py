@@ -1,0 +1,175 @@
+"""Waveforms of one rate and length, and what their one FFT gives. Each row is a channel.
+
+Every operation works within a row, so a result does not depend on what else is in the batch.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..messages.events import Samples
+
+Rows = NDArray[np.floating[Any]]  # (row, sample) or (row, bin)
+Bins = NDArray[np.complexfloating[Any, Any]]  # (row, bin)
+Vector = NDArray[np.float64]
+
+G_MM_S2 = 9806.65
+
+# Each end of a frame fades over this share of it. The step between its two ends would otherwise
+# spread a strong shaft tone over every band, and show in the envelope as an impact.
+_FADE_SHARE = 1 / 32
+
+# Fourth powers of samples within this factor of 1 g keep clear of both ends of float32's range.
+_SAFE_G = 2.0**16
+
+# The envelope's band lies above a machine's own tones, and below where mountings give out.
+_ENVELOPE_LOW_HZ = (500.0, 2000.0)
+_ENVELOPE_HIGH_HZ = 10_000.0
+
+
+class Signals:
+    """Rows with their mean removed, in a unit of `scale_g` each, and their spectrum."""
+
+    def __init__(self, samples_g: Samples, sample_rate_hz: float) -> None:
+        self.length = samples_g.shape[1]
+        self.nyquist_hz = sample_rate_hz / 2
+        self.step_hz = sample_rate_hz / self.length
+        self.highest_g = samples_g.max(axis=1).astype(np.float64)
+        self.lowest_g = samples_g.min(axis=1).astype(np.float64)
+
+        size_g = np.maximum(self.highest_g, -self.lowest_g)
+        unsafe = (size_g > _SAFE_G) | ((size_g < 1 / _SAFE_G) & (size_g > 0))
+        self.scale_g = np.where(unsafe, size_g, 1.0)
+        if unsafe.any():
+            samples_g = (samples_g / self.scale_g[:, None]).astype(np.float32)
+
+        # Rounding must not leave a constant row with a constant remainder.
+        mean = samples_g.sum(axis=1) / np.float32(self.length)
+        mean = np.where(self.highest_g == self.lowest_g, samples_g[:, 0], mean)
+        self.mean_g = mean * self.scale_g
+        self.centred: Rows = samples_g - mean[:, None]
+
+        fade, self._power_gain = _fade(self.length)
+        faded = self.centred.copy()
+        faded[:, : fade.size] *= fade
+        faded[:, self.length - fade.size :] *= fade[::-1]
+        self.spectrum = rfft(faded)
+
+    def covers(self, high_hz: float) -> bool:
+        """Whether the sensor reaches this frequency. Its clock may run a little slow."""
+        return high_hz <= 1.02 * self.nyquist_hz
+
+    def bins(self, low_hz: float, high_hz: float) -> slice:
+        """The bins from `low_hz` up to, but not including, `high_hz`. It may be empty."""
+        count = self.spectrum.shape[1]
+        low, high = (min(count, hz / self.step_hz) for hz in (low_hz, high_hz))
+        return slice(max(1, round(low)), max(1, round(high)))
+
+    def band_rms(self, bins: slice) -> Vector:
+        parts = self.spectrum[:, bins].view(np.float32)
+        return np.sqrt(self._power_gain * sum_of_squares(parts))
+
+    def filtered(self, bins: slice) -> Rows:
+        """The waveform within a band, without the faded ends."""
+        kept = np.zeros_like(self.spectrum)
+        kept[:, bins] = self.spectrum[:, bins]
+        return without_ends(_fft().irfft(kept, self.length))
+
+    def envelope_bins(self) -> slice | None:
+        """The standard envelope's band, or None where the rate or the length allows none."""
+        high_hz = min(_ENVELOPE_HIGH_HZ, self.nyquist_hz)
+        low_hz = min(max(high_hz / 3, _ENVELOPE_LOW_HZ[0]), _ENVELOPE_LOW_HZ[1])
+        bins = self.bins(low_hz, high_hz)
+        return bins if self.covers(2 * low_hz) and bins.stop - bins.start >= 8 else None
+
+    def envelope(self, bins: slice) -> Rows:
+        """A band's envelope over the whole frame, at about as many points as the band has bins."""
+        points = _fft().next_fast_len(bins.stop - bins.start, real=True)
+        analytic = _fft().ifft(self.spectrum[:, bins], points, norm="forward")
+        return np.abs(analytic) * np.float32(2 / self.length)
+
+    def acceleration_power(self, count: int) -> Rows:
+        """Mean square in each of the first `count` bins, under a Hann window."""
+        return hann_power(self.spectrum[:, : count + 1], self.length)
+
+    def velocity_power(self, count: int) -> Rows:
+        """The same for velocity, in (mm/s)^2 for each `scale_g` squared.
+
+        Integrating before the window keeps a tone's level exact. Offset and drift end up in the
+        first two bins, which are dropped.
+        """
+        lines = self.spectrum[:, : count + 1]
+        power = hann_power(lines * _integrator(lines.shape[1]), self.length)
+        return power * np.float64(G_MM_S2 / (2 * np.pi * self.step_hz)) ** 2
+
+
+def _fft() -> Any:
+    from scipy import fft  # on first use: a service that hears only summaries never needs it
+
+    return fft
+
+
+def rfft(rows: Rows) -> Bins:
+    return _fft().rfft(rows)
+
+
+def sum_of_squares(rows: Rows) -> Vector:
+    return np.einsum("ij,ij->i", rows, rows).astype(np.float64)
+
+
+def ratio(above: Vector, below: Vector) -> Vector:
+    """The quotient, or 0 for a row that does not move."""
+    return above / np.where(below > 0, below, np.inf)
+
+
+def without_ends(rows: Rows) -> Rows:
+    """Rows that span a frame, less the stretches where it was faded."""
+    edge = int(rows.shape[1] * _FADE_SHARE)
+    return rows[:, edge : rows.shape[1] - edge]
+
+
+def hann_power(lines: Bins, length: int) -> Rows:
+    """Mean square in each bin, as if the `length` samples had been under a Hann window.
+
+    The first two bins hold the mean and its leakage, and are zero. (row, n + 1) -> (row, n)
+    """
+    windowed = 2 * lines[:, 2:-1] - lines[:, 1:-2] - lines[:, 3:]
+    power = np.zeros((len(lines), lines.shape[1] - 1), np.float32)
+    power[:, 2:] = windowed.real**2 + windowed.imag**2
+    power *= np.float32(1 / (3 * length**2))
+    return power
+
+
+def line_rms(power: Rows, centres: Rows, tolerance: float) -> Rows:
+    """The strongest tone within a share `tolerance` of each centre, which is counted in bins.
+
+    NaN where the spectrum cannot hold it. (row, bin), (row, line) -> (row, line)
+    """
+    rows, count = power.shape
+    if count < 4:
+        return np.full(centres.shape, np.nan)
+    tones = power[:, :-2] + power[:, 1:-1] + power[:, 2:]  # a Hann window spreads a tone over 3
+    first, last = (
+        np.rint(np.clip(centres * (1 + side * tolerance) - 1, 0, count - 3)).astype(np.intp)
+        for side in (-1, 1)
+    )
+    spans = np.stack([first, last + 1], axis=-1) + (np.arange(rows) * (count - 2))[:, None, None]
+    strongest = np.maximum.reduceat(np.append(tones, tones[0, :1]), spans.ravel())[::2]
+    held = (centres >= 2) & (centres <= count - 2)
+    return np.where(held, np.sqrt(strongest.reshape(centres.shape), dtype=np.float64), np.nan)
+
+
+@lru_cache(maxsize=32)
+def _fade(length: int) -> tuple[Samples, float]:
+    """The rising edge, and the factor from a bin's squared size to its mean square."""
+    edge = int(length * _FADE_SHARE)
+    fade = np.sin(np.pi / 2 * (np.arange(edge) + 0.5) / max(edge, 1)) ** 2
+    kept = length - 2 * edge + 2 * float((fade**2).sum())
+    return fade.astype(np.float32), 2 / (length * kept)
+
+
+@lru_cache(maxsize=32)
+def _integrator(count: int) -> Samples:
+    return (1 / np.arange(count).clip(1)).astype(np.float32)
