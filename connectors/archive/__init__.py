@@ -1,0 +1,7 @@
+"""Statuses, alerts, lives and spectra in SQLite, for the page and for fitting."""
+
+from .reader import Archive, Dossier
+from .settings import ArchiveSettings
+from .sink import ArchiveSink
+
+__all__ = ["Archive", "ArchiveSettings", "ArchiveSink", "Dossier"]
