@@ -1,0 +1,251 @@
+"""One way to connect: TLS, a login, MQTT 5 falling back to 3.1.1, and errors that say why not."""
+
+import select
+import socket
+import ssl
+import time
+import uuid
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from paho.mqtt.client import Client, ConnectFlags
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode, MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.subscribeoptions import SubscribeOptions
+
+from ...messages.errors import SpallcastError
+from .settings import Broker, Tls
+
+KEEPALIVE_S = 20  # a silent link is given up after twice this
+RECEIVE_WINDOW = 256  # unacknowledged messages that an MQTT 5 broker may send us
+ANSWER_WITHIN_S = 15.0
+LONGEST_BACKOFF_S = 5  # paho's own grows to two minutes
+_NEVER_EXPIRES = 0xFFFFFFFF
+_BAD_LOGIN = (134, 135, 138, 140)  # bad name or password, not authorized, banned, bad method
+_BUSY = (136, 137, 151, 159)  # unavailable, busy, over a quota, connecting too often
+_WRONG_PROTOCOL = 132
+
+
+class Unreachable(SpallcastError):
+    """The broker is away. Waiting may cure it."""
+
+
+class Refused(SpallcastError):
+    """The broker or TLS said no. A person has to change something."""
+
+
+class _NotUnderstood(Unreachable):
+    """The broker hung up on our greeting, as one that lacks MQTT 5 does."""
+
+
+@dataclass(frozen=True)
+class Will:
+    """What the broker publishes, at QoS 1, if the connection dies."""
+
+    topic: str
+    payload: bytes
+    retain: bool = True
+
+
+@dataclass(frozen=True)
+class Connection:
+    """A paho client whose greeting the broker has accepted. It has read nothing else yet."""
+
+    client: Client
+    mqtt5: bool
+    session_present: bool
+    send_window: int  # unacknowledged publishes that the broker allows us
+    largest_packet: int | None
+
+    def subscribe(self, filters: Sequence[str]) -> int | None:
+        """Ask for QoS 1, and return the packet id. `refused_filters` reads the answer."""
+        if not self.mqtt5:
+            return self.client.subscribe([(wanted, 1) for wanted in filters])[1]
+        options = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
+        return self.client.subscribe([(wanted, options) for wanted in filters])[1]
+
+    def close(self) -> None:
+        """Say goodbye if the link still stands, so that no will is published."""
+        self.client.disconnect()
+        self.client.loop_write()
+        if link := self.client.socket():
+            link.close()
+
+
+def refused_filters(filters: Sequence[str], reasons: Sequence[ReasonCode]) -> str | None:
+    """What a subscription's answer refused, in words, or None."""
+    refused = [
+        f"{wanted} ({reason})"
+        for wanted, reason in zip(filters, reasons, strict=False)
+        if reason.is_failure
+    ]
+    if not refused:
+        return None
+    return f"the broker refused the subscription to {', '.join(refused)}: allow it in its ACL"
+
+
+def connect(
+    broker: Broker, *, client_id: str = "", will: Will | None = None, lasting: bool = False
+) -> Connection:
+    """Connect once, or raise `Unreachable` or `Refused`.
+
+    Set your callbacks on `.client`, then call its `loop_start()` or drive it yourself. With
+    `lasting`, the broker keeps the session of `client_id` and queues for it while we are away.
+    """
+    client_id = client_id or f"spallcast{uuid.uuid4().hex[:14]}"  # every broker takes 23 letters
+    try:
+        return _greet(broker, MQTTProtocolVersion.MQTTv5, client_id, will, lasting)
+    except _NotUnderstood:
+        return _greet(broker, MQTTProtocolVersion.MQTTv311, client_id, will, lasting)
+
+
+def check_secrets(broker: Broker) -> None:
+    """Raise now if the login or the TLS files cannot be read."""
+    broker.login.read()
+    if broker.secure:
+        _tls_context(broker.tls)
+
+
+def readable(client: Client, timeout_s: float, *others: socket.socket) -> bool:
+    """Wait until the client has something to read or may write, or one of `others` is ready."""
+    link: Any = client.socket()
+    if link is None:
+        return False
+    if isinstance(link, ssl.SSLSocket) and link.pending():
+        return True
+    writing = [link] if client.want_write() else []
+    return link in select.select([link, *others], writing, [], max(timeout_s, 0))[0]
+
+
+def _greet(
+    broker: Broker, protocol: MQTTProtocolVersion, client_id: str, will: Will | None, lasting: bool
+) -> Connection:
+    mqtt5 = protocol == MQTTProtocolVersion.MQTTv5
+    client = Client(
+        CallbackAPIVersion.VERSION2,
+        client_id,
+        clean_session=None if mqtt5 else not lasting,
+        protocol=protocol,
+    )
+    client.reconnect_delay_set(1, LONGEST_BACKOFF_S)
+    user, password = broker.login.read()
+    if user is not None:
+        client.username_pw_set(user, password)
+    if broker.secure:
+        client.tls_set_context(_tls_context(broker.tls))
+    if will:
+        client.will_set(will.topic, will.payload, qos=1, retain=will.retain)
+    options: dict[str, Any] = {}
+    if mqtt5:
+        wishes = Properties(PacketTypes.CONNECT)
+        wishes.ReceiveMaximum = RECEIVE_WINDOW
+        if lasting:
+            wishes.SessionExpiryInterval = _NEVER_EXPIRES
+        options = {"clean_start": not lasting, "properties": wishes}
+
+    try:
+        flags, reason, offers = _exchange(client, broker, options)
+        _raise_if_refused(broker, reason, user)
+    except SpallcastError:
+        if link := client.socket():
+            link.close()
+        raise
+    return Connection(
+        client,
+        mqtt5,
+        flags.session_present,
+        send_window=getattr(offers, "ReceiveMaximum", None) or 65_535,
+        largest_packet=getattr(offers, "MaximumPacketSize", None),
+    )
+
+
+def _exchange(
+    client: Client, broker: Broker, options: dict[str, Any]
+) -> tuple[ConnectFlags, ReasonCode, Properties | None]:
+    """Send CONNECT and wait for its answer."""
+    answers = []
+    complaints: list[str] = []  # paho only logs why a read failed
+    client.on_connect = lambda _client, _data, *answer: answers.append(answer)
+    client.on_log = lambda _client, _data, _level, text: complaints.append(text)
+    client.on_socket_open = _send_at_once
+    try:
+        client.connect(broker.host, broker.port, KEEPALIVE_S, **options)
+    except ssl.SSLCertVerificationError as error:
+        raise Refused(
+            f"the certificate of {broker.url} is not trusted ({error.verify_message}): name its "
+            "authority in tls.ca, and use the host name that the certificate holds"
+        ) from None
+    except ssl.SSLError as error:
+        raise _hung_up(broker, str(error)) from None
+    except OSError as error:
+        raise Unreachable(
+            f"cannot reach the broker at {broker.url} ({error.strerror or error}): "
+            "check that it runs, and its host and port"
+        ) from None
+
+    deadline = time.monotonic() + ANSWER_WITHIN_S
+    while not answers:
+        if time.monotonic() > deadline:
+            raise _NotUnderstood(f"{broker.url} does not answer: check that it is an MQTT broker")
+        try:
+            failed = readable(client, 0.5) and client.loop_read() != MQTTErrorCode.MQTT_ERR_SUCCESS
+        except Exception:  # paho's parser, on bytes that are not of this protocol version
+            failed = True
+        if not answers and (failed or client.loop_write() != MQTTErrorCode.MQTT_ERR_SUCCESS):
+            raise _hung_up(broker, " ".join(complaints))
+    client.on_connect = client.on_log = None
+    return answers[0]
+
+
+def _send_at_once(_client: Client, _data: object, link: Any) -> None:
+    with suppress(OSError):  # Nagle's algorithm would hold small packets back for 40 ms
+        link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+def _hung_up(broker: Broker, complaint: str) -> SpallcastError:
+    if "ALERT" in complaint and ("CERTIFICATE" in complaint or "UNKNOWN_CA" in complaint):
+        return Refused(
+            f"{broker.url} refused our client certificate, or the lack of one: "
+            "set tls.cert and tls.key to one that its authority signed"
+        )
+    hint = (
+        "check that this port speaks TLS, and that it accepts our client certificate"
+        if broker.secure
+        else "if this port speaks TLS, begin the URL with mqtts://"
+    )
+    return _NotUnderstood(f"{broker.url} closed the connection without an answer: {hint}")
+
+
+def _raise_if_refused(broker: Broker, reason: ReasonCode, user: str | None) -> None:
+    if not reason.is_failure:
+        return
+    if reason.value == _WRONG_PROTOCOL:
+        raise _NotUnderstood(f"{broker.url} speaks neither MQTT 5 nor 3.1.1: use a newer broker")
+    if reason.value in _BUSY:
+        raise Unreachable(f"{broker.url} takes no connection now ({reason})")
+    if reason.value in _BAD_LOGIN:
+        cure = "check the user name and the password" if user else "it wants one, so set `login`"
+        raise Refused(f"{broker.url} refused the login ({reason}): {cure}")
+    raise Refused(f"{broker.url} refused the connection ({reason}): see the broker's log")
+
+
+def _tls_context(tls: Tls) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=tls.ca)
+    except OSError as error:
+        raise SpallcastError(
+            f"cannot use tls.ca {tls.ca} ({error.strerror}): name a PEM certificate"
+        ) from None
+    if tls.cert:
+        try:  # the empty password keeps OpenSSL from asking a terminal that no one watches
+            context.load_cert_chain(tls.cert, tls.key, password="")
+        except OSError as error:
+            raise SpallcastError(
+                f"cannot use tls.cert {tls.cert} and its key ({error.strerror}): "
+                "name a PEM certificate and its unencrypted key"
+            ) from None
+    return context
