@@ -1,0 +1,1 @@
+"""Each paper's own experiment, run on our implementation of its method."""

@@ -1,0 +1,63 @@
+"""`lu-meeker`: Lu and Meeker's random-coefficient paths, as in Gebraeel and Lawley (2008).
+
+    ln S(t) ~ N(level + slope * t, level_spread^2 + (slope_spread * t)^2),  t from the onset
+    P(failed by t) = P(ln S(t) > ln threshold)                              (eq. 20)
+
+The law is the population's. A bearing's readings say only when it began to degrade, and that it has
+not failed yet.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+from msgspec import Struct
+
+from ..interface import FitSettings, Life, Reading, State
+from ..remaining_life import RemainingLife
+from ..selection import Threshold, choose_threshold
+from ..stored import read_parameters, write_parameters
+from .exponential_paths import Population, at_limit, crossing, degrading_paths, unwatched, watch
+
+
+class LuMeeker(Struct, frozen=True, forbid_unknown_fields=True):
+    name: ClassVar[str] = "lu-meeker"
+    extras: ClassVar[frozenset[str]] = frozenset()
+
+    threshold: Threshold
+    population: Population
+
+    @property
+    def needs(self) -> frozenset[str]:
+        return frozenset({self.threshold.indicator})
+
+    @classmethod
+    def fit(cls, lives: Sequence[Life], settings: FitSettings) -> Self:
+        threshold = choose_threshold(lives, settings)
+        return cls(threshold, Population.of(degrading_paths(lives, threshold)))
+
+    @classmethod
+    def from_parameters(cls, parameters: dict[str, Any]) -> Self:
+        return read_parameters(parameters, cls)
+
+    def parameters(self) -> dict[str, Any]:
+        return write_parameters(self)
+
+    def describe(self) -> list[str]:
+        return [self.threshold.describe(), self.population.describe()]
+
+    def start(self) -> State:
+        return unwatched()
+
+    def update(self, state: State, reading: Reading) -> State:
+        watch(state, reading, self.threshold)
+        return state
+
+    def forecast(self, state: State) -> RemainingLife | None:
+        if (limit := at_limit(state, self.threshold)) or state["onset_s"] is None:
+            return limit
+        paths, ahead_s = self.population, self.population.ahead_s()
+        times_s = state["elapsed_s"] + ahead_s
+        gaps = math.log(self.threshold.level) - paths.level - paths.slope_per_s * times_s
+        variances = paths.level_spread**2 + (paths.slope_spread_per_s * times_s) ** 2
+        return crossing(ahead_s, gaps, variances + self.threshold.log_spread**2)
