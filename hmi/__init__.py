@@ -1,1 +1,5 @@
-"""The page, metrics and health."""
+"""The page, the metrics and the health check."""
+
+from .server import serve
+
+__all__ = ["serve"]

@@ -1,0 +1,140 @@
+"""The HTTP server, on threads beside the flow."""
+
+import logging
+import socket
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from pathlib import Path
+from socketserver import ThreadingTCPServer
+from typing import Any
+from urllib.parse import parse_qsl
+
+from ..connectors.archive import Archive
+from ..connectors.http_settings import HttpSettings
+from ..connectors.vitals import Vitals
+from ..messages.errors import SpallcastError
+from .access import Access
+from .exchange import Refusal, Request, Response
+from .site import Site
+
+_log = logging.getLogger(__name__)
+
+_LARGEST_BODY = 16_384  # a command with the longest note
+_MOST_CONNECTIONS = 64
+_EVERY_RESPONSE = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
+    "img-src 'self'; connect-src 'self'; form-action 'self'; base-uri 'none'; "
+    "frame-ancestors 'none'; require-trusted-types-for 'script'",
+    "X-Content-Type-Options": "nosniff",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+
+
+@contextmanager
+def serve(
+    settings: HttpSettings,
+    archive_path: Path,
+    vitals: Callable[[], Vitals],
+    send_command: Callable[[str, bytes], object],
+    *,
+    fleet: bool = True,
+) -> Iterator[str]:
+    """Serve the page, /metrics and /healthz, and give the page's URL.
+
+    Call it in the process that writes the archive, where it sees each output at once. A cluster's
+    other processes pass `fleet=False`, and serve only their own counts and health.
+    """
+    archive = Archive(archive_path)
+    site = Site(Access(settings), archive if fleet else None, vitals, send_command)
+    host, port = settings.address()
+    try:
+        server = _Server(host, port, site)
+    except OSError as error:
+        raise SpallcastError(
+            f"cannot serve the page on {settings.listen}: {error.strerror}. Choose another port"
+        ) from None
+    threading.Thread(target=server.serve_forever, args=(0.25,), name="http", daemon=True).start()
+    try:
+        yield f"http://{f'[{host}]' if ':' in host else host}:{server.server_address[1]}/"
+    finally:
+        server.shutdown()
+        server.server_close()
+        archive.close()
+
+
+class _Server(ThreadingTCPServer):
+    allow_reuse_address = daemon_threads = True
+    request_queue_size = _MOST_CONNECTIONS
+
+    def __init__(self, host: str, port: int, site: Site) -> None:
+        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        self.site = site
+        self._room = threading.Semaphore(_MOST_CONNECTIONS)
+        super().__init__((host, port), _Handler)
+
+    def verify_request(self, request: Any, client_address: Any) -> bool:
+        return self._room.acquire(blocking=False)
+
+    def process_request_thread(self, request: Any, client_address: Any) -> None:
+        try:
+            super().process_request_thread(request, client_address)
+        finally:
+            self._room.release()
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        _log.debug("a browser left in mid-request", exc_info=True)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    """One request a connection, so that open tabs hold no threads."""
+
+    timeout = 10
+    disable_nagle_algorithm = True
+    error_content_type = "text/plain; charset=utf-8"
+    error_message_format = "%(message)s\n"
+
+    def _handle(self) -> None:
+        assert isinstance(self.server, _Server)
+        try:
+            response = self.server.site.answer(self._request())
+        except Refusal as refusal:
+            response = refusal.response
+        except SpallcastError as error:
+            response = Refusal(HTTPStatus.SERVICE_UNAVAILABLE, str(error)).response
+        except (TimeoutError, ConnectionError):
+            raise
+        except Exception:
+            _log.exception("cannot answer %r", self.path[:200])
+            response = Refusal(HTTPStatus.INTERNAL_SERVER_ERROR, "see the service's log").response
+        self._send(response)
+
+    do_GET = do_HEAD = do_POST = _handle
+
+    def _request(self) -> Request:
+        length = self.headers.get("Content-Length", "0").strip()
+        if not (length.isdecimal() and len(length) < 10 and int(length) <= _LARGEST_BODY):
+            raise Refusal(HTTPStatus.BAD_REQUEST, f"a body may have up to {_LARGEST_BODY} bytes")
+        path, _, query = self.path.partition("?")
+        method = "POST" if self.command == "POST" else "GET"
+        body = self.rfile.read(int(length))
+        return Request(method, path, dict(parse_qsl(query)), self.headers, body)
+
+    def _send(self, response: Response) -> None:
+        self.send_response(response.status)
+        content = {"Content-Type": response.content_type, "Content-Length": len(response.body)}
+        for name, value in (content | _EVERY_RESPONSE | response.headers).items():
+            self.send_header(name, str(value))
+        self.end_headers()
+        if self.command != "HEAD":
+            self.wfile.write(response.body)
+
+    def version_string(self) -> str:
+        return "spallcast"
+
+    def log_message(self, format: str, *args: Any) -> None:
+        """Each open page asks once a second, which is no news."""
