@@ -1,0 +1,149 @@
+"""Fitting on each fold, and following its scored bearings as the live flow would."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from msgspec.structs import astuple
+
+from ..messages.errors import SpallcastError
+from ..messages.outputs import Status
+from ..monitor import Bearing, Profile, step
+from ..prognostics import FitSettings, Model, ModelError
+from ..prognostics.model_file import model_id
+from ..prognostics.models.weibull import Weibull
+from ..prognostics.registry import method
+from ..prognostics.remaining_life import REPORTED
+from .folds import Fold
+from .lives import Case
+from .scores import Forecasts, Scores, overall, score
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """One method's forecasts for every scored life, or why there are none."""
+
+    method: str
+    forecasts: tuple[Forecasts, ...] = ()
+    error: str | None = None
+
+    @cached_property
+    def by_bearing(self) -> dict[str, Scores]:
+        return {forecasts.bearing: score(forecasts) for forecasts in self.forecasts}
+
+    @cached_property
+    def scores(self) -> Scores:
+        return overall(list(self.by_bearing.values()))
+
+
+def evaluate(
+    methods: Sequence[str],
+    folds: Sequence[Fold],
+    settings: FitSettings | None = None,
+    *,
+    jobs: int = 1,
+    progress: Callable[[str], object] = lambda method: None,
+) -> list[Evaluation]:
+    """Score each method on the same folds. One that fails is reported, and the others go on."""
+    tasks = [(name, index) for name in methods for index in range(len(folds))]
+    forecasts: dict[str, list[Forecasts]] = {name: [] for name in methods}
+    errors: dict[str, str] = {}
+    outcomes = _outcomes(tasks, folds, settings or FitSettings(), min(jobs, len(tasks)))
+    for (name, _), outcome in zip(tasks, outcomes, strict=True):
+        if isinstance(outcome, str):
+            errors.setdefault(name, outcome)
+        else:
+            forecasts[name] += outcome
+        progress(name)
+    return [
+        Evaluation(name, error=errors[name])
+        if name in errors
+        else Evaluation(name, tuple(forecasts[name]))
+        for name in methods
+    ]
+
+
+def age_only(training: Sequence[Case]) -> Weibull:
+    """The reference for skill: what these lives say of a bearing whose age alone is known."""
+    return Weibull.of_ends(
+        [case.life.end_s for case in training], [case.ending == "failed" for case in training]
+    )
+
+
+def follow(case: Case, model: Model, reference: Weibull) -> Forecasts:
+    """Send a life through the monitor, and keep its status at each running measurement."""
+    profile = Profile(case.settings, model, model_id(model))
+    bearing = Bearing(case.bearing)
+    statuses: dict[int, Status] = {}
+    for row, measurement in enumerate(case.measurements):
+        age_s = bearing.condition.age_s
+        bearing, outputs = step(bearing, measurement, profile)
+        if bearing.forecaster.error:  # the monitor survives this, but a score must not hide it
+            raise ModelError(f"the model raised {bearing.forecaster.error}")
+        if bearing.condition.age_s < age_s:  # all before this turned out to be a standstill
+            statuses.clear()
+        for output in outputs:
+            if isinstance(output, Status) and output.quality != "stopped":
+                statuses[row] = output
+    ages_s = np.array([status.age_s for status in statuses.values()])
+    if len(ages_s) < 2 or ages_s[-1] <= ages_s[0]:
+        raise SpallcastError(f"{case.bearing} has no running time to score: leave it out")
+    return Forecasts(
+        case.bearing,
+        ages_s,
+        np.array([astuple(status.rul_s) for status in statuses.values()], float),
+        reference.remaining_s(ages_s, REPORTED),
+        np.array([status.alert_code for status in statuses.values()]),
+        np.array(list(statuses)),
+    )
+
+
+def usable_cores() -> int:
+    """How many processes can run at once."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+_Task = tuple[str, int]  # a method and the index of a fold
+_Outcome = list[Forecasts] | str
+
+
+def _outcomes(
+    tasks: Sequence[_Task], folds: Sequence[Fold], settings: FitSettings, jobs: int
+) -> Iterator[_Outcome]:
+    if jobs <= 1:
+        yield from (_run(name, folds[index], settings) for name, index in tasks)
+        return
+    shared = (folds, settings.indicators, settings.threshold)
+    pool = ProcessPoolExecutor(jobs, initializer=_keep, initargs=shared)
+    try:
+        yield from pool.map(_run_kept, tasks)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _run(name: str, fold: Fold, settings: FitSettings) -> _Outcome:
+    try:
+        model = method(name).fit([case.life for case in fold.training], settings)
+        reference = age_only(fold.training)
+        return [follow(case, model, reference) for case in fold.scored]
+    except (ModelError, SpallcastError) as error:
+        reason = str(error)
+    except Exception as error:
+        reason = f"{type(error).__name__}: {error}"
+    return f"with {', '.join(case.bearing for case in fold.scored)} held out, {reason}"
+
+
+_kept: list[tuple[Sequence[Fold], FitSettings]] = []  # in a worker: sent once, not with each task
+
+
+def _keep(folds: Sequence[Fold], indicators: tuple[str, ...], threshold: float | None) -> None:
+    _kept.append((folds, FitSettings(indicators, threshold)))
+
+
+def _run_kept(task: _Task) -> _Outcome:
+    (name, index), (folds, settings) = task, _kept[0]
+    return _run(name, folds[index], settings)
