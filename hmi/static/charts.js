@@ -1,0 +1,169 @@
+// The four charts, on uPlot. Data is grey; only an alert's mark has a colour.
+
+import { h } from "./dom.js";
+import { DAY, duration, HOUR, level, MINUTE, moment, YEAR } from "./words.js";
+
+const HEIGHT = 232;
+const FONT = "system-ui, sans-serif";
+const css = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+
+const LIFE_TICKS = [
+  [1, "1 s"], [10, "10 s"], [MINUTE, "1 min"], [10 * MINUTE, "10 min"], [HOUR, "1 hour"],
+  [6 * HOUR, "6 hours"], [DAY, "1 day"], [7 * DAY, "1 week"], [YEAR / 12, "1 month"],
+  [YEAR / 4, "3 months"], [YEAR, "1 year"], [10 * YEAR, "10 years"], [100 * YEAR, "100 years"],
+];
+// By the least step between ticks: the label, then what is added when the year or the day turns.
+const TIME_LABELS = [
+  [360 * DAY, "{YYYY}", null, null, null, null, null, null, 1],
+  [28 * DAY, "{MMM}", "\n{YYYY}", null, null, null, null, null, 1],
+  [DAY, "{D} {MMM}", "\n{YYYY}", null, null, null, null, null, 1],
+  [MINUTE, "{HH}:{mm}", "\n{D} {MMM} {YYYY}", null, "\n{D} {MMM}", null, null, null, 1],
+  [0.001, "{HH}:{mm}:{ss}", "\n{D} {MMM} {YYYY}", null, "\n{D} {MMM}", null, null, null, 1],
+];
+
+/** A plot that follows its box's width, keeps a zoom over updates, and says why it is empty. */
+class Chart {
+  #box;
+  #plot;
+  #note = h("p", { class: "empty" });
+  #marks = [];
+  #shown = "";
+  #zoomed = false;
+
+  constructor(box, options) {
+    this.#box = box;
+    const hooks = {
+      draw: [(plot) => drawMarks(plot, this.#marks)],
+      setSelect: [(plot) => (this.#zoomed ||= plot.select.width > 0)],
+    };
+    const all = { width: 400, height: HEIGHT, padding: [22, 18, 0, 0], hooks, ...options };
+    this.#plot = new uPlot(all, options.series.map(() => []), box);
+    box.append(this.#note);
+    box.title = "Drag to zoom, and double-click to see all again";
+    box.addEventListener("dblclick", () => (this.#zoomed = false));
+    new ResizeObserver(() => {
+      if (box.clientWidth) this.#plot.setSize({ width: box.clientWidth, height: HEIGHT });
+    }).observe(box);
+  }
+
+  /** `marks` are `{at, text, colour, faint}`: upright lines, of which the first get the room for text. */
+  show(data, marks) {
+    const shown = JSON.stringify([data, marks]);
+    this.#box.classList.remove("blank");
+    if (shown === this.#shown) return;
+    [this.#shown, this.#marks] = [shown, marks];
+    this.#plot.setData(data, !this.#zoomed);
+    if (this.#zoomed) this.#plot.redraw();
+  }
+
+  blank(why) {
+    this.#box.classList.add("blank");
+    this.#note.textContent = why;
+    [this.#shown, this.#zoomed] = ["", false];
+  }
+}
+
+function drawMarks(plot, marks) {
+  const { ctx, bbox } = plot;
+  const pixel = devicePixelRatio;
+  const taken = [];
+  ctx.save();
+  ctx.font = `600 ${11 * pixel}px ${FONT}`;
+  [ctx.textAlign, ctx.textBaseline] = ["center", "bottom"];
+  for (const { at, text, colour = "quiet", faint } of marks) {
+    const x = Math.round(plot.valToPos(at, "x", true));
+    if (!(x >= bbox.left - 1 && x <= bbox.left + bbox.width + 1)) continue;
+    ctx.globalAlpha = faint ? 0.3 : 0.9;
+    ctx.strokeStyle = css(colour);
+    ctx.lineWidth = (colour === "quiet" ? 1 : 2) * pixel;
+    ctx.setLineDash(colour === "quiet" ? [2 * pixel, 3 * pixel] : []);
+    ctx.beginPath();
+    ctx.moveTo(x, bbox.top - 3 * pixel);
+    ctx.lineTo(x, bbox.top + bbox.height);
+    ctx.stroke();
+    if (!text) continue;
+    // A label steps aside for those before it, as long as it still touches its own line.
+    const half = ctx.measureText(text).width / 2 + 3 * pixel;
+    const centre = [x, x - 0.9 * half, x + 0.9 * half].find((place) =>
+      place + half <= ctx.canvas.width && taken.every(([from, to]) => place + half <= from || place - half >= to));
+    if (centre === undefined) continue;
+    taken.push([centre - half, centre + half]);
+    [ctx.globalAlpha, ctx.fillStyle] = [1, css("ink")];
+    ctx.fillText(text, centre, bbox.top - 5 * pixel);
+  }
+  ctx.restore();
+}
+
+function axis(more) {
+  const line = { stroke: css("grid"), width: 1 };
+  return { stroke: css("quiet"), font: `12px ${FONT}`, grid: line, ticks: { ...line, size: 4 }, ...more };
+}
+
+const read = (say) => (plot, value) => (value == null ? "–" : say(value));
+const series = (label, say, more) => ({ label, value: read(say), points: { show: false }, ...more });
+const timeAxis = () => axis({ values: TIME_LABELS, space: 70, size: 42 });
+const levelAxis = (size) => axis({ size, values: (plot, ticks) => ticks.map(level) });
+const fromZero = { range: (plot, low, high) => [0, 1.08 * high || 1] };
+const overTime = { sync: { key: "time", scales: ["x", null] }, points: { show: false } };
+const cursorOnly = { ...overTime, sync: { ...overTime.sync, filters: { pub: (type) => type === "mousemove" || type === "mouseleave" } } };
+
+export function fanChart(box) {
+  const edge = (label) => series(label, duration, { stroke: css("band-edge"), width: 0.5, class: "edge" });
+  const chart = new Chart(box, {
+    cursor: cursorOnly,
+    scales: { y: { distr: 3, range: (plot, low, high) => [(low ?? 1) / 1.5, (high ?? 1) * 1.5] } },
+    axes: [
+      timeAxis(),
+      axis({
+        size: 68,
+        splits: (plot, index, low, high) => LIFE_TICKS.map(([at]) => at).filter((at) => at >= low && at <= high),
+        filter: (plot, ticks) => ticks,
+        values: (plot, ticks) => ticks.map((tick) => LIFE_TICKS.find(([at]) => at === tick)[1]),
+      }),
+    ],
+    series: [
+      series("Time", moment),
+      edge("5%"),
+      { ...edge("25%"), class: "unlisted" },
+      series("Median", duration, { stroke: css("data"), width: 2 }),
+      { ...edge("75%"), class: "unlisted" },
+      edge("95%"),
+    ],
+    bands: [{ series: [5, 1], fill: css("band") }, { series: [4, 2], fill: css("band") }],
+  });
+  return {
+    blank: (why) => chart.blank(why),
+    show(times, quantiles, marks) {
+      // A logarithmic scale has no zero, and far less than one interval is as good as none.
+      const floor = Math.max((times.at(-1) - (times.at(-2) ?? times[0])) / 4, 0.1);
+      const lifted = quantiles.map((row) => row.map((seconds) => (seconds == null ? null : Math.max(seconds, floor))));
+      chart.show([times, ...lifted], marks);
+    },
+  };
+}
+
+export function trendChart(box) {
+  return new Chart(box, {
+    cursor: cursorOnly,
+    scales: { y: fromZero },
+    axes: [timeAxis(), levelAxis(52)],
+    series: [
+      series("Time", moment),
+      series("Level", level, { stroke: css("data"), width: 1.5, spanGaps: true }),
+      series("Baseline", level, { stroke: css("quiet"), width: 1.5, dash: [6, 4], spanGaps: true }),
+    ],
+  });
+}
+
+export function spectrumChart(box) {
+  return new Chart(box, {
+    cursor: { points: { show: false } },
+    scales: { x: { time: false }, y: fromZero },
+    axes: [axis({ size: 28, space: 64, values: (plot, ticks) => ticks.map((hz) => `${hz} Hz`) }), levelAxis(52)],
+    series: [
+      series("Frequency", (hz) => `${hz.toFixed(1)} Hz`),
+      series("Healthy", level, { stroke: css("band-edge"), fill: css("band"), width: 2.5, spanGaps: true }),
+      series("Chosen", level, { stroke: css("data"), width: 1.25, spanGaps: true }),
+    ],
+  });
+}
