@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..messages.events import Fault
 from .signals import (
     Rows,
     Signals,
@@ -16,7 +17,7 @@ from .signals import (
 
 Table = dict[str, Vector]  # NaN where a row has no such indicator
 
-FAULTS = ("outer_race", "inner_race", "element", "cage")
+FAULTS: tuple[Fault, ...] = ("outer_race", "inner_race", "element", "cage")
 BANDS_HZ = {
     "band_10_300_g": (10, 300),
     "band_300_2000_g": (300, 2000),
@@ -90,9 +91,9 @@ def defect_levels(signals: Signals, envelope: Rows, defects_hz: Rows) -> Table:
     return {f"{fault}_g": levels[:, i] * signals.scale_g for i, fault in enumerate(FAULTS)}
 
 
-def envelope_power(envelope: Rows) -> Rows:
-    """The envelope spectrum, in bins as wide as the frame's own."""
-    return hann_power(rfft(envelope), envelope.shape[1])
+def envelope_power(envelope: Rows, count: int | None = None) -> Rows:
+    """The envelope spectrum, or its first `count` bins. They are as wide as the frame's own."""
+    return hann_power(rfft(envelope)[:, :count], envelope.shape[1])
 
 
 def harmonic_levels(power: Rows, fundamentals: Rows, count: int) -> Rows:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..messages.events import Frame, Measurement
 from . import indicators
+from .diagnosis import fault_evidence
 from .extras import extra_levels
 from .indicators import FAULTS, Table
 from .rails import is_pinned, may_be_pinned
@@ -49,19 +50,17 @@ def _measure_alike(frames: list[Frame], analyses: list[Analysis]) -> Iterator[Me
     values = np.array(list(table.values())).T.reshape(len(frames), -1)
     complete = np.isfinite(values).all()
     extents = np.array([signals.lowest_g, signals.mean_g, signals.highest_g, table["rms_g"]])
-    for frame, analysis, row, extent in zip(
-        frames, analyses, values.tolist(), extents.T.reshape(-1, width, 4).tolist(), strict=True
-    ):
+    extents = extents.T.reshape(-1, width, 4).tolist()
+    for index, row in enumerate(values.tolist()):
+        frame, analysis = frames[index], analyses[index]
         pairs = zip(_keys(frame.channels, names), row, strict=True)
-        range_g = frame.range_g or analysis.settings.range_g
-        flat: tuple[str, ...] = ()
-        pinned: tuple[str, ...] = ()
-        for index, (lowest_g, mean_g, highest_g, rms_g) in enumerate(extent):
-            if lowest_g == highest_g:
-                flat += (frame.channels[index],)
-            suspect = may_be_pinned(lowest_g, mean_g, highest_g, rms_g, range_g)
-            if suspect and is_pinned(frame.samples_g[index], range_g):
-                pinned += (frame.channels[index],)
+        flat, pinned = _dead_channels(frame, analysis, extents[index])
+        evidence = None
+        geometry = analysis.settings.geometry
+        if geometry and (shaft_hz := analysis.shaft_hz(frame.rpm)):
+            dead = flat + pinned
+            live = [index * width + i for i, name in enumerate(frame.channels) if name not in dead]
+            evidence = fault_evidence(signals, live, shaft_hz, _orders(geometry))
         yield Measurement(
             stamp=frame.stamp,
             indicators=dict(pairs) if complete else {k: v for k, v in pairs if math.isfinite(v)},
@@ -70,9 +69,26 @@ def _measure_alike(frames: list[Frame], analyses: list[Analysis]) -> Iterator[Me
             source=_source(frame.source, frame.sample_rate_hz),
             flat=flat,
             pinned=pinned,
+            evidence=evidence,
             frame=frame,
             defect_mm=frame.defect_mm,
         )
+
+
+def _dead_channels(
+    frame: Frame, analysis: Analysis, extents: list[list[float]]
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Those that are flat, and those that are pinned."""
+    range_g = frame.range_g or analysis.settings.range_g
+    flat: tuple[str, ...] = ()
+    pinned: tuple[str, ...] = ()
+    for index, (lowest_g, mean_g, highest_g, rms_g) in enumerate(extents):
+        if lowest_g == highest_g:
+            flat += (frame.channels[index],)
+        suspect = may_be_pinned(lowest_g, mean_g, highest_g, rms_g, range_g)
+        if suspect and is_pinned(frame.samples_g[index], range_g):
+            pinned += (frame.channels[index],)
+    return flat, pinned
 
 
 def _table(signals: Signals, frames: list[Frame], analyses: list[Analysis]) -> Table:

@@ -86,8 +86,15 @@ class Signals:
 
     def envelope(self, bins: slice) -> Rows:
         """A band's envelope over the whole frame, at about as many points as the band has bins."""
-        points = _fft().next_fast_len(bins.stop - bins.start, real=True)
-        analytic = _fft().ifft(self.spectrum[:, bins], points, norm="forward")
+        return self._demodulate(self.spectrum[:, bins])
+
+    def envelopes(self, rows: list[int], bands: list[slice]) -> Rows:
+        """The same for some rows in several bands of one width. -> (band and row, point)"""
+        return self._demodulate(np.concatenate([self.spectrum[rows, bins] for bins in bands]))
+
+    def _demodulate(self, lines: Bins) -> Rows:
+        points = _fft().next_fast_len(lines.shape[1], real=True)
+        analytic = _fft().ifft(lines, points, norm="forward")
         return np.abs(analytic) * np.float32(2 / self.length)
 
     def acceleration_power(self, count: int) -> Rows:
