@@ -1,5 +1,6 @@
 """The `spallcast` command. Each subcommand is `command` in its own module, loaded when needed."""
 
+import logging
 import os
 import sys
 from importlib import import_module
@@ -37,6 +38,10 @@ def main() -> None:
     # Our arrays are small, so BLAS threads only spin. This must precede numpy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from ..prognostics import ModelError
+
+    # Used only while nothing else handles the log, as the service does.
+    if logging.lastResort is not None:
+        logging.lastResort.setFormatter(logging.Formatter("Warning: %(message)s"))
 
     try:
         _spallcast(prog_name="spallcast")

@@ -80,6 +80,17 @@ class Measurement(Struct, frozen=True, eq=False):
     frame: Frame | None = None  # kept so that spectra are computed only when they are wanted
     defect_mm: float | None = None
 
+    @classmethod
+    def of(cls, summary: Summary) -> "Measurement":
+        return cls(
+            summary.stamp,
+            summary.indicators,
+            summary.rpm,
+            summary.running,
+            summary.source,
+            defect_mm=summary.defect_mm,
+        )
+
 
 class RunningSignal(Struct, frozen=True):
     """The machine started or stopped, by a signal of its own."""

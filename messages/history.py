@@ -12,7 +12,9 @@ HISTORY_VERSION = 1
 
 # A row is this head, then two float16 for each name: the logarithms of the indicator and of its
 # ratio to the baseline (good to 0.2%). NaN is an absent value, and so is what a short row lacks.
-ROW_HEAD = np.dtype([("time_s", "<f8"), ("age_s", "<f8"), ("rpm", "<f4"), ("rul_s", "<f4", 5)])
+ROW_HEAD = np.dtype(
+    [("time_s", "<f8"), ("age_s", "<f8"), ("number", "<u4"), ("rpm", "<f4"), ("rul_s", "<f4", 5)]
+)
 
 
 class LifeRecord(Struct, frozen=True, kw_only=True):
@@ -39,6 +41,7 @@ class Trend:
 
     time_s: NDArray[np.float64]
     age_s: NDArray[np.float64]
+    number: NDArray[np.float64]  # of the measurement in its life, from 1
     rpm: NDArray[np.float64]
     rul_s: NDArray[np.float64]  # (row, 5): p05 to p95
     raw: dict[str, NDArray[np.float64]]
@@ -56,6 +59,7 @@ def trend(names: tuple[str, ...], rows: tuple[bytes, ...]) -> Trend:
     return Trend(
         time_s=heads["time_s"].astype(float),
         age_s=heads["age_s"].astype(float),
+        number=heads["number"].astype(float),
         rpm=heads["rpm"].astype(float),
         rul_s=heads["rul_s"].astype(float),
         raw={name: levels[:, 2 * column] for column, name in enumerate(names)},

@@ -32,3 +32,4 @@ class Profile:
     settings: Settings
     model: Model
     model_id: str  # changes with the model's parameters, and the model's state is then rebuilt
+    basis: Literal["fitted", "generic"] = "fitted"  # for a status with no forecast to say it

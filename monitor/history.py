@@ -1,0 +1,137 @@
+"""A life's readings, thinned to a bounded size, and the way back from them to readings."""
+
+import math
+import struct
+from collections.abc import Iterator
+
+import numpy as np
+from msgspec import Struct
+
+from ..messages.history import ROW_HEAD, LifeRecord, trend
+from ..prognostics import Life, Reading
+from .roles import bare, is_vibration
+
+_BUDGET_BYTES = 12_000
+_KEPT_SHARE = 0.8  # after thinning, so that it is seldom needed
+_MOST_NAMES = 18
+_FIRST = (
+    "rms_g",
+    "velocity_rms_mm_s",
+    "kurtosis",
+    "envelope_rms_g",
+    "band_2000_7000_g",
+    "peak_g",
+)
+_HEAD = struct.Struct("<ddIf5f")
+_NO_FORECAST = (math.nan,) * 5
+_LARGEST_RPM = 1e9
+
+
+class History(Struct):
+    names: tuple[str, ...] = ()
+    rows: list[bytes] = []
+    considered: int = 0  # how many indicators the longest reading so far has had
+    onset_s: float | None = None
+    onset_known_s: float | None = None
+
+    def add(
+        self,
+        reading: Reading,
+        time_s: float,
+        number: int,
+        rul_s: tuple[float, ...] | None,
+        needs: frozenset[str],
+    ) -> None:
+        if reading.onset_s is None or self.onset_s is None:
+            self.onset_known_s = None if reading.onset_s is None else reading.age_s
+        self.onset_s = reading.onset_s
+        self._choose_names(reading, needs)
+        logs = []
+        for name in self.names:
+            logs += _log(reading.raw.get(name)), _log(reading.relative.get(name))
+        rpm = math.nan if reading.rpm is None else min(reading.rpm, _LARGEST_RPM)
+        head = _HEAD.pack(time_s, reading.age_s, number % 2**32, rpm, *(rul_s or _NO_FORECAST))
+        self.rows.append(head + struct.pack(f"<{len(logs)}e", *logs))
+        room = _BUDGET_BYTES // len(self.rows[-1])
+        if len(self.rows) > room:
+            self._thin(int(_KEPT_SHARE * room))
+
+    def readings(self) -> Iterator[Reading]:
+        return _readings(self.names, tuple(self.rows), self.onset_s, self.onset_known_s)
+
+    def cut_at(self, time_s: float) -> tuple[float, int] | None:
+        """Drop what came from this time on. Gives the age then, and the next `number`."""
+        columns = trend(self.names, tuple(self.rows))
+        kept = len(self.rows)
+        while kept and columns.time_s[kept - 1] >= time_s:
+            kept -= 1
+        if kept == len(self.rows):
+            return None
+        del self.rows[kept:]
+        if not kept:
+            return 0.0, 1
+        around = slice(kept - 1, kept + 1)
+        # A bearing is changed during a stop, so running time is placed as late as it can be.
+        ages_s = columns.age_s[around]
+        age_s = max(ages_s[0], ages_s[1] - (columns.time_s[kept] - time_s))
+        if self.onset_known_s is not None and self.onset_known_s > age_s:
+            self.onset_s = self.onset_known_s = None
+        number = np.interp(time_s, columns.time_s[around], columns.number[around])
+        return float(age_s), math.ceil(round(number, 6))
+
+    def _choose_names(self, reading: Reading, needs: frozenset[str]) -> None:
+        """Keep what the model needs, the main indicators, and others only from a short summary."""
+        names = self.names
+        if needs:
+            names += tuple(sorted((needs & reading.raw.keys()).difference(names)))
+        few = len(reading.raw) < 2 * len(_FIRST)
+        if len(names) < _MOST_NAMES and (few or len(reading.raw) > self.considered):
+            self.considered = max(self.considered, len(reading.raw))
+            new = [name for name in reading.raw if name not in names and is_vibration(name)]
+            main = [name for first in _FIRST for name in new if bare(name) == first]
+            others = [name for name in new if name not in main and (not main and not names)]
+            names = (*names, *main, *others)[:_MOST_NAMES]
+        self.names = names
+
+    def _thin(self, count: int) -> None:
+        """Space the rows evenly in age, with more of them towards the present."""
+        heads = np.frombuffer(b"".join(row[: _HEAD.size] for row in self.rows), ROW_HEAD)
+        share = heads["age_s"] / max(heads["age_s"][-1], 1e-9)
+        place = 4 * share - np.log(1.003 - np.minimum(share, 1))
+        dropped: set[int] = set()
+        for index in (np.argsort(place[2:] - place[:-2], kind="stable") + 1).tolist():
+            if len(self.rows) - len(dropped) <= count:
+                break
+            if index - 1 not in dropped and index + 1 not in dropped:
+                dropped.add(index)
+        self.rows = [row for index, row in enumerate(self.rows) if index not in dropped]
+
+
+def life_of(record: LifeRecord) -> Life:
+    """A life from the archive, to fit on. One that is still running counts as `unknown`."""
+    readings = _readings(record.names, record.rows, record.onset_s, record.onset_known_s)
+    return Life(list(readings), record.age_s, record.found or "unknown")
+
+
+def _log(value: float | None) -> float:
+    return math.log(value) if value is not None and value > 0 else math.nan
+
+
+def _readings(
+    names: tuple[str, ...], rows: tuple[bytes, ...], onset_s: float | None, known_s: float | None
+) -> Iterator[Reading]:
+    columns = trend(names, rows)
+
+    def present(values: dict[str, np.ndarray], row: int) -> dict[str, float]:
+        return {name: value for name in names if (value := float(values[name][row])) == value}
+
+    for row, (age_s, rpm) in enumerate(
+        zip(columns.age_s.tolist(), columns.rpm.tolist(), strict=True)
+    ):
+        yield Reading(
+            age_s=age_s,
+            raw=present(columns.raw, row),
+            relative=present(columns.relative, row),
+            onset_s=onset_s if known_s is not None and age_s >= known_s else None,
+            rpm=rpm if rpm == rpm else None,
+        )
