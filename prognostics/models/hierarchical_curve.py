@@ -1,0 +1,159 @@
+"""The fitted curve of `hierarchical`, and a new bearing's factor on a grid in place of MCMC.
+
+Times are in units of `unit_s`. Two things tell of the factor `delta`:
+
+    the forest's remaining life / delta ~ StudentT(curve(size))              as in the paper
+    curve(size) ~ StudentT(curve at the onset - time since the onset / delta)
+
+The second is the paper's own equation, read between the onset and now.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Self
+
+import numpy as np
+from msgspec import Meta, Struct, structs
+
+from ..interface import Vector
+from ..remaining_life import PROBABILITIES
+from ..stored import NotNegative, Positive
+from .hierarchical_mcmc import Posterior
+
+STEP = 0.05
+LOG_FACTORS = STEP * np.arange(-100, 101)
+_FACTORS = np.exp(LOG_FACTORS)
+_LOG_CURVES = STEP * np.arange(-160, 101)  # remaining life over the factor
+_LOG_LIVES = (
+    LOG_FACTORS[0] + _LOG_CURVES[0] + STEP * np.arange(len(_FACTORS) + len(_LOG_CURVES) - 1)
+)
+_CURVES = np.exp(_LOG_CURVES)
+
+# The forest errs alike on neighbouring readings, so all of them together count as only this many
+# independent ones. The number that does best on bearings which the trees have not seen is taken.
+REFERENCE_WEIGHTS = (0.25, 1.0, 4.0, 16.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A failed bearing, as trees that never saw it would have estimated it. All (reading,)"""
+
+    elapsed_s: Vector
+    sizes: Vector
+    references_s: Vector
+    remaining_s: Vector
+    factor: float
+
+
+class Curve(Struct, frozen=True, forbid_unknown_fields=True):
+    """The curve, and how far each kind of evidence strays from it."""
+
+    unit_s: Positive
+    alpha: float
+    beta: Positive
+    degrees: Annotated[float, Meta(ge=1, le=1e6)]
+    factor_spread: Positive
+    bearings: Annotated[int, Meta(ge=1)]
+    scatter: Positive  # of remaining life, where the curve has come to zero
+    scatter_growth: NotNegative  # and more for each unit of the curve
+    reference_scatter: Positive
+    reference_weight: NotNegative
+    at_onset: float
+    elapsed_scatter: Positive
+
+    @classmethod
+    def calibrated(cls, posterior: Posterior, trials: Sequence[Trial]) -> Self:
+        """Add the errors that come of estimated sizes to a fit on the true ones."""
+        from scipy.special import stdtrit
+
+        def pooled(name: str) -> Vector:
+            units_s = [trial.factor * posterior.unit_s for trial in trials]
+            return np.concatenate(
+                [
+                    getattr(trial, name) / unit_s
+                    for trial, unit_s in zip(trials, units_s, strict=True)
+                ]
+            )
+
+        sizes = np.concatenate([trial.sizes for trial in trials])
+        weights = np.concatenate([np.full(len(t.sizes), 1 / len(t.sizes)) for t in trials])
+        curves = posterior.alpha + posterior.beta / sizes
+        # Scales match the central 80%, and widen for being learned from few bearings.
+        per_error = math.sqrt(1 + 2 / len(trials)) / float(stdtrit(posterior.degrees, 0.9))
+
+        def scale(errors: Vector) -> float:
+            return per_error * float(
+                np.quantile(abs(errors), 0.8, weights=weights, method="inverted_cdf")
+            )
+
+        errors = pooled("remaining_s") - curves
+        growth, floor = _line(np.maximum(curves, 0), abs(errors), weights)
+        stretch = scale(errors / (floor + growth * np.maximum(curves, 0)))
+        at_onset = float(np.average(curves + pooled("elapsed_s"), weights=weights))
+        curve = cls(
+            unit_s=posterior.unit_s,
+            alpha=posterior.alpha,
+            beta=posterior.beta,
+            degrees=posterior.degrees,
+            factor_spread=posterior.factor_spread,
+            bearings=len(posterior.factors),
+            scatter=max(stretch * floor, posterior.scatter / 2),
+            scatter_growth=stretch * growth,
+            reference_scatter=max(scale(pooled("references_s") - curves), posterior.scatter),
+            reference_weight=1.0,
+            at_onset=at_onset,
+            elapsed_scatter=max(scale(curves + pooled("elapsed_s") - at_onset), posterior.scatter),
+        )
+        choices = [structs.replace(curve, reference_weight=weight) for weight in REFERENCE_WEIGHTS]
+        return max(choices, key=lambda choice: sum(map(choice._merit, trials)))
+
+    def at(self, size: float) -> float:
+        return self.alpha + self.beta / size
+
+    def reference_fit(self, size: float, reference_s: float) -> Vector:
+        """The log likelihood of each factor, given the forests' estimates for one reading."""
+        errors = reference_s / self.unit_s / _FACTORS - self.at(size)
+        return _student(errors / self.reference_scatter, self.degrees) - LOG_FACTORS
+
+    def factor_posterior(self, size: float, elapsed_s: float, mean_reference_fit: Vector) -> Vector:
+        """The chance of each of `LOG_FACTORS`."""
+        spread = self.factor_spread * math.sqrt(1 + 1 / self.bearings)
+        logs = _student(LOG_FACTORS / spread, self.bearings + 1)
+        errors = self.at(size) + elapsed_s / self.unit_s / _FACTORS - self.at_onset
+        logs += _student(errors / self.elapsed_scatter, self.degrees)
+        logs += self.reference_weight * mean_reference_fit
+        masses = np.exp(logs - logs.max())
+        return masses / masses.sum()
+
+    def quantiles_s(self, size: float, factor_posterior: Vector) -> Vector:
+        """Remaining life, given that there is some. Its logarithm is a sum, hence a convolution."""
+        from scipy.special import stdtr
+
+        centre = max(self.at(size), 0.0)
+        scatter = self.scatter + self.scatter_growth * centre
+        below = stdtr(self.degrees, (np.append(0.0, _CURVES) - centre) / scatter)
+        totals = np.convolve(factor_posterior, np.diff(below)).cumsum()
+        return self.unit_s * np.exp(np.interp(PROBABILITIES, totals / totals[-1], _LOG_LIVES))
+
+    def _merit(self, trial: Trial) -> float:
+        """How near its true factor the posterior comes over a trial: minus the squared error."""
+        fit, errors = np.zeros_like(LOG_FACTORS), []
+        rows = zip(trial.sizes, trial.elapsed_s, trial.references_s, strict=True)
+        for count, (size, elapsed_s, reference_s) in enumerate(rows, 1):
+            fit += (self.reference_fit(size, reference_s) - fit) / count
+            posterior = self.factor_posterior(size, elapsed_s, fit)
+            errors.append(posterior @ LOG_FACTORS - math.log(trial.factor))
+        return -float(np.mean(np.square(errors)))
+
+
+def _student(scores: Vector, degrees: float) -> Vector:
+    return -(degrees + 1) / 2 * np.log1p(scores**2 / degrees)
+
+
+def _line(curves: Vector, errors: Vector, weights: Vector) -> tuple[float, float]:
+    """Slope and intercept of errors over the curve: the one not negative, the other positive."""
+    mean_curve, mean_error = np.average([curves, errors], axis=1, weights=weights).tolist()
+    variance, covariance = np.cov(curves, errors, aweights=weights, ddof=0)[0].tolist()
+    growth = max(covariance, 0.0) / (variance + 1e-9)
+    return growth, max(mean_error - growth * mean_curve, 0.1 * mean_error, 1e-6)
