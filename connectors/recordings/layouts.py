@@ -1,65 +1,102 @@
-"""Recognising what kind of run a path is."""
+"""Recognising what kind of run a path is, and naming its bearings."""
 
-import csv
-import re
+import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime
+from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
 from ...messages.errors import SpallcastError
-from ...messages.events import Frame, Stamp, Summary
-from .run import UNDATED_START_S, Hints, Recorded, Run
+from .folders import waveform_files
+from .indicator_table import holds_indicators, indicator_run
+from .json_lines import json_lines_run
+from .run import Hints, Run, blaming
+from .sample_table import IMS_NAME
+from .series import is_binary_waveform, waveform_run
+from .tables import find_table
+from .text import open_text
+
+_SNIFFED_CHARACTERS = 4096
 
 
 def open_runs(paths: Sequence[Path | str], hints: Hints | None = None) -> list[Run]:
-    """One run for each path, recognised by its layout."""
-    resolved = [Path(path).absolute() for path in paths]
-    names = [path.name if path.is_dir() else path.stem for path in resolved]
-    counts = Counter(names)
+    """One run for each path, recognised by its layout.
+
+    A run is named after its path, with as many parent folders as it takes to tell it from the rest.
+    """
+    names = _names([Path(os.path.abspath(path)) for path in paths])
+    named = list(zip(paths, names, strict=True))
+    runs = {name: _open(Path(path), name, hints or Hints()) for path, name in dict.fromkeys(named)}
+    counts = Counter(bearing for run in runs.values() for bearing in run.bearings)
     return [
-        _open(path, name if counts[name] == 1 else f"{path.parent.name}/{name}", hints or Hints())
-        for path, name in zip(resolved, names, strict=True)
+        _within(name, runs[name]) if any(counts[b] > 1 for b in runs[name].bearings) else runs[name]
+        for name in names
     ]
+
+
+def _names(paths: Sequence[Path]) -> list[str]:
+    """The shortest tail of each path that no other path shares."""
+
+    def levels(path: Path) -> tuple[str, ...]:
+        whole = path.is_dir() or IMS_NAME.fullmatch(path.name)
+        return (*path.parts[1:-1], path.name if whole else path.stem)
+
+    distinct = {path: levels(path) for path in paths}
+    names = {}
+    for path, own in distinct.items():
+        others = [parts for other, parts in distinct.items() if other != path]
+        unique = (n for n in range(1, len(own) + 1) if all(o[-n:] != own[-n:] for o in others))
+        depth = next(unique, None)
+        names[path] = path.name if depth is None else "/".join(own[-depth:])
+    return [names[path] for path in paths]
+
+
+def _within(name: str, run: Run) -> Run:
+    """A recording whose own ids another run holds too."""
+    ids = {bearing: bearing if bearing == name else f"{name}/{bearing}" for bearing in run.bearings}
+    return Run(
+        tuple(ids.values()),
+        run.size,
+        lambda: ((ids[bearing], event) for bearing, event in run.events()),
+    )
 
 
 def _open(path: Path, name: str, hints: Hints) -> Run:
     if not path.exists():
-        raise SpallcastError(f"{path} does not exist")
-    if path.is_file():
-        return Run((name,), None, lambda: _indicators(path, name))
-    if files := sorted(path.glob("acc_*.csv")):
-        return Run((name,), len(files), lambda: _pronostia(files, name, hints))
-    files = sorted(file for file in path.iterdir() if re.fullmatch(r"[\d.]{19}", file.name))
-    bearings = tuple(f"{name}/{number}" for number in range(1, 5))
-    return Run(bearings, 4 * len(files), lambda: _ims(files, bearings, hints))
+        raise SpallcastError(f"{path} does not exist: a run is a file, a folder or synthetic:...")
+    if path.is_dir():
+        return waveform_run(_folder(path, hints), name, hints)
+    if not path.is_file():
+        raise SpallcastError(
+            f"{path} is a pipe or a device, and a run is read twice: save it first"
+        )
+    if not is_binary_waveform(path):
+        with blaming(path):
+            if _is_json(path):
+                return json_lines_run(path, name, hints)
+            table = find_table(path, hints.columns)
+            if holds_indicators(table, hints):
+                return indicator_run(table, name, hints)
+    return waveform_run([path], name, hints)
 
 
-def _indicators(path: Path, name: str) -> Iterator[tuple[str, Recorded]]:
-    with path.open() as file:
-        for row in csv.DictReader(file):
-            stamp = Stamp(datetime.fromisoformat(row.pop("time")).timestamp())
-            values = {key: float(value) for key, value in row.items() if value}
-            rpm, defect_mm = values.pop("rpm", None), values.pop("defect_mm", None)
-            yield name, Summary(stamp, values, rpm=rpm, defect_mm=defect_mm)
+def _folder(folder: Path, hints: Hints) -> list[Path]:
+    with blaming(folder):
+        files = waveform_files(folder)
+    if is_binary_waveform(files[0]):
+        return files
+    with blaming(files[0]):
+        of_indicators = holds_indicators(find_table(files[0], hints.columns), hints)
+    if of_indicators:
+        raise SpallcastError(
+            f"{folder} holds tables of indicators, each a run by itself: give {folder / '*'}"
+        )
+    return files
 
 
-def _pronostia(files: list[Path], name: str, hints: Hints) -> Iterator[tuple[str, Recorded]]:
-    for file in files:
-        lines = file.read_text().replace(";", ",").splitlines()
-        hour, minute, second, micro = map(float, lines[0].split(",")[:4])
-        time_s = round(UNDATED_START_S + hour * 3600 + minute * 60 + second + micro / 1e6, 6)
-        samples = np.loadtxt(lines, np.float32, delimiter=",", usecols=(4, 5)).T.copy()
-        yield name, Frame(Stamp(time_s), 25_600.0, ("x", "y"), samples, rpm=hints.rpm)
-
-
-def _ims(
-    files: list[Path], bearings: tuple[str, ...], hints: Hints
-) -> Iterator[tuple[str, Recorded]]:
-    for file in files:
-        time_s = datetime.strptime(file.name, "%Y.%m.%d.%H.%M.%S").replace(tzinfo=UTC).timestamp()
-        samples = np.loadtxt(file, np.float32).T.copy()
-        for index, bearing in enumerate(bearings):
-            yield bearing, Frame(Stamp(time_s), 20_480.0, ("x",), samples[index : index + 1])
+def _is_json(path: Path) -> bool:
+    with open_text(path) as file:
+        start = file.read(_SNIFFED_CHARACTERS).lstrip()
+    first_line = start.partition("\n")[0].strip()
+    if first_line in ("{", "[") or first_line.startswith("[{"):
+        raise SpallcastError("it is one JSON document: write one frame or summary on each line")
+    return start.startswith("{") or path.suffix.lower() in (".jsonl", ".ndjson")

@@ -1,16 +1,22 @@
 """A recorded run, and what a user may have to say about it."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import UTC, tzinfo
+from pathlib import Path
 
+from ...messages.errors import SpallcastError
 from ...messages.events import Command, Frame, Summary
 
 UNDATED_START_S = 946_684_800.0  # 2000-01-01T00:00:00Z, for a run that has no dates
+SKIPPED = "-"  # in `Hints.columns`
 
 Recorded = Frame | Summary | Command
+Events = Iterator[tuple[str, Recorded]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Hints:
     """What the files do not say."""
 
@@ -20,6 +26,7 @@ class Hints:
     columns: tuple[str, ...] | None = None  # a name for each column in order; "-" skips one
     unit: str | None = None  # of the samples
     scale: float | None = None  # multiplies the samples, to give that unit
+    zone: tzinfo = UTC  # of times that name none
 
 
 @dataclass(frozen=True)
@@ -28,4 +35,17 @@ class Run:
 
     bearings: tuple[str, ...]
     size: int | None  # how many events there are, if that is known without reading them
-    events: Callable[[], Iterator[tuple[str, Recorded]]]  # by bearing, from the start at each call
+    events: Callable[[], Events]  # by bearing, from the start at each call
+
+
+class CutShortError(SpallcastError):
+    """A file ends before its content does, as the last one may when a recorder is switched off."""
+
+
+@contextmanager
+def blaming(place: Path | str) -> Iterator[None]:
+    """Put the file, or the line, in front of an error's text."""
+    try:
+        yield
+    except SpallcastError as error:
+        raise type(error)(f"{place}: {error}") from None

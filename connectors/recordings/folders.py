@@ -1,0 +1,61 @@
+"""Which files of a folder are the run, and in what order."""
+
+import logging
+import re
+from collections import defaultdict
+from pathlib import Path
+
+from ...messages.errors import SpallcastError
+from .sample_table import IMS_NAME
+
+_log = logging.getLogger(__name__)
+
+_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".wav", ".mat")
+_BYSTANDER = re.compile(r"[.~]|temp(erature)?s?(?![a-z])|read.?me|licen[cs]e|notes?(?![a-z])")
+_DIGITS = re.compile(r"(\d+)")
+_NAMED = 3  # files in a message
+
+
+def waveform_files(folder: Path) -> list[Path]:
+    """The folder's series of files, such as `1.csv` to `10.csv`, in the order of their numbers."""
+    everything = list(folder.iterdir())
+    files = [
+        path
+        for path in everything
+        if (path.suffix.lower() in _SUFFIXES or IMS_NAME.fullmatch(path.name))
+        and not _BYSTANDER.match(path.name.lower())
+        and not path.is_dir()
+    ]
+    if not files:
+        inner = any(path.is_dir() or path.suffix == ".jsonl" for path in everything)
+        cure = f": to read each run inside it, give {folder / '*'}" if inner else ""
+        raise SpallcastError(f"it holds no CSV, WAV or MATLAB files{cure}")
+    files.sort(key=_natural)
+    by_pattern: defaultdict[str, list[Path]] = defaultdict(list)
+    for path in files:
+        by_pattern[_DIGITS.sub("0", path.name.lower())].append(path)
+    series, *others = sorted(by_pattern.values(), key=len, reverse=True)
+    if len(series) == 1 and len({path.suffix.lower() for path in files}) == 1:
+        return files
+    if others and 2 * len(others[0]) > len(series):
+        raise SpallcastError(
+            f"it holds several series of files, such as {series[0].name} and {others[0][0].name}: "
+            f"give each series a folder, or if each file is a run, give {folder / '*'}"
+        )
+    if others:
+        names = [path.name for group in others for path in group]
+        more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
+        listed = ", ".join(names[:_NAMED]) + more
+        _log.warning("%s: ignoring %s, not named like %s", folder, listed, series[0].name)
+    return series
+
+
+def number_in_name(path: Path) -> int | None:
+    """The last number in a file's name."""
+    numbers = _DIGITS.findall(path.stem)
+    return int(numbers[-1]) if numbers else None
+
+
+def _natural(path: Path) -> list[str | int]:
+    parts = _DIGITS.split(path.name.lower())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]

@@ -1,0 +1,109 @@
+"""Text files and their cells, as people and spreadsheets write them."""
+
+import codecs
+import re
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TextIO
+
+from ...messages.errors import SpallcastError
+from ...messages.quoting import shown
+
+_HEAD_BYTES = 1 << 16
+_ABSENT = frozenset(("", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "\u2013", "\u2014"))
+_NUMBER = re.compile(r"[-+\u2212]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_THOUSANDS = re.compile(r"[-+\u2212]?[1-9]\d{0,2}([.,]\d{3})")  # or else three decimals
+_GROUPED = re.compile(r"[1-9]\d{0,2}([.,' \xa0\u202f\u2019])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
+_DATE = r"\d{1,4}[-/.](\d\d?|[a-z]{3})[-/.]\d{1,4}"
+_CLOCK = r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?( ?(z|utc|[-+]\d\d(:?\d\d)?))?"
+_TIME = re.compile(rf"{_DATE}([t ]+{_CLOCK})?|{_CLOCK}|\d{{8}}t\d{{6}}z?", re.IGNORECASE)
+_UNIT_IN_BRACKETS = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
+_NOT_TEXT = {
+    b"PK\x03\x04": "a workbook or a zip archive: save it as CSV, or unpack it",
+    b"\xd0\xcf\x11\xe0": "a workbook: save it as CSV",
+    b"\x1f\x8b": "compressed: unpack it",
+}
+
+
+def open_text(path: Path) -> TextIO:
+    """Open a file in UTF-8, UTF-16, UTF-32 or Windows' Western encoding, with any line endings."""
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    return path.open(encoding=_encoding(head), errors="replace")
+
+
+def _encoding(head: bytes) -> str:
+    for start, what in _NOT_TEXT.items():
+        if head.startswith(start):
+            raise SpallcastError(f"it is {what}")
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if head[1:8:2] == b"\0" * 4 or head[0:8:2] == b"\0" * 4:
+        return "utf-16-le" if head[0] else "utf-16-be"
+    if b"\0" in head.rstrip(b"\0"):
+        raise SpallcastError(
+            "it is not text: a run is made of CSV, WAV, MATLAB or JSON Lines files"
+        )
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8-sig"
+
+
+def is_absent(cell: str) -> bool:
+    """Whether a cell says that there is no value."""
+    return cell.lower() in _ABSENT
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell looks like a number or a time, in any country's spelling."""
+    return any(pattern.fullmatch(cell) for pattern in (_NUMBER, _TIME, _GROUPED))
+
+
+def name_and_unit(heading: str) -> tuple[str, str | None]:
+    """Part a heading such as `x [m/s2]`."""
+    found = _UNIT_IN_BRACKETS.fullmatch(heading)
+    return (found[1], found[2].strip() or None) if found else (heading, None)
+
+
+def decimal_mark(cells: Iterable[str]) -> str:
+    """The point or the comma, as most of the numbers show that cannot be read as thousands."""
+    numbers = [cell for cell in cells if is_number(cell)]
+    clear = (cell for cell in numbers if not _THOUSANDS.fullmatch(cell))
+    marks = Counter(mark for cell in clear for mark in ".," if mark in cell)
+    if marks:
+        return marks.most_common(1)[0][0]
+    for cell in numbers:
+        if "," in cell and not any("." in other for other in numbers):
+            raise SpallcastError(
+                f"{shown(cell)} may have a decimal comma or a thousands separator: "
+                "save the file with decimal points and no separators"
+            )
+    return "."
+
+
+def parse_cell(cell: str, mark: str, *, grouped: bool = False) -> float:
+    """A finite number with this decimal mark. `grouped` allows a thousands separator too."""
+    digits = cell
+    if grouped and (found := _GROUPED.fullmatch(cell)) and found[1] != mark:
+        digits = cell.replace(found[1], "")
+    if not is_number(digits):
+        raise SpallcastError(f"{shown(cell)} is not a number")
+    if ("." if mark == "," else ",") in digits:
+        style = "commas" if mark == "," else "points"
+        raise SpallcastError(
+            f"{shown(cell)} stands among numbers with decimal {style}: "
+            "use one decimal mark throughout, and no thousands separators"
+        )
+    number = float(digits.replace(",", ".").replace("\u2212", "-"))
+    if number - number != 0:
+        raise SpallcastError(f"{shown(cell)} is too large a number")
+    return number
