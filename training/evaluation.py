@@ -10,15 +10,16 @@ import numpy as np
 from msgspec.structs import astuple
 
 from ..messages.errors import SpallcastError
-from ..messages.outputs import Status
+from ..messages.outputs import Alert, Status
 from ..monitor import Bearing, Profile, step
 from ..prognostics import FitSettings, Model, ModelError
 from ..prognostics.model_file import model_id
 from ..prognostics.models.weibull import Weibull
 from ..prognostics.registry import method
 from ..prognostics.remaining_life import REPORTED
+from ..vibration import EXTRAS
 from .folds import Fold
-from .lives import Case
+from .lives import Case, bare_names
 from .scores import Forecasts, Scores, overall, score
 
 
@@ -66,6 +67,11 @@ def evaluate(
     ]
 
 
+def extras_of(chosen: type[Model], settings: FitSettings) -> frozenset[str]:
+    """The indicators beyond the standard ones that a fit may draw on."""
+    return (chosen.extras | bare_names(settings.indicators)) & frozenset(EXTRAS)
+
+
 def age_only(training: Sequence[Case]) -> Weibull:
     """The reference for skill: what these lives say of a bearing whose age alone is known."""
     return Weibull.of_ends(
@@ -77,8 +83,10 @@ def follow(case: Case, model: Model, reference: Weibull) -> Forecasts:
     """Send a life through the monitor, and keep its status at each running measurement."""
     profile = Profile(case.settings, model, model_id(model))
     bearing = Bearing(case.bearing)
-    statuses: dict[int, Status] = {}
-    for row, measurement in enumerate(case.measurements):
+    statuses: list[Status] = []
+    alerts: list[tuple[float, Alert]] = []
+    # The live flow computes only the extras that its model needs.
+    for measurement in case.measured_with(bare_names(model.needs)):
         age_s = bearing.condition.age_s
         bearing, outputs = step(bearing, measurement, profile)
         if bearing.forecaster.error:  # the monitor survives this, but a score must not hide it
@@ -87,17 +95,19 @@ def follow(case: Case, model: Model, reference: Weibull) -> Forecasts:
             statuses.clear()
         for output in outputs:
             if isinstance(output, Status) and output.quality != "stopped":
-                statuses[row] = output
-    ages_s = np.array([status.age_s for status in statuses.values()])
+                statuses.append(output)
+            elif isinstance(output, Alert):
+                alerts.append((bearing.condition.age_s, output))
+    ages_s = np.array([status.age_s for status in statuses])
     if len(ages_s) < 2 or ages_s[-1] <= ages_s[0]:
         raise SpallcastError(f"{case.bearing} has no running time to score: leave it out")
     return Forecasts(
         case.bearing,
         ages_s,
-        np.array([astuple(status.rul_s) for status in statuses.values()], float),
+        np.array([astuple(status.rul_s) for status in statuses], float),
         reference.remaining_s(ages_s, REPORTED),
-        np.array([status.alert_code for status in statuses.values()]),
-        np.array(list(statuses)),
+        np.array([status.alert_code for status in statuses]),
+        tuple(alerts),
     )
 
 
@@ -127,8 +137,10 @@ def _outcomes(
 
 def _run(name: str, fold: Fold, settings: FitSettings) -> _Outcome:
     try:
-        model = method(name).fit([case.life for case in fold.training], settings)
-        reference = age_only(fold.training)
+        chosen = method(name)
+        training = [case.only(extras_of(chosen, settings)) for case in fold.training]
+        model = chosen.fit([case.life for case in training], settings)
+        reference = age_only(training)
         return [follow(case, model, reference) for case in fold.scored]
     except (ModelError, SpallcastError) as error:
         reason = str(error)

@@ -4,25 +4,33 @@ import logging
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cache, cached_property
 from itertools import islice
+from typing import NamedTuple
 
+import numpy as np
 from msgspec.structs import replace
 
 from ..connectors.recordings import Run
+from ..flows.config import Config
 from ..messages.errors import SpallcastError
 from ..messages.events import Command, Frame, Measurement, Summary
 from ..messages.history import LifeRecord
 from ..monitor import Bearing, Condition, Profile, Settings, condition, life_of, step
-from ..operators.profiles import Profiles
 from ..prognostics import Life, Reading
-from ..prognostics.interface import Ending
+from ..prognostics.interface import Ending, Vector
+from ..prognostics.models.fused import Fused
 from ..vibration import Analysis, measure
 
 _log = logging.getLogger(__name__)
 
 _BATCH = 32  # frames analysed together: more are no faster, and long ones fill the memory
+
+
+class Running(NamedTuple):
+    ages_s: Vector
+    rows: list[int]  # among the case's measurements
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,29 +44,61 @@ class Case:
     # Cases of one group are never on both sides of a fold: one bearing's successive lives, or
     # bearings that were recorded together and feel each other through the shaft.
     group: str | None = None
+    extras: frozenset[str] = frozenset()  # what was computed beyond the standard indicators
+    _narrowed: dict[frozenset[str], "Case"] = field(default_factory=dict, init=False, repr=False)
 
-    @cached_property
+    def only(self, extras: frozenset[str]) -> "Case":
+        """The case as if only these extras had been computed: no method sees another's."""
+        kept = self.extras & extras
+        if kept == self.extras:
+            return self
+        if kept not in self._narrowed:
+            self._narrowed.clear()  # methods take their turns one after another
+            self._narrowed[kept] = Case(
+                self.bearing, self.measured_with(kept), self.ending, self.settings, self.group, kept
+            )
+        return self._narrowed[kept]
+
+    def measured_with(self, extras: frozenset[str]) -> Sequence[Measurement]:
+        """The measurements with the standard indicators and these extras."""
+        dropped = self.extras - extras
+        return list(_without(dropped, self.measurements)) if dropped else self.measurements
+
+    @property
     def life(self) -> Life:
         """What the monitor would have handed to a model, reading by reading."""
+        return self._conditioned[0]
+
+    @property
+    def running(self) -> Running:
+        """The measurements that were taken while the machine ran, of any quality."""
+        return self._conditioned[1]
+
+    @cached_property
+    def _conditioned(self) -> tuple[Life, Running]:
         state = Condition()
         readings: list[Reading] = []
         defects_mm: list[float] = []
-        for measurement in self.measurements:
-            age_s = state.age_s
+        ages_s: dict[int, float] = {}
+        for row, measurement in enumerate(self.measurements):
+            age_s, count = state.age_s, state.measurements
             state, reading = condition(state, measurement, self.settings)
             if state.age_s < age_s:  # all before this turned out to be a standstill
-                readings, defects_mm = [], []
+                readings, defects_mm, ages_s = [], [], {}
+            if state.measurements > count and state.quality != "stopped":
+                ages_s[row] = state.age_s
             if reading is not None:
                 readings.append(reading)
                 size_mm = measurement.defect_mm
                 defects_mm.append(math.nan if size_mm is None else size_mm)
         inspected = not all(map(math.isnan, defects_mm))
-        return Life(readings, state.age_s, self.ending, defects_mm if inspected else None)
+        life = Life(readings, state.age_s, self.ending, defects_mm if inspected else None)
+        return life, Running(np.array(list(ages_s.values())), list(ages_s))
 
 
 def read_cases(
     run: Run,
-    profiles: Profiles,
+    config: Config,
     *,
     extras: frozenset[str] = frozenset(),
     failed: Iterable[str] = (),
@@ -69,20 +109,25 @@ def read_cases(
     Where the run holds `replaced` commands, they end its lives and say what was found.
     """
     events: dict[str, list[Measurement | Command]] = {bearing: [] for bearing in run.bearings}
-    for bearing, event in _measured(run, profiles, extras, progress):
+    analysed: set[str] = set()
+    for bearing, event in _measured(run, config, extras, progress):
+        if isinstance(event, Measurement) and event.frame is not None:
+            event = replace(event, frame=None)
+            analysed.add(bearing)
         events[bearing].append(event)
     failed = frozenset(failed)
     by_last_time: dict[float, str] = {}
     cases = []
     for bearing, own in events.items():
-        profile = profiles(bearing).monitor
-        lives = _split(bearing, own, profile, "failed" if bearing in failed else "unknown")
+        settings = config.settings_of(bearing).monitor
+        lives = _split(bearing, own, settings, "failed" if bearing in failed else "unknown")
         if not lives:
             raise SpallcastError(f"{bearing} holds no measurements: leave it out")
         group = by_last_time.setdefault(lives[-1][0][-1].stamp.time_s, bearing)
+        computed = extras if bearing in analysed else frozenset()
         for number, (measurements, ending) in enumerate(lives, 1):
             name = bearing if len(lives) == 1 else f"{bearing} (life {number})"
-            cases.append(Case(name, measurements, ending, profile.settings, group))
+            cases.append(Case(name, measurements, ending, settings, group, computed))
     return cases
 
 
@@ -92,11 +137,11 @@ def archived_lives(records: Iterable[LifeRecord]) -> dict[str, Life]:
     return {name: life for name, life in lives.items() if life.readings and life.end_s > 0}
 
 
-def usable(cases: Iterable[Case]) -> list[Case]:
+def usable(cases: Iterable[Case], extras: frozenset[str] = frozenset()) -> list[Case]:
     """The cases that a model can learn from, with a warning for each that looks wrong."""
     kept = []
     for case in cases:
-        life = case.life
+        life = case.only(extras).life
         if not life.readings or life.end_s <= 0:
             _log.warning(
                 "%s is left out: its %d measurements are too few to learn its healthy level, "
@@ -115,11 +160,26 @@ def usable(cases: Iterable[Case]) -> list[Case]:
     return kept
 
 
+def bare_names(indicators: Iterable[str]) -> frozenset[str]:
+    """Indicators' names without their channels."""
+    return frozenset(indicator.rpartition(".")[2] for indicator in indicators)
+
+
+def _without(dropped: frozenset[str], measurements: Iterable[Measurement]) -> Iterator[Measurement]:
+    @cache
+    def kept(names: tuple[str, ...]) -> list[str]:
+        return [name for name in names if name.rpartition(".")[2] not in dropped]
+
+    for measurement in measurements:
+        values = measurement.indicators
+        yield replace(measurement, indicators={name: values[name] for name in kept(tuple(values))})
+
+
 def _measured(
-    run: Run, profiles: Profiles, extras: frozenset[str], progress: Callable[[int], object]
+    run: Run, config: Config, extras: frozenset[str], progress: Callable[[int], object]
 ) -> Iterator[tuple[str, Measurement | Command]]:
     analyses = {
-        bearing: Analysis(profiles(bearing).analysis.settings, extras) for bearing in run.bearings
+        bearing: Analysis(config.settings_of(bearing).analysis, extras) for bearing in run.bearings
     }
     events = run.events()
     while batch := list(islice(events, _BATCH)):
@@ -129,33 +189,22 @@ def _measured(
         )
         for bearing, event in batch:
             if isinstance(event, Frame):
-                yield bearing, replace(next(analysed), frame=None)
+                yield bearing, next(analysed)
             elif isinstance(event, Summary):
-                yield bearing, _of_summary(event)
+                yield bearing, Measurement.of(event)
             else:
                 yield bearing, event
         progress(len(batch))
 
 
-def _of_summary(summary: Summary) -> Measurement:
-    return Measurement(
-        summary.stamp,
-        summary.indicators,
-        summary.rpm,
-        summary.running,
-        summary.source,
-        defect_mm=summary.defect_mm,
-    )
-
-
 def _split(
-    name: str, events: Sequence[Measurement | Command], profile: Profile, ending: Ending
+    name: str, events: Sequence[Measurement | Command], settings: Settings, ending: Ending
 ) -> list[tuple[list[Measurement], Ending]]:
     """Cut a bearing's measurements into lives, where the monitor itself would have."""
     measurements = [event for event in events if isinstance(event, Measurement)]
     closed: dict[float, Ending] = {}
     if len(measurements) < len(events):
-        bearing = Bearing(name)
+        bearing, profile = Bearing(name), Profile(settings, Fused.generic(), "generic")
         for event in events:
             bearing, outputs = step(bearing, event, profile)
             for output in outputs:

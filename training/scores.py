@@ -10,7 +10,7 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from ..messages.outputs import LEVELS
+from ..messages.outputs import LEVELS, Alert
 from ..prognostics.interface import Vector
 from ..prognostics.remaining_life import REPORTED
 
@@ -29,7 +29,7 @@ class Forecasts:
     given_s: Vector  # (measurement, quantile): NaN where there was no forecast
     age_only_s: Vector  # (measurement, quantile)
     alert_codes: NDArray[np.int_]  # (measurement,)
-    rows: NDArray[np.int_] | None = None  # which of its case's measurements each one is
+    alerts: tuple[tuple[float, Alert], ...] = ()  # each with the age at which it came
 
     @property
     def remaining_s(self) -> Vector:

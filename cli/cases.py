@@ -1,0 +1,182 @@
+"""What `fit` and `evaluate` share: their options, and the way from arguments to cases."""
+
+import functools
+import glob
+import os
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import click
+from tqdm import tqdm
+from tqdm.contrib.logging import logging_redirect_tqdm
+
+from ..connectors.recordings import Hints, Run
+from ..flows.config import Config, load_config
+from ..messages.errors import SpallcastError
+from ..messages.quoting import nearest, shown
+from ..prognostics import FitSettings, Life
+from ..training.copies import without_copies
+from ..training.lives import Case, read_cases
+from .runs import Positive, resolve_runs, run_options
+
+FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+@dataclass(frozen=True)
+class Material:
+    """What there is to learn from, as the command line gave it."""
+
+    arguments: tuple[str, ...]
+    censored: tuple[str, ...]
+    failed: tuple[str, ...]
+    config_path: Path | None
+    config: Config
+    hints: Hints
+    settings: FitSettings
+
+
+def material_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the runs and the options that go with them. The command gets them as `material`."""
+
+    @click.argument("arguments", metavar="RUN...", nargs=-1)
+    @click.option(
+        "--censored", metavar="RUN", multiple=True, help="A run that did not end in failure."
+    )
+    @click.option(
+        "--failed",
+        metavar="BEARING",
+        multiple=True,
+        help="In a run of several bearings, one that failed, such as 2nd_test/1.",
+    )
+    @click.option("--config", "config_path", type=FILE, help="Settings for the bearings.")
+    @click.option(
+        "--indicator",
+        "indicators",
+        metavar="NAME",
+        multiple=True,
+        help="One to follow, such as x.rms_g. Left out, the method chooses.",
+    )
+    @click.option(
+        "--threshold", type=Positive(), help="The first indicator's level at the end of a life."
+    )
+    @run_options
+    @functools.wraps(command)
+    def with_material(
+        arguments: tuple[str, ...],
+        censored: tuple[str, ...],
+        failed: tuple[str, ...],
+        config_path: Path | None,
+        indicators: tuple[str, ...],
+        threshold: float | None,
+        hints: Hints,
+        **options: Any,
+    ) -> None:
+        config = Config() if config_path is None else load_config(config_path)
+        hints = replace(hints, zone=config.inputs.zone)
+        settings = FitSettings(tuple(dict.fromkeys(indicators)), threshold)
+        material = Material(
+            expanded(arguments), expanded(censored), failed, config_path, config, hints, settings
+        )
+        command(material=material, **options)
+
+    return with_material
+
+
+def expanded(arguments: Iterable[str]) -> tuple[str, ...]:
+    """Expand patterns that the shell did not, so that one option can take many runs."""
+    return tuple(
+        path
+        for argument in arguments
+        for path in (not os.path.exists(argument) and sorted(glob.glob(argument))) or [argument]
+    )
+
+
+def gather(
+    material: Material, extras: frozenset[str], test: Sequence[str] = ()
+) -> tuple[list[Case], list[Case]]:
+    """The cases to learn from, and those of the `test` runs.
+
+    A run counts once, and an option outranks the plain list: `runs/* --test runs/c.csv` is fine.
+    """
+    given = {_identity(each): each for each in (*material.arguments, *material.censored, *test)}
+    censored, tested = set(map(_identity, material.censored)), set(map(_identity, test))
+    runs = dict(zip(given, resolve_runs(list(given.values()), material.hints), strict=True))
+    failed = _failed([run for key, run in runs.items() if key not in censored], material.failed)
+    sizes = [run.size for run in runs.values() if run.size is not None]
+    total = sum(sizes) if len(sizes) == len(runs) else None
+    with progress_bar("Reading", total, " measurements") as bar, logging_redirect_tqdm():
+        cases = {
+            case: key
+            for key, run in runs.items()
+            for case in read_cases(
+                run, material.config, extras=extras, failed=failed, progress=bar.update
+            )
+        }
+    kept = without_copies(list(cases), [case for case, key in cases.items() if key in tested])
+    return (
+        [case for case in kept if cases[case] not in tested],
+        [case for case in kept if cases[case] in tested],
+    )
+
+
+def check_indicators(settings: FitSettings, lives: Iterable[Life]) -> None:
+    """Refuse an `--indicator` that no life has."""
+    missing = set(settings.indicators)
+    known: dict[str, float] = {}
+    for reading in (reading for life in lives for reading in life.readings):
+        if not missing:
+            return
+        known |= reading.raw
+        missing -= reading.raw.keys()
+    if missing:
+        name = min(missing)
+        raise SpallcastError(
+            f"no run has the indicator {shown(name)}: {nearest(name, known)} "
+            "(those at shaft and defect frequencies need `rpm` and `geometry` in --config)"
+        )
+
+
+def check_outputs(outputs: Iterable[Path | None], material: Material, *inputs: str) -> None:
+    """Refuse a place to write to now, not after minutes of work."""
+    taken = set(map(_identity, (*material.arguments, *material.censored, *inputs)))
+    taken.add(_identity(str(material.config_path)))
+    for path in filter(None, outputs):
+        if _identity(str(path)) in taken:
+            raise SpallcastError(f"{path} is in use by this command: write to another file")
+        if not os.access(path if path.exists() else path.parent, os.W_OK):
+            raise SpallcastError(f"cannot write {path}: its folder is missing, or it is read-only")
+        taken.add(_identity(str(path)))
+
+
+def progress_bar(title: str, total: int | None, unit: str) -> tqdm:
+    """A bar on a terminal, and a single line in a log."""
+    if not sys.stderr.isatty():
+        click.echo(f"{title}...", err=True)
+    return tqdm(desc=title, total=total, unit=unit, disable=None, leave=False)
+
+
+def _identity(argument: str) -> str:
+    return os.path.realpath(argument)
+
+
+def _failed(runs: Sequence[Run], named: Sequence[str]) -> set[str]:
+    """The bearings that end in failure: each that is a run by itself, and those that are named."""
+    bearings = [bearing for run in runs for bearing in run.bearings]
+    failed = {run.bearings[0] for run in runs if len(run.bearings) == 1}
+    for name in named:
+        found = [name] if name in bearings else [b for b in bearings if b.endswith(f"/{name}")]
+        if len(found) != 1:
+            cure = nearest(name, found or bearings)
+            raise SpallcastError(f"--failed {shown(name)} is not one bearing of these runs: {cure}")
+        failed.update(found)
+    for run in runs:
+        if failed.isdisjoint(run.bearings):
+            raise SpallcastError(
+                f"one run holds {len(run.bearings)} bearings, from {run.bearings[0]} to "
+                f"{run.bearings[-1]}: say which of them failed, as in --failed {run.bearings[0]}. "
+                "If none did, or its `replaced` commands say so, give the run with --censored"
+            )
+    return failed

@@ -1,0 +1,139 @@
+"""`spallcast evaluate`"""
+
+import contextlib
+from collections.abc import Callable
+from pathlib import Path
+
+import click
+
+from ..messages.errors import SpallcastError
+from ..prognostics import FitSettings
+from ..prognostics.registry import DEFAULT_METHOD, method, methods
+from ..training.evaluation import evaluate, extras_of, usable_cores
+from ..training.folds import held_out, leave_one_out
+from ..training.lives import bare_names, usable
+from ..training.results import Results
+from ..training.tables import as_text, cost_rows, printable, score_rows
+from .cases import (
+    FILE,
+    Material,
+    check_indicators,
+    check_outputs,
+    expanded,
+    gather,
+    material_options,
+    progress_bar,
+)
+from .runs import Positive
+
+_ALL = "all"
+_MOST_JOBS = 4  # by default: each holds its own copy of the lives
+
+
+@click.command("evaluate")
+@click.option(
+    "--test", metavar="RUN", multiple=True, help="Score this run, and learn from the rest."
+)
+@click.option(
+    "--method",
+    "names",
+    metavar="NAME",
+    multiple=True,
+    default=[DEFAULT_METHOD],
+    help=f"{', '.join(methods())}, or {_ALL}.",
+)
+@click.option(
+    "--failure-cost",
+    type=Positive(),
+    metavar="RATIO",
+    help="What a failure costs, in planned replacements. Adds the cost per running hour.",
+)
+@click.option("--report", type=FILE, help="Write a self-contained HTML report.")
+@click.option("--predictions", type=FILE, help="Write every forecast as CSV.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the tables.")
+@click.option("--jobs", type=click.IntRange(1), metavar="N", help="Folds to work on at once.")
+@material_options
+def command(
+    material: Material,
+    test: tuple[str, ...],
+    names: tuple[str, ...],
+    failure_cost: float | None,
+    report: Path | None,
+    predictions: Path | None,
+    as_json: bool,
+    jobs: int | None,
+) -> None:
+    """Score methods on bearings that they did not learn from.
+
+    Each bearing is left out in turn, unless --test names the runs to score.
+    """
+    if not material.arguments:
+        raise click.UsageError("Give runs that ended in failure.")
+    test = expanded(test)
+    check_outputs([report, predictions], material, *test)
+    render = _renderer() if report else None
+    names, extras = _methods(names, material.settings)
+    training, tested = map(usable, gather(material, extras, test))
+    named = bare_names(material.settings.indicators)
+    check_indicators(material.settings, (case.only(named).life for case in training))
+    folds = [held_out(training, tested)] if test else leave_one_out(training)
+    with progress_bar("Fitting and scoring", len(names) * len(folds), " folds") as bar:
+
+        def progress(name: str) -> None:
+            bar.set_postfix_str(name, refresh=False)
+            bar.update()
+
+        jobs = jobs or min(usable_cores(), _MOST_JOBS)
+        evaluations = evaluate(names, folds, material.settings, jobs=jobs, progress=progress)
+    results = Results(evaluations, folds, bool(test), failure_cost)
+    failures = [f"{e.method} failed: {e.error}" for e in evaluations if e.error is not None]
+    if not results.succeeded:
+        raise SpallcastError("\n".join(failures))
+    click.echo(results.as_json() if as_json else _tables(results))
+    for failure in failures:
+        click.echo(f"Warning: {printable(failure)}", err=True)
+    if predictions:
+        with predictions.open("w", newline="", encoding="utf-8", errors="replace") as file:
+            results.write_predictions(file)
+    if report and render:
+        report.write_text(render(results), encoding="utf-8", errors="replace")
+    for path in filter(None, [predictions, report]):
+        click.echo(f"Wrote {path}", err=True)
+
+
+def _renderer() -> Callable[[Results], str]:
+    """Imported before the work is done, so that a missing extra shows at once."""
+    from ..training.report import render
+
+    return render
+
+
+def _methods(
+    names: tuple[str, ...], settings: FitSettings
+) -> tuple[tuple[str, ...], frozenset[str]]:
+    """The methods to score, and all the extra indicators that any of them wants."""
+    extras = frozenset().union(
+        *(extras_of(method(name), settings) for name in names if name != _ALL)
+    )
+    if _ALL not in names:
+        return tuple(dict.fromkeys(names)), extras
+    for name in methods():
+        with contextlib.suppress(
+            Exception
+        ):  # one that cannot be loaded is reported with the scores
+            extras |= extras_of(method(name), settings)
+    return methods(), extras
+
+
+def _tables(results: Results) -> str:
+    parts = [
+        f"{evaluation.method}, by bearing\n{as_text(score_rows('bearing', evaluation.by_bearing))}"
+        for evaluation in results.succeeded
+    ]
+    overall = {evaluation.method: evaluation.scores for evaluation in results.succeeded}
+    how = "on the test runs" if results.fixed_split else "leaving one bearing out"
+    parts.append(f"All bearings, {how}\n{as_text(score_rows('method', overall))}")
+    if results.costs:
+        title = f"Cost in planned replacements, where a failure costs {results.failure_cost:g}"
+        parts.append(f"{title}\n{as_text(cost_rows(results.costs))}")
+    return "\n\n".join(parts)

@@ -1,0 +1,132 @@
+"""`spallcast fit`"""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from ..connectors.archive import Archive
+from ..messages.errors import SpallcastError
+from ..messages.topics import matches
+from ..prognostics import Life, Model, model_file
+from ..prognostics.registry import DEFAULT_METHOD, method, methods
+from ..training.evaluation import extras_of
+from ..training.lives import archived_lives, usable
+from ..training.tables import as_text, duration, printable
+from .cases import (
+    FILE,
+    Material,
+    check_indicators,
+    check_outputs,
+    gather,
+    material_options,
+    progress_bar,
+)
+
+_MOST_LISTED = 40  # lives; a plant's archive may hold thousands
+
+
+@click.command("fit")
+@click.option("--out", type=FILE, required=True, help="The model file to write.")
+@click.option(
+    "--method", "name", default=DEFAULT_METHOD, metavar="NAME", help=f"{', '.join(methods())}."
+)
+@click.option(
+    "--from-history", is_flag=True, help="Learn from the archive in the config's state_dir."
+)
+@click.option(
+    "--bearings",
+    "filters",
+    metavar="FILTER",
+    multiple=True,
+    help="With --from-history: only these bearings, such as line1/+/de.",
+)
+@material_options
+def command(
+    material: Material, out: Path, name: str, from_history: bool, filters: tuple[str, ...]
+) -> None:
+    """Learn a model from runs that ended in failure, and from some that did not."""
+    if not material.arguments and not material.censored and not from_history:
+        raise click.UsageError("Give runs to learn from, or --from-history.")
+    if filters and not from_history:
+        raise click.UsageError("--bearings chooses from the archive, so it needs --from-history.")
+    chosen = method(name)
+    check_outputs([out], material)
+    lives = _from_history(material, filters) if from_history else {}
+    if material.arguments or material.censored:
+        extras = extras_of(chosen, material.settings)
+        cases, _ = gather(material, extras)
+        lives |= {case.bearing: case.life for case in usable(cases, extras)}
+    if not lives:
+        raise SpallcastError("no run is left to learn from: give longer ones")
+    check_indicators(material.settings, lives.values())
+    with progress_bar(f"Fitting {name}", 100, "%") as bar:
+
+        def progress(share_done: float) -> None:
+            bar.update(round(100 * share_done) - bar.n)
+
+        model = chosen.fit(list(lives.values()), replace(material.settings, progress=progress))
+    fitted_on = [
+        model_file.FittedOn(bearing, life.ending, life.end_s, len(life.readings))
+        for bearing, life in lives.items()
+    ]
+    text = model_file.dumps(model, fitted_on)
+    model_file.loads(text)  # never replace a good file with one that cannot be opened
+    _write(out, text)
+    _tell(model, lives, out)
+
+
+def _from_history(material: Material, filters: tuple[str, ...]) -> dict[str, Life]:
+    path = material.config.state_dir / "archive.sqlite"
+    lives = archived_lives(
+        record
+        for record in Archive(path).lives()
+        if any(matches(wanted, record.bearing) for wanted in filters or ["#"])
+    )
+    if not lives:
+        which = f" of {', '.join(filters)}" if filters else ""
+        raise SpallcastError(f"{path} holds no life{which} that is long enough to learn from")
+    if not material.arguments and all(
+        life.ending in ("sound", "unknown") for life in lives.values()
+    ):
+        raise SpallcastError(
+            f"none of the {len(lives)} lives in {path} has ended as failed or damaged: say what "
+            "was `found` when you send `replaced`. Until then, the generic model serves"
+        )
+    return lives
+
+
+def _write(path: Path, text: str) -> None:
+    """A service that starts meanwhile finds the old file or the new one, and never half of one."""
+    if path.exists() and not path.is_file():
+        path.write_text(text)
+        return
+    path = path.resolve()
+    partial = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        partial.write_text(text)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _tell(model: Model, lives: dict[str, Life], out: Path) -> None:
+    rows = [["bearing", "ending", "running time", "readings", "degrading for"]]
+    for bearing, life in list(lives.items())[:_MOST_LISTED]:
+        onset_s = life.readings[-1].onset_s
+        degrading = "-" if onset_s is None else duration(life.end_s - onset_s)
+        ending = "censored" if life.ending == "unknown" else life.ending
+        rows.append([bearing, ending, duration(life.end_s), f"{len(life.readings):,}", degrading])
+    click.echo(as_text(rows))
+    if len(lives) > _MOST_LISTED:
+        click.echo(f"and {len(lives) - _MOST_LISTED:,} more")
+    click.echo(f"\nWhat {model.name} learned:")
+    for line in model.describe():
+        click.echo(f"  {printable(line)}")
+    needs = (
+        f"It needs {', '.join(sorted(model.needs))}."
+        if model.needs
+        else "It needs no particular indicator."
+    )
+    click.echo(f"  {printable(needs)}\n\nWrote {out}. To use it, name it as `model` in the config.")

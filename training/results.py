@@ -1,0 +1,86 @@
+"""All that an evaluation found, as JSON and as a CSV of predictions."""
+
+import csv
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TextIO
+
+import msgspec
+
+from ..messages.outputs import LEVELS, Quantiles
+from .costs import Cost, cost_of_alerts, usual_costs
+from .evaluation import Evaluation
+from .folds import Fold
+from .lives import Case
+
+_SCHEMA = 1
+_STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n")
+
+
+@dataclass(frozen=True)
+class Results:
+    """Several methods' evaluations on the same folds."""
+
+    evaluations: Sequence[Evaluation]
+    folds: Sequence[Fold]
+    fixed_split: bool = False
+    failure_cost: float | None = None  # in planned replacements
+
+    @property
+    def scored(self) -> list[Case]:
+        return [case for fold in self.folds for case in fold.scored]
+
+    @property
+    def succeeded(self) -> list[Evaluation]:
+        return [evaluation for evaluation in self.evaluations if evaluation.error is None]
+
+    @cached_property
+    def costs(self) -> list[Cost]:
+        """Each method's alerts, then the usual policies. Empty without a cost of failure."""
+        if self.failure_cost is None:
+            return []
+        ours = [cost_of_alerts(e.method, e.forecasts, self.failure_cost) for e in self.succeeded]
+        return ours + usual_costs(self.folds, self.failure_cost)
+
+    def as_json(self) -> bytes:
+        methods: dict[str, Any] = {
+            evaluation.method: {
+                "error": evaluation.error,
+                "scores": None if evaluation.error else evaluation.scores,
+                "bearings": evaluation.by_bearing,
+            }
+            for evaluation in self.evaluations
+        }
+        document = {
+            "schema": _SCHEMA,
+            "split": "fixed" if self.fixed_split else "leave-one-out",
+            "methods": methods,
+            "failure_cost": self.failure_cost,
+            "costs": self.costs,
+        }
+        return msgspec.json.format(msgspec.json.encode(document))
+
+    def write_predictions(self, file: TextIO) -> None:
+        """A row for each method and running measurement."""
+        writer = csv.writer(file)
+        quantiles = [f"{name}_s" for name in Quantiles.__struct_fields__]
+        writer.writerow(["method", "bearing", "age_s", "true_s", *quantiles, "stood_in", "alert"])
+        for evaluation in self.succeeded:
+            for life in evaluation.forecasts:
+                names = _as_text(evaluation.method), _as_text(life.bearing)
+                numbers = [life.ages_s, life.remaining_s, *life.quantiles_s.T]
+                writer.writerows(
+                    zip(
+                        *([name] * len(life.ages_s) for name in names),
+                        *(column.round(6).tolist() for column in numbers),
+                        life.stood_in.astype(int).tolist(),
+                        (LEVELS[code] for code in life.alert_codes),
+                        strict=True,
+                    )
+                )
+
+
+def _as_text(cell: str) -> str:
+    """Keep a spreadsheet from running a name as a formula."""
+    return f"'{cell}" if cell.startswith(_STARTS_A_FORMULA) else cell

@@ -1,0 +1,120 @@
+"""Results as rows of text, for the terminal and the report alike."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from .costs import Cost
+from .scores import Scores
+
+Rows = list[list[str]]  # the first holds the headings
+
+_UNITS_S = {"d": 86_400, "h": 3600, "min": 60, "s": 1}
+
+
+class Score(NamedTuple):
+    heading: str
+    meaning: str
+    cell: Callable[[Scores], str]
+
+
+def _share(value: float | None) -> str:
+    return "-" if value is None else f"{value:z.2f}"
+
+
+SCORES = (
+    Score(
+        "skill",
+        "How much of the error of a forecast from age alone is gone. 0 is no better, 1 is perfect.",
+        lambda scores: _share(scores.skill),
+    ),
+    Score(
+        "late skill",
+        "The same over the last tenth of each life, where decisions are taken.",
+        lambda scores: _share(scores.late_skill),
+    ),
+    Score(
+        "coverage",
+        "How often the truth lay between p05 and p95. An honest forecast gives 0.90.",
+        lambda scores: _share(scores.coverage),
+    ),
+    Score(
+        "in time",
+        "Bearings whose first replace alert came three or more measurements before the failure.",
+        lambda scores: f"{scores.in_time} of {scores.lives}",
+    ),
+    Score(
+        "life used",
+        "The share of its life that such a bearing had run by that alert.",
+        lambda scores: _share(scores.life_used),
+    ),
+    Score(
+        "loss",
+        "Pinball loss of the five quantiles, on the logarithm of remaining life. Lower is better.",
+        lambda scores: f"{scores.loss:.3f}",
+    ),
+    Score(
+        "age-only loss",
+        "The same for a Weibull law fitted to the training lives, which ignores the sensor.",
+        lambda scores: f"{scores.age_only_loss:.3f}",
+    ),
+    Score(
+        "PHM 2012",
+        "That challenge's score of the median, over all measurements. It rewards caution.",
+        lambda scores: _share(scores.phm_2012),
+    ),
+    Score(
+        "alpha-lambda",
+        "How often the median lay within 20% of the truth.",
+        lambda scores: _share(scores.alpha_lambda),
+    ),
+    Score(
+        "stood in",
+        "The share of measurements with no forecast, where age-only was scored in its place.",
+        lambda scores: f"{scores.stood_in:.0%}",
+    ),
+)
+
+
+def score_rows(subject: str, scores: Mapping[str, Scores]) -> Rows:
+    """A row of scores for each method, or each bearing."""
+    rows = [[name, *(score.cell(own) for score in SCORES)] for name, own in scores.items()]
+    return [[subject, *(score.heading for score in SCORES)], *rows]
+
+
+def cost_rows(costs: Sequence[Cost]) -> Rows:
+    """A row for each policy."""
+    reference = next(cost for cost in costs if cost.policy == "run to failure")
+    rows = [["policy", "cost an hour", "of run to failure", "failures", "limit", "with hindsight"]]
+    for cost in costs:
+        limit = "-"
+        if cost.limit is not None:
+            limit = f"{cost.limit:.3g} g" if "RMS" in cost.policy else duration(cost.limit)
+        share = f"{cost.per_hour / reference.per_hour:.0%}"
+        best = "-" if cost.hindsight_per_hour is None else f"{cost.hindsight_per_hour:#.3g}"
+        rows.append([cost.policy, f"{cost.per_hour:#.3g}", share, str(cost.failures), limit, best])
+    return rows
+
+
+def time_unit(span_s: float) -> tuple[str, int]:
+    """The largest unit of which this span is at least two, and its length in seconds."""
+    return next((unit for unit in _UNITS_S.items() if span_s >= 2 * unit[1]), ("s", 1))
+
+
+def duration(span_s: float) -> str:
+    unit, length_s = time_unit(span_s)
+    count = span_s / length_s
+    return f"{count:,.{int(count < 10 and length_s > 1)}f} {unit}"
+
+
+def printable(text: str) -> str:
+    """Text that cannot break a line or steer a terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def as_text(rows: Rows) -> str:
+    """Rows in columns: the first flush left, the others flush right."""
+    rows = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    )
