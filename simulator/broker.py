@@ -14,8 +14,8 @@ _SHUTDOWN_S = 3.0
 
 
 @contextmanager
-def embedded_broker() -> Iterator[int]:
-    """Serve MQTT on a free loopback port, and give that port."""
+def embedded_broker(port: int = 0) -> Iterator[int]:
+    """Serve MQTT on loopback, by default on a free port, and give the port."""
     # amqtt logs an error for each client that asks for MQTT 5 first, and for each that leaves.
     for name in ("amqtt", "transitions"):
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
@@ -24,7 +24,7 @@ def embedded_broker() -> Iterator[int]:
     thread = threading.Thread(target=loop.run_forever, name="broker", daemon=True)
     thread.start()
     try:
-        port = _free_port()
+        port = port or _free_port()
         broker = asyncio.run_coroutine_threadsafe(_start(port), loop).result()
         try:
             yield port

@@ -1,0 +1,269 @@
+import multiprocessing
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import bytewax.operators as op
+import pytest
+from bytewax.dataflow import Dataflow
+from bytewax.testing import TestingSource as ListSource
+from bytewax.testing import run_main
+
+from spallcast.connectors.archive import Archive, ArchiveSettings, ArchiveSink
+from spallcast.messages.errors import SpallcastError
+from spallcast.messages.history import trend
+from spallcast.messages.outputs import Forgotten
+from support.outputs import START_S, alert, life, spectra, status
+
+FIXTURE = Path(__file__).parents[2] / "fixtures" / "archive-v1.sqlite"
+CLOSED = {"ended_s": START_S + 900, "found": "damaged", "by": "fitter"}
+STORY = [
+    spectra("healthy", 1, bins=8),
+    status(measurements=5),
+    life(5),
+    spectra("now", 2, bins=8),
+    alert("first"),
+    status(measurements=10, alert="watch"),
+    life(10),
+    spectra("now", 3, bins=8),
+    life(12, **CLOSED),
+    status(life=2, measurements=3),
+    life(3, life=2, started_s=START_S + 900),
+]
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "archive.sqlite"
+
+
+def writer(path, **settings):
+    return ArchiveSink(path, ArchiveSettings(**settings)).build_part("archive", "archive", None)
+
+
+def store(writing, *outputs):
+    for output in outputs:
+        writing.write_batch([output])
+        writing.snapshot()
+
+
+def dump(path):
+    with closing(sqlite3.connect(path)) as db:
+        return list(db.iterdump())
+
+
+def on_disk(path):
+    """A reader that cannot see the writer's memory, as after a power cut."""
+    copy = path.with_name("copy.sqlite")
+    with closing(sqlite3.connect(path)) as db, closing(sqlite3.connect(copy)) as target:
+        db.backup(target)
+    return Archive(copy)
+
+
+def level(archive, occasion):
+    return archive.spectra("pump", 1, occasion).velocity_mm_s.amplitudes[0, 0]
+
+
+def assert_tells_the_story(archive):
+    dossier = archive.dossier("pump")
+    assert dossier.status == archive.statuses()["pump"] == status(life=2, measurements=3)
+    assert dossier.alerts == [alert("first")]
+    assert dossier.lives == [STORY[-3], STORY[-1]]
+    assert [level(archive, occasion) for occasion in ("healthy", "first", "now")] == [1, 2, 3]
+
+
+def test_a_dataflow_fills_it(path):
+    flow = Dataflow("archive")
+    outputs = op.input("outputs", flow, ListSource([("pump", output) for output in STORY]))
+    op.output("archive", outputs, ArchiveSink(path))
+    run_main(flow)
+    assert_tells_the_story(on_disk(path))
+    assert list(Archive(path).lives()) == [STORY[-3], STORY[-1]]
+
+
+@pytest.mark.parametrize("snapshot_after", range(len(STORY) + 1))
+def test_readers_see_everything_at_once_wherever_the_snapshot_falls(path, snapshot_after):
+    writing = writer(path)
+    writing.write_batch(STORY[:snapshot_after])
+    writing.snapshot()
+    writing.write_batch(STORY[snapshot_after:])
+    assert_tells_the_story(Archive(path))
+    writing.snapshot()
+    assert_tells_the_story(on_disk(path))
+
+
+def test_nothing_is_written_between_snapshots_even_while_it_is_read(path):
+    writing, archive = writer(path), Archive(path)
+    files = [path, path.with_name("archive.sqlite-wal")]
+    before = [file.read_bytes() for file in files]
+    for output in STORY:
+        writing.write_batch([output])
+        archive.dossier("pump")
+    assert [file.read_bytes() for file in files] == before
+
+
+@pytest.mark.parametrize("resume_at", range(len(STORY)))
+def test_a_recovery_repeats_nothing_and_never_moves_a_life_backwards(path, resume_at):
+    store(writer(path), *STORY)
+    before, again = dump(path), writer(path)
+    for output in STORY[resume_at:]:
+        store(again, output)
+        assert list(Archive(path).lives()) == [STORY[-3], STORY[-1]]
+    assert dump(path) == before
+
+
+def test_an_open_life_is_not_shortened_by_its_own_past(path):
+    store(writer(path), status(), life(10))
+    store(writer(path), life(5))
+    assert list(Archive(path).lives()) == [life(10)]
+
+
+def test_a_life_that_is_closed_in_the_past_may_be_shorter(path):
+    store(writer(path), life(10), life(4, **CLOSED))
+    assert list(Archive(path).lives()) == [life(4, **CLOSED)]
+
+
+def test_closed_lives_survive_a_lost_state_that_numbers_from_one_again(path):
+    anew = life(2, started_s=START_S + 5000)
+    store(writer(path), *STORY, anew)
+    assert list(Archive(path).lives()) == [STORY[-3], anew]
+
+
+def test_an_old_life_is_rewritten_only_now_and_then_but_always_at_an_alert_and_a_stop(path):
+    writing = writer(path)
+
+    def stored_rows():
+        return len(next(on_disk(path).lives()).rows)
+
+    store(writing, status(), life(2000), life(2010))
+    assert stored_rows() == 2000
+    assert len(Archive(path).dossier("pump").lives[0].rows) == 2010
+    store(writing, life(2015))  # a quarter of an hour on
+    assert stored_rows() == 2015
+    store(writing, life(2016), alert("a"))
+    assert stored_rows() == 2016
+    store(writing, life(2017))
+    writing.close()
+    assert stored_rows() == 2017
+
+
+def test_an_alerts_own_spectra_win_in_either_order(path):
+    store(writer(path), spectra("now", 1), alert("a"), spectra("a", 2), spectra("b", 3), alert("b"))
+    assert [level(Archive(path), occasion) for occasion in "ab"] == [2, 3]
+
+
+def test_forgetting_drops_one_bearing_and_lets_it_return(path):
+    writing, archive = writer(path), Archive(path)
+    store(writing, status("other"), *STORY)
+    writing.write_batch([Forgotten("pump")])
+    assert list(archive.statuses()) == ["other"]
+    assert archive.dossier("pump") is None
+    store(writing, status())
+    dossier = on_disk(path).dossier("pump")
+    assert (dossier.alerts, dossier.lives, dossier.spectra) == ([], [], [])
+
+
+def test_disk_use_levels_off_and_closed_lives_outlast_spectra(path):
+    writing = writer(path, max_mb=1)
+    store(writing, status(), life(100, **CLOSED))
+    for batch in range(40):
+        ids = [f"{batch}/{n}" for n in range(20)]
+        writing.write_batch([output for id in ids for output in (alert(id), spectra(id, 1))])
+        writing.snapshot()
+        assert sum(file.stat().st_size for file in path.parent.iterdir()) < 2.5e6
+    writing.close()
+    assert path.stat().st_size <= 1e6
+    archive = Archive(path)
+    assert list(archive.lives()) == [life(100, **CLOSED)]
+    assert archive.spectra("pump", 1, "0/0") is None
+    assert archive.spectra("pump", 1, "39/19") is not None
+
+
+def test_a_lowered_cap_gives_the_disk_back(path):
+    writing = writer(path)
+    writing.write_batch([spectra("now", 1, f"pump{n}") for n in range(800)])
+    writing.close()
+    assert path.stat().st_size > 3e6
+    writing = writer(path, max_mb=1)
+    writing.write_batch([status()])
+    writing.close()
+    assert path.stat().st_size <= 1e6
+
+
+def test_a_full_disk_stops_nothing_and_the_archive_catches_up(path, caplog):
+    writing = writer(path)
+    writing._db.execute("PRAGMA max_page_count = 1")  # SQLite's own "disk is full", from now on
+    store(writing, spectra("now", 1, "other", bins=9000), *STORY)
+    assert caplog.text.count("disk is full") == 1
+    assert on_disk(path).statuses() == {}
+    assert_tells_the_story(Archive(path))
+    writing._db.execute("PRAGMA max_page_count = 100000")
+    writing.snapshot()
+    assert_tells_the_story(on_disk(path))
+
+
+def test_the_page_works_while_the_file_cannot_even_be_made(tmp_path):
+    (tmp_path / "blocked").touch()
+    path = tmp_path / "blocked" / "archive.sqlite"
+    writing = writer(path)
+    store(writing, *STORY)
+    assert_tells_the_story(Archive(path))
+
+
+def _write_shard(path, shard):
+    writing = writer(path)
+    for count in range(1, 30):
+        store(writing, status(shard, measurements=count), alert(f"{count}", shard))
+    writing.close()
+
+
+def test_several_processes_can_share_one_file(path):
+    fork = multiprocessing.get_context("fork")
+    processes = [fork.Process(target=_write_shard, args=(path, shard)) for shard in "abc"]
+    for process in processes:
+        process.start()
+    for process in processes:
+        process.join()
+    assert [len(Archive(path).dossier(shard).alerts) for shard in "abc"] == [29] * 3
+
+
+def test_the_first_format_still_opens(path):
+    shutil.copy(FIXTURE, path)
+    archive = Archive(path)
+    closed, current = archive.lives()
+    assert (closed.found, closed.age_s, current.life) == ("damaged", 660, 2)
+    assert trend(closed.names, closed.rows).relative["x.rms_g"] == pytest.approx([2] * 12, 2e-3)
+    assert archive.statuses()["pump"].measurements == 3
+    assert [alert.id for alert in archive.dossier("pump").alerts] == ["first"]
+    assert level(archive, "first") == 2
+    store(writer(path), status(measurements=4))
+    assert archive.statuses()["pump"].measurements == 4
+
+
+@pytest.mark.parametrize(
+    ("spoil", "advice"),
+    [
+        ("PRAGMA user_version = 2", "Upgrade spallcast"),
+        ("PRAGMA application_id = 7", "not a spallcast archive"),
+        (None, "damaged"),
+    ],
+)
+def test_a_newer_foreign_or_damaged_file_is_refused_and_left_alone(path, spoil, advice):
+    shutil.copy(FIXTURE, path)
+    if spoil:
+        with closing(sqlite3.connect(path)) as db:
+            db.execute(spoil)
+    else:
+        path.write_bytes(b"not a database" * 100)
+    before = path.read_bytes()
+    for use in (ArchiveSink, lambda path: list(Archive(path).lives())):
+        with pytest.raises(SpallcastError, match=advice):
+            use(path)
+    assert path.read_bytes() == before
+
+
+def test_a_missing_archive_is_named_and_not_made(path):
+    with pytest.raises(SpallcastError, match="no archive"):
+        list(Archive(path).lives())
+    assert not path.exists()

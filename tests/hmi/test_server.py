@@ -1,0 +1,262 @@
+import csv
+import http.client
+import io
+import json
+import re
+from contextlib import ExitStack
+from pathlib import Path
+from urllib.parse import urlencode, urlsplit
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+import spallcast.hmi
+from spallcast.connectors.archive import ArchiveSink
+from spallcast.connectors.http_settings import HttpSettings
+from spallcast.connectors.vitals import Vitals
+from spallcast.flows.config import parse_config
+from spallcast.hmi import serve
+from spallcast.messages.errors import SpallcastError
+from spallcast.messages.outputs import Diagnosis, Quantiles, Reply
+from support.outputs import FORECAST, HOSTILE, START_S, life, spectra, status
+
+TOKEN = "a-token-for-the-tests"
+JSON = {"Content-Type": "application/json"}
+COMMAND = "/api/command?bearing=pump"
+PRIVATE = ["/", "/metrics", "/api/fleet", "/api/fleet.csv", "/api/bearing", "/api/spectra"]
+
+
+class Served:
+    """The server over a real archive. Commands are noted, and answered as the flow would."""
+
+    def __init__(self, stack, folder, fleet=True, **settings):
+        path = folder / "archive.sqlite"
+        self.write = ArchiveSink(path).build_part("archive", "archive", None).write_batch
+        self.vitals, self.sent = Vitals(connected=True), []
+        settings = HttpSettings(listen="127.0.0.1:0", **settings)
+        url = stack.enter_context(
+            serve(settings, path, lambda: self.vitals, self._send, fleet=fleet)
+        )
+        self.port = urlsplit(url).port
+        self.write([status()])
+
+    def _send(self, bearing, payload):
+        command = json.loads(payload)
+        self.sent.append((bearing, command))
+        reply = {"command": command["command"], "id": command["id"], "reason": "done"}
+        self.write([Reply(bearing=bearing, life=1, applied=True, **reply)])
+
+    def ask(self, path, body=None, headers=None, **query):
+        link = http.client.HTTPConnection("127.0.0.1", self.port, timeout=60)
+        target = f"{path}?{urlencode(query)}" if query else path
+        link.request("GET" if body is None else "POST", target, body, headers or {})
+        response = link.getresponse()
+        response.text = response.read().decode("utf-8-sig")
+        return response
+
+    def json(self, path, **query):
+        return json.loads(self.ask(path, **query).text)
+
+    def order(self, **query):
+        return [row["bearing"] for row in self.json("/api/fleet", **query)["bearings"]]
+
+
+@pytest.fixture
+def stack():
+    with ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def site(stack, tmp_path):
+    return Served(stack, tmp_path)
+
+
+@pytest.fixture
+def guarded(stack, tmp_path):
+    (tmp_path / "token").write_text(f"{TOKEN}\n")
+    return Served(stack, tmp_path, token_file=tmp_path / "token", hosts=("Edge.example",))
+
+
+def test_the_fleet_is_in_order_of_urgency_and_can_be_searched(site):
+    soon = Quantiles(1, 2, 3, 4, 5)
+    site.write(
+        [
+            status("shelved", alert="replace", shelved_until="2026-03-02T08:00:00Z"),
+            status("silent", quality="sensor_fault"),
+            status("watched", alert="watch", rul_s=soon, labels={"asset": "Dryer Fan"}),
+            status("unbalanced", machine_alert="plan", acknowledged=True),
+            status("later", alert="replace", rul_s=FORECAST, diagnosis=Diagnosis("outer_race", 1)),
+            status("sooner", alert="replace", rul_s=soon),
+        ]
+    )
+    assert site.order() == ["sooner", "later", "unbalanced", "watched", "shelved", "silent", "pump"]
+    assert site.order(search="FAN dryer") == ["watched"]
+    assert site.order(search="outer race") == ["later"]
+    assert site.order(group="replace", limit=1) == ["sooner"]
+    fleet = site.json("/api/fleet", group="replace", limit=1)
+    assert (fleet["total"], fleet["matching"], fleet["unacknowledged"]) == (7, 2, 3)
+    assert fleet["counts"] == {"replace": 2, "plan": 1, "watch": 1, "shelved": 1, "none": 2}
+
+
+def test_a_trend_has_its_baseline_and_onset_and_stays_in_order_when_a_clock_is_set_back(site):
+    site.write([life(4, times_s=[3600, 3660, 120, 180], onset_s=90.0), spectra("healthy", 0.25)])
+    view = site.json("/api/bearing", bearing="pump")
+    assert view["trend"]["time_s"] == [START_S + 60 * row for row in range(4)]
+    assert view["trend"]["onset_time_s"] == START_S + 90
+    assert view["trend"]["indicators"][0]["baseline"] == pytest.approx([0.5] * 4, 2e-3)
+    assert view["trend"]["rul_s"] == [[None] * 4] * 5
+    assert view["occasions"] == ["healthy"]
+    healthy = site.json("/api/spectra", bearing="pump", life=1, occasion="healthy")
+    assert healthy["envelope_g"] == {"step_hz": 2, "amplitudes": [[0.25] * 512]}
+
+
+def test_prometheus_reads_the_metrics_with_a_hostile_id(site):
+    site.write([status(HOSTILE, rul_s=FORECAST, alert="replace", sensor_alert="watch")])
+    site.vitals = Vitals(lag_s=1.5, backlog_bytes=70, measurements=9, rejected=2, refusals=1)
+    families = text_string_to_metric_families(site.ask("/metrics").text)
+    samples = {
+        (s.name.removeprefix("spallcast_"), *(s.labels[name] for name in sorted(s.labels))): s.value
+        for family in families
+        for s in family.samples
+    }
+    expected = {
+        ("remaining_life_seconds", HOSTILE, "0.05"): 310,
+        ("remaining_life_seconds", HOSTILE, "0.95"): 7400,
+        ("alert_level", HOSTILE, "bearing"): 3,
+        ("alert_level", HOSTILE, "sensor"): 1,
+        ("alert_level", "pump", "bearing"): 0,
+        ("last_measurement_timestamp_seconds", "pump"): START_S,
+        ("lag_seconds",): 1.5,
+        ("spool_backlog_bytes",): 70,
+        ("measurements_total",): 9,
+        ("rejected_messages_total",): 2,
+        ("broker_refusals_total",): 1,
+        ("broker_connected",): 0,
+    }
+    assert expected.items() <= samples.items()
+    assert ("remaining_life_seconds", "pump", "0.5") not in samples
+
+
+def test_health_fails_for_a_stall_but_not_for_an_absent_broker(site):
+    site.vitals = Vitals(connected=False)
+    assert site.ask("/healthz").status == 200
+    site.vitals = Vitals(connected=True, stalled=True)
+    assert site.ask("/healthz").status == 503
+
+
+@pytest.mark.parametrize("text", [HOSTILE, "+1", "-1", "@SUM(A1)", " =1", "\t=1", "a;=1", "a\n=1"])
+def test_no_cell_of_a_download_is_a_formula_whatever_the_separator(site, text):
+    site.write([status(text, reason=text, labels={text: text}), life(3, text, names=(text,))])
+    for download in (site.ask("/api/fleet.csv"), site.ask("/api/trend.csv", bearing=text)):
+        name = download.getheader("Content-Disposition")
+        assert re.fullmatch(r'attachment; filename="\w[\w-]*\.csv"', name)
+        for separator in ",;\t":
+            rows = csv.reader(io.StringIO(download.text), delimiter=separator)
+            assert not [c for row in rows for c in row if c.lstrip().startswith(tuple("=+-@"))]
+
+
+def test_a_trend_downloads_as_numbers(site):
+    site.write([life(3)])
+    row = list(csv.DictReader(io.StringIO(site.ask("/api/trend.csv", bearing="pump").text)))[2]
+    assert (row["time"], row["age_s"], row["rul_p50_s"]) == ("2026-03-01T08:02:00Z", "120.0", "")
+    assert (float(row["x.rms_g"]), float(row["x.rms_g baseline"])) == pytest.approx((1, 0.5), 2e-3)
+
+
+def test_a_command_goes_to_the_flow_and_its_reply_comes_back(site):
+    own = {**JSON, "Origin": f"http://127.0.0.1:{site.port}"}
+    reply = json.loads(site.ask(COMMAND, '{"command": "shelve", "for": "8h"}', own).text)
+    assert site.sent == [("pump", {"command": "shelve", "for": "8h", "id": reply["id"]})]
+    assert reply["applied"]
+
+
+def test_other_sites_and_bad_commands_reach_nothing(site):
+    good = '{"command": "forget"}'
+    rebound = {"Host": f"other.example:{site.port}", "Origin": f"http://other.example:{site.port}"}
+    for path, body, headers, code in [
+        (COMMAND, good, {**JSON, "Origin": "http://other.example"}, 403),
+        (COMMAND, good, {**JSON, "Origin": "http://127.0.0.1:1"}, 403),
+        (COMMAND, good, {**JSON, "Origin": "null"}, 403),
+        (COMMAND, good, {**JSON, "Sec-Fetch-Site": "cross-site"}, 403),
+        (COMMAND, good, {**JSON, **rebound}, 403),
+        ("/api/fleet", None, rebound, 403),
+        ("/api/fleet", None, {"Host": "[::1"}, 403),
+        (COMMAND, good, {"Content-Type": "text/plain"}, 415),
+        (COMMAND, None, JSON, 404),
+        ("/api/command?bearing=nobody", good, JSON, 404),
+        (COMMAND, '{"command": "explode"}', JSON, 400),
+        (COMMAND, "[" * 9000, JSON, 400),
+        (COMMAND, b"\xff", JSON, 400),
+        (COMMAND, "", {**JSON, "Content-Length": "999999999"}, 400),
+        (COMMAND, "", {**JSON, "Content-Length": "-1"}, 400),
+        ("/api/fleet?limit=-1", None, {}, 400),
+        ("/api/bearing?bearing=pump&life=%C2%B2", None, {}, 400),
+        ("/static/../server.py", None, {}, 404),
+    ]:
+        assert site.ask(path, body, headers).status == code, (path, headers)
+    assert site.sent == []
+
+
+def test_a_token_guards_all_that_tells_of_the_plant(guarded):
+    for wrong in ({}, {"Authorization": f"Bearer {TOKEN}x"}, {"Cookie": f"spallcast_0={TOKEN}"}):
+        assert {guarded.ask(path, headers=wrong).status for path in PRIVATE} == {401}
+        assert guarded.ask(COMMAND, '{"command": "forget"}', JSON | wrong).status == 401
+    assert guarded.sent == []
+    assert guarded.ask("/healthz").status == 200
+    assert guarded.ask("/", "token=wrong").status == 401
+    cookie = guarded.ask("/", f"token={TOKEN}").getheader("Set-Cookie")
+    assert "HttpOnly" in cookie and TOKEN not in cookie
+    for right in ({"Authorization": f"Bearer {TOKEN}"}, {"Cookie": f"a=b; {cookie.split(';')[0]}"}):
+        assert {guarded.ask(path, headers=right).status for path in PRIVATE} == {200}
+
+
+def test_with_a_token_the_host_may_be_an_address_or_a_configured_name(guarded):
+    for host, code in (("192.0.2.7:80", 200), ("edge.example", 200), ("other.example", 403)):
+        headers = {"Host": host, "Authorization": f"Bearer {TOKEN}"}
+        assert guarded.ask("/api/fleet", headers=headers).status == code
+
+
+@pytest.mark.parametrize(
+    ("http", "complaint"),
+    [
+        ("0.0.0.0:8080", "needs a token"),
+        ('"[::]:8080"', "needs a token"),
+        ("edge.example:8080", "needs a token"),
+        ("{listen: '127.0.0.1:8080', hosts: [edge.example]}", "needs a token"),
+        ("127.0.0.1", "a host and a port"),
+        ("127.0.0.1:99999", "a host and a port"),
+    ],
+)
+def test_a_config_that_would_expose_the_page_is_refused(http, complaint):
+    with pytest.raises(SpallcastError, match=complaint):
+        parse_config(f"http: {http}")
+
+
+def test_a_weak_or_missing_token_and_a_taken_port_are_explained(site, tmp_path, monkeypatch):
+    monkeypatch.setenv("WEAK", "secret")
+    for settings, complaint in [
+        ({"token_env": "WEAK"}, "16 or more"),
+        ({"token_env": "SPALLCAST_UNSET"}, "SPALLCAST_UNSET must hold"),
+        ({"token_file": tmp_path / "absent"}, "cannot read"),
+        ({}, "Choose another port"),
+    ]:
+        http = HttpSettings(listen=f"127.0.0.1:{site.port}", **settings)
+        with pytest.raises(SpallcastError, match=complaint) as raised:
+            serve(http, tmp_path / "archive.sqlite", Vitals, print).__enter__()
+        assert "secret" not in str(raised.value)
+
+
+def test_a_clusters_other_processes_serve_only_their_own_counts(stack, tmp_path):
+    other = Served(stack, tmp_path, fleet=False)
+    metrics = other.ask("/metrics").text
+    assert "spallcast_lag_seconds" in metrics and "pump" not in metrics
+    assert other.ask("/api/fleet").status == 404
+
+
+def test_the_page_allows_and_names_nothing_from_elsewhere(site):
+    policy = site.ask("/").getheader("Content-Security-Policy")
+    assert "default-src 'none'" in policy and "unsafe" not in policy
+    static = Path(spallcast.hmi.__file__).parent / "static"
+    for file in (*static.glob("*.js"), *static.glob("*.html"), *static.glob("*.css")):
+        assert not re.search("https?:|innerHTML", file.read_text()), file
+    assert "MIT" in (static / "vendor" / "uPlot.LICENSE.txt").read_text()

@@ -1,0 +1,87 @@
+"""Made-up outputs, for testing what receives them."""
+
+import numpy as np
+
+from spallcast.messages.history import ROW_HEAD, LifeRecord
+from spallcast.messages.outputs import Alert, Diagnosis, Quantiles, Spectra, Spectrum, Status
+
+START_S = 1_772_352_000.0  # 2026-03-01T08:00:00Z
+FORECAST = Quantiles(310.0, 900.0, 1700.0, 3100.0, 7400.0)
+HOSTILE = '=1+1;<img src=x onerror="document.title=1">/\'"\\\n#+%'
+
+
+def status(bearing="pump", **changes):
+    fields = {
+        "life": 1,
+        "labels": {},
+        "time": "2026-03-01T08:00:00Z",
+        "valid_until": None,
+        "age_s": 0.0,
+        "measurements": 1,
+        "state": "healthy",
+        "quality": "good",
+        "rul_s": Quantiles(),
+        "replace_by": None,
+        "alert": "none",
+        "alert_code": 0,
+        "machine_alert": "none",
+        "sensor_alert": "none",
+        "acknowledged": False,
+        "shelved_until": None,
+        "reason": "vibration is at its healthy level",
+        "indicators": {"x": {"rms_g": 0.4}},
+        "diagnosis": Diagnosis(),
+        "model": "fused",
+        "basis": "generic",
+    }
+    return Status(bearing=bearing, **fields | changes)
+
+
+def alert(id, bearing="pump", **changes):
+    fields = {
+        "life": 1,
+        "labels": {},
+        "time": "2026-03-01T08:00:00Z",
+        "kind": "bearing",
+        "level": "watch",
+        "previous": "none",
+        "shelved": False,
+        "reason": "x.rms_g is rising",
+        "rul_s": FORECAST,
+        "replace_by": None,
+        "diagnosis": Diagnosis(),
+    }
+    return Alert(id=id, bearing=bearing, **fields | changes)
+
+
+def life(rows, bearing="pump", *, times_s=None, **changes):
+    """A row a minute, with `x.rms_g` at 1 and twice its baseline."""
+    heads = np.zeros(rows, ROW_HEAD)
+    heads["age_s"] = 60.0 * np.arange(rows)
+    heads["time_s"] = START_S + (heads["age_s"] if times_s is None else np.array(times_s))
+    heads["rpm"] = heads["rul_s"] = np.nan
+    levels = np.log([1.0, 2.0]).astype("<f2").tobytes()
+    fields = {
+        "life": 1,
+        "started_s": START_S,
+        "age_s": 60.0 * (rows - 1),
+        "onset_s": None,
+        "onset_known_s": None,
+        "names": ("x.rms_g",),
+        "rows": tuple(head.tobytes() + levels for head in heads),
+    }
+    return LifeRecord(bearing=bearing, **fields | changes)
+
+
+def spectra(occasion, level, bearing="pump", *, life=1, bins=512):
+    flat = Spectrum(2.0, np.full((1, bins), level, np.float32))
+    return Spectra(
+        bearing=bearing,
+        life=life,
+        occasion=occasion,
+        time_s=START_S,
+        channels=("x",),
+        velocity_mm_s=flat,
+        envelope_g=flat,
+        marks_hz={"shaft": 30.0},
+    )
