@@ -1,0 +1,236 @@
+"""The contract's payloads, from bytes and to bytes. Bad input raises `SpallcastError`."""
+
+import codecs
+import re
+from datetime import UTC, tzinfo
+from typing import Any, TypeVar, get_args
+
+import msgspec
+import numpy as np
+from msgspec import Raw
+from msgspec.json import Decoder
+from numpy.typing import NDArray
+
+from . import samples
+from .errors import SpallcastError
+from .events import Command, Frame, Stamp, Summary, Verb
+from .limits import Limits, check_name
+from .outputs import Alert, Forgotten, Output, Rejected, Reply, Status
+from .payloads import CommandPayload, MeasurementPayload, Packed
+from .quoting import shown
+from .times import format_time, parse_duration, parse_time
+from .topics import encode_id
+from .units import factor
+
+T = TypeVar("T")
+
+_LIMITS = Limits()
+_MEASUREMENT = Decoder(MeasurementPayload[Raw])
+_COMMAND = Decoder(CommandPayload)
+_CHANNEL = Decoder(list[float] | Packed)
+_encode = msgspec.json.Encoder().encode
+
+_SMALL_BYTES = 1 << 16  # up to here, parsing first and counting afterwards costs little
+_SPARE_KEYS = 10_000  # for the keys that we ignore, and for colons in text
+_NOT_A_NUMBER = re.compile(rb"-?(nan|inf)", re.IGNORECASE)
+_REASON_CHARACTERS = 300
+
+
+def parse_json(payload: bytes, decoder: "Decoder[T]", limits: Limits) -> T:
+    """Parse a payload that is within the limits of size and nesting."""
+    limits.check("message_bytes", len(payload), "bytes in the message")
+    # Windows tools put a mark first, and C programs send their string's terminator.
+    payload = payload.removeprefix(codecs.BOM_UTF8).rstrip(b"\0")
+    if not payload or payload.isspace():
+        raise SpallcastError("the payload is empty")
+    limits.check_nesting(payload)
+    try:
+        return decoder.decode(payload)
+    except msgspec.ValidationError as error:
+        raise SpallcastError(f"wrong type or value: {_brief(error)}") from None
+    except UnicodeDecodeError:
+        raise SpallcastError("the payload is not JSON in UTF-8") from None
+    except msgspec.DecodeError as error:
+        at = re.search(r"byte (\d+)", str(error))
+        if at and _NOT_A_NUMBER.match(payload, int(at[1])):
+            raise SpallcastError("NaN or Infinity is not a number in JSON: leave it out") from None
+        raise SpallcastError(f"the payload is not valid JSON: {_brief(error)}") from None
+
+
+def parse_measurement(
+    payload: bytes,
+    arrived_s: float | None = None,
+    *,
+    redelivered: bool = False,
+    zone: tzinfo = UTC,
+    limits: Limits = _LIMITS,
+) -> Frame | Summary:
+    """Read a frame or a summary. `arrived_s` is None in a recording, which must give times."""
+    most_keys = 3 * limits.channels + limits.indicators + _SPARE_KEYS
+    if _SMALL_BYTES < len(payload) <= limits.message_bytes and payload.count(b":") > most_keys:
+        limits.check_nesting(payload)
+        limit = "channels" if b'"channels"' in payload else "indicators"
+        raise limits.refusal(limit, f"too many {limit} or other keys")
+    sent = parse_json(payload, _MEASUREMENT, limits)
+    if sent.time is not None:
+        time_s = parse_time(sent.time, zone, arrived_s)
+    elif arrived_s is not None:
+        time_s = round(arrived_s, 6)
+    else:
+        raise SpallcastError("`time` is missing, and a recording has no time of arrival")
+    stamp = Stamp(time_s, sent.time is not None, sent.seq, arrived_s, redelivered)
+    rpm = None if sent.rpm is None else abs(sent.rpm)  # drives sign the direction
+    if sent.channels is not None:
+        if sent.sample_rate_hz is None:
+            raise SpallcastError("a frame needs `sample_rate_hz`")
+        limits.check("channels", len(sent.channels), "channels")
+        channels = {name: _channel(name, raw, limits) for name, raw in sent.channels.items()}
+        return Frame(
+            stamp,
+            samples.checked_rate(sent.sample_rate_hz),
+            tuple(channels),
+            samples.stack(channels, factor(sent.unit or "g", "acceleration"), limits),
+            rpm,
+            sent.running,
+            sent.source or "waveform",
+            sent.range_g,
+            sent.defect_mm,
+        )
+    if sent.indicators is None:
+        raise SpallcastError(
+            "neither `channels` (a frame) nor `indicators` (a summary) is there: "
+            "a payload of another shape needs a mapping in the config"
+        )
+    indicators = _flatten(sent.indicators, limits)
+    return Summary(stamp, indicators, rpm, sent.running, sent.source or "summary", sent.defect_mm)
+
+
+def parse_command(
+    payload: bytes,
+    arrived_s: float | None = None,
+    *,
+    retained: bool = False,
+    zone: tzinfo = UTC,
+    limits: Limits = _LIMITS,
+) -> Command:
+    """Read a command."""
+    try:
+        sent = parse_json(payload, _COMMAND, limits)
+    except SpallcastError as error:
+        if "`$.command`" not in str(error):
+            raise
+        raise SpallcastError(f"{error}: the commands are {', '.join(get_args(Verb))}") from None
+    return Command(
+        command=sent.command,
+        arrived_s=arrived_s,
+        time_s=None if sent.time is None else parse_time(sent.time, zone, arrived_s),
+        id=None if sent.id is None else str(sent.id),
+        life=sent.life,
+        found=sent.found or "unknown",
+        for_s=None if sent.for_ is None else float(parse_duration(sent.for_)),
+        by=sent.by,
+        note=sent.note,
+        retained=retained,
+    )
+
+
+def encode_measurement(
+    measurement: Frame | Summary, *, arrays: bool = False, bearing: str | None = None
+) -> bytes:
+    """The payload that gives this back exactly. With `bearing`, a line of a recording."""
+    sent = MeasurementPayload[Any](
+        bearing=bearing,
+        time=format_time(measurement.stamp.time_s),
+        rpm=_plain(measurement.rpm),
+        running=measurement.running,
+        seq=measurement.stamp.seq,
+        defect_mm=_plain(measurement.defect_mm),
+    )
+    if isinstance(measurement, Frame):
+        sent.sample_rate_hz = float(measurement.sample_rate_hz)
+        sent.unit = "g"
+        sent.range_g = _plain(measurement.range_g)
+        sent.channels = {
+            name: row.tolist() if arrays else Packed(float32=row.astype("<f4").tobytes())
+            for name, row in zip(measurement.channels, measurement.samples_g, strict=True)
+        }
+    else:
+        sent.indicators = {}
+        for indicator, value in measurement.indicators.items():
+            channel, _, name = indicator.partition(".")
+            sent.indicators.setdefault(channel, {})[name] = float(value)
+    if measurement.source != ("waveform" if isinstance(measurement, Frame) else "summary"):
+        sent.source = measurement.source
+    return _encode(sent)
+
+
+def encode_command(command: Command, *, bearing: str | None = None) -> bytes:
+    """A command's payload. With `bearing`, a line of a recording."""
+    return _encode(
+        CommandPayload(
+            bearing=bearing,
+            command=command.command,
+            time=None if command.time_s is None else format_time(command.time_s),
+            id=command.id,
+            life=command.life,
+            found=None if command.found == "unknown" else command.found,
+            for_=_plain(command.for_s),
+            by=command.by,
+            note=command.note,
+        )
+    )
+
+
+def publication(output: Output, prefix: str) -> tuple[str, bytes, bool] | None:
+    """An output's topic, payload and retain flag, or None for what only the archive takes."""
+    match output:
+        case Status():
+            return f"{prefix}/status/{encode_id(output.bearing)}", _encode(output), True
+        case Alert():
+            return f"{prefix}/alert/{encode_id(output.bearing)}", _encode(output), False
+        case Reply():
+            return f"{prefix}/reply/{encode_id(output.bearing)}", _encode(output), False
+        case Rejected():
+            return f"{prefix}/rejected", _encode(output), False
+        case Forgotten():
+            return f"{prefix}/status/{encode_id(output.bearing)}", b"", True
+        case _:
+            return None
+
+
+def _channel(name: str, raw: Raw, limits: Limits) -> NDArray[np.generic]:
+    # A parsed number takes 32 bytes, so count them first where there may be too many.
+    if len(raw) > 2 * limits.samples:
+        limits.check("samples", bytes(raw).count(b",") + 1, "samples in a channel")
+    try:
+        values = _CHANNEL.decode(raw)
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise SpallcastError(
+            f"channel {shown(name)} is neither numbers nor packed samples: {_brief(error)}"
+        ) from None
+    return samples.from_numbers(values) if isinstance(values, list) else samples.from_packed(values)
+
+
+def _flatten(channels: dict[str, dict[str, float | None]], limits: Limits) -> dict[str, float]:
+    limits.check("channels", len(channels), "channels")
+    limits.check("indicators", sum(map(len, channels.values())), "indicators")
+    indicators = {}
+    for channel, values in channels.items():
+        check_name(channel, "a channel")
+        for name, value in values.items():
+            check_name(name, "an indicator")
+            if value is not None:
+                indicators[f"{channel}.{name}"] = value
+    if not indicators:
+        raise SpallcastError("`indicators` holds no value")
+    return indicators
+
+
+def _plain(number: float | None) -> float | None:
+    return None if number is None else float(number)
+
+
+def _brief(error: Exception) -> str:
+    text = str(error)
+    half = _REASON_CHARACTERS // 2
+    return text if len(text) <= _REASON_CHARACTERS else f"{text[:half]}...{text[-half:]}"

@@ -1,0 +1,37 @@
+"""Which bearings a tick concerns. Every key that one touches is written at the next snapshot."""
+
+from statistics import median_low
+
+from msgspec import Struct
+
+_SILENT_GAPS = 3  # of its usual ones: the monitor calls none stale sooner
+_BACK_OFF = 0.15  # the next tick comes after this share of the silence so far
+_LONGEST_PAUSE_S = 3600.0
+_GAPS_KEPT = 3
+
+
+class Heard(Struct, array_like=True):
+    """When a bearing's measurements arrive, and when it next needs to hear the time."""
+
+    arrived_s: float
+    due_s: float = 0.0
+    gaps_s: list[float] = []
+    shelved_until_s: list[float] = []
+
+    def hear(self, now_s: float) -> None:
+        if now_s > self.arrived_s:
+            self.gaps_s = [*self.gaps_s[1 - _GAPS_KEPT :], now_s - self.arrived_s]
+        self.arrived_s = now_s
+        self.due_s = now_s + _SILENT_GAPS * median_low(self.gaps_s or [0.0])
+
+    def is_due(self, now_s: float) -> bool:
+        """Whether it should hear this tick. Asking counts as sending."""
+        if self.shelved_until_s and min(self.shelved_until_s) <= now_s:
+            self.shelved_until_s = [end_s for end_s in self.shelved_until_s if end_s > now_s]
+            return True
+        if now_s < self.arrived_s:  # our own clock was set back
+            self.hear(now_s)
+        if now_s < self.due_s:
+            return False
+        self.due_s = now_s + min(_BACK_OFF * (now_s - self.arrived_s), _LONGEST_PAUSE_S)
+        return True

@@ -1,0 +1,33 @@
+"""State as versioned plain data, since a snapshot must outlive the classes that wrote it."""
+
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import Struct
+
+from .errors import SpallcastError
+
+State = TypeVar("State", bound=Struct)
+Snapshot = dict[str, Any]
+
+
+def to_snapshot(state: Struct, version: int) -> Snapshot:
+    """A copy made of builtins alone."""
+    return {"version": version, **msgspec.to_builtins(state, builtin_types=(bytes,))}
+
+
+def from_snapshot(snapshot: object, kind: type[State], version: int, step: str) -> State:
+    found = snapshot.get("version") if isinstance(snapshot, dict) else None
+    if isinstance(found, int) and found > version:
+        raise SpallcastError(
+            f"the state of `{step}` has version {found}, and this spallcast reads up to {version}: "
+            "upgrade spallcast"
+        )
+    try:
+        if found != version:
+            raise ValueError("it has no version")
+        return msgspec.convert(snapshot, kind, builtin_types=(bytes,))
+    except ValueError as error:
+        raise SpallcastError(
+            f"the state of `{step}` is damaged ({error}): restore `state_dir` from a backup"
+        ) from None
