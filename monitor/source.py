@@ -75,16 +75,12 @@ class Source(Struct):
         learned, lest it be learned as normal. There is no result while a regime is too new.
         """
         regime = self.regimes[self.current]
+        baseline = regime.baseline
         if damage is None:
-            learn(regime.baseline, logs, age_s)
-        elif not regime.known:
-            learn(regime.baseline, logs - damage, age_s)
-        else:  # the baseline may still settle, and learn an indicator that is new
-            baseline = regime.baseline
-            healthy = np.where(np.isnan(baseline.level), logs - damage, baseline.average)
-            if baseline.count >= LEARNING:
-                healthy = np.fmin(healthy, logs)
-            learn(baseline, healthy, age_s)
+            learn(baseline, logs, age_s)
+        else:  # a baseline that is past learning can only fall, so damage does it no harm
+            young = np.isnan(baseline.level) | (baseline.count < LEARNING)
+            learn(baseline, np.where(young, logs - damage, logs), age_s)
         if not regime.known and self.current != self.home:
             self.withheld += 1
             return None
