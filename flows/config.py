@@ -10,7 +10,6 @@ from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
 from msgspec import UNSET, Struct, UnsetType, defstruct, field
-from msgspec.structs import force_setattr, replace
 
 from ..connectors.archive.settings import ArchiveSettings
 from ..connectors.http_settings import HttpSettings
@@ -29,6 +28,7 @@ from .yaml_tree import decode_text, parse_tree
 
 # Where a bare value may stand for a struct, and the key that it then is.
 SHORTHANDS = {HttpSettings: "listen", Number: "at", Clock: "at", Switch: "at", Gather: "key"}
+_NAME = re.compile(r"[^/+#]{1,100}")  # one level of a topic
 _LARGEST_BYTES = 8 * 2**20  # more than a line for each of 10,000 bearings needs
 
 # One entry under `bearings`. What it leaves out is left to the other entries that match.
@@ -78,10 +78,8 @@ class Config(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, dict
     def __post_init__(self) -> None:
         if self.broker is not None:
             self.endpoint()
-        if self.name is not None:
-            if not re.fullmatch(r"[^/+#]{1,100}", self.name) or not self.name.isprintable():
-                raise SpallcastError("`name` must be 1 to 100 characters, with no / + or #")
-            force_setattr(self, "service", replace(self.service, name=self.name))
+        if self.name is not None and not (_NAME.fullmatch(self.name) and self.name.isprintable()):
+            raise SpallcastError("`name` must be 1 to 100 characters, with no / + or #")
         for pattern, keys in self.bearings.items():
             try:
                 check_filter(pattern)

@@ -26,9 +26,10 @@ def profiles(config: Config, model: Path | None = None) -> Profiles:
     def profile_of(bearing: str) -> BearingProfile:
         settings = config.settings_of(bearing)
         chosen, model_id = load(model or settings.model)
+        basis = "fitted" if model or settings.model else "generic"
         extras = frozenset(need.rpartition(".")[2] for need in chosen.needs)
         return BearingProfile(
-            Profile(settings.monitor, chosen, model_id), Analysis(settings.analysis, extras)
+            Profile(settings.monitor, chosen, model_id, basis), Analysis(settings.analysis, extras)
         )
 
     return profile_of
