@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from ..connectors.recordings.run import Recorded, Run
+from ..connectors.recordings.run import Hints, Recorded, Run
 from ..messages.errors import SpallcastError
 from ..messages.times import parse_duration
 from .sensing import Sensor
@@ -29,10 +29,10 @@ class _Spec(Struct, forbid_unknown_fields=True):
     form: Literal["waveforms", "summaries"] = "waveforms"
 
 
-def synthetic_run(spec: str) -> Run:
-    """The run that `synthetic:KIND[:SEED][,KEY=VALUE]...` names."""
+def synthetic_run(spec: str, hints: Hints | None = None) -> Run:
+    """The run that `synthetic:KIND[:SEED][,KEY=VALUE]...` names. Hints fill its gaps."""
     try:
-        asked = _parse(spec.removeprefix("synthetic:"))
+        asked = _parse(spec.removeprefix("synthetic:"), hints or Hints())
         life_s, interval_s = _seconds(asked.life), _seconds(asked.interval)
     except (ValueError, msgspec.ValidationError, SpallcastError) as error:
         raise SpallcastError(f"{spec}: {error}. The form is {_FORM}") from None
@@ -49,11 +49,13 @@ def synthetic_run(spec: str) -> Run:
     return Run((name,), bearing.measurements, events)
 
 
-def _parse(text: str) -> _Spec:
+def _parse(text: str, hints: Hints) -> _Spec:
     head, *options = text.split(",")
     kind, _, seed = head.partition(":")
     _require(kind, KINDS, "kind")
-    given = {"kind": kind, "seed": seed or 0}
+    interval = hints.interval_s and f"{hints.interval_s:f}"
+    given = {"seed": seed, "rpm": hints.rpm, "rate": hints.sample_rate_hz, "interval": interval}
+    given = {key: value for key, value in given.items() if value} | {"kind": kind}
     for option in options:
         key, _, value = option.partition("=")
         _require(key, _Spec.__struct_fields__[1:], "key")
