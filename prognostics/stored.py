@@ -9,6 +9,7 @@ from .interface import ModelError
 
 Positive = Annotated[float, msgspec.Meta(gt=0)]
 NotNegative = Annotated[float, msgspec.Meta(ge=0)]
+Logarithm = Annotated[float, msgspec.Meta(ge=-700, le=700)]  # of a number that a float can hold
 
 Record = TypeVar("Record", bound=msgspec.Struct)
 

@@ -23,7 +23,7 @@ from .exponential_paths import Population, at_limit, crossing, degrading_paths, 
 
 class Exponential(Struct, frozen=True, forbid_unknown_fields=True):
     name: ClassVar[str] = "exponential"
-    extras: ClassVar[frozenset[str]] = frozenset()
+    extras: ClassVar[frozenset[str]] = frozenset({"defect_harmonics_g"})  # the paper's signal
 
     threshold: Threshold
     population: Population

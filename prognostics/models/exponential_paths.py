@@ -12,7 +12,7 @@ from scipy.special import log_ndtr
 from ..interface import Life, ModelError, Reading, State, Vector
 from ..remaining_life import PROBABILITIES, RemainingLife
 from ..selection import END_READINGS, FEWEST_READINGS, Threshold, log_levels
-from ..stored import Positive
+from ..stored import Logarithm, Positive
 from .two_phase import change_index
 from .two_phase_lines import Line
 
@@ -80,7 +80,7 @@ def at_limit(state: State, threshold: Threshold) -> RemainingLife | None:
 class Population(Struct, frozen=True, forbid_unknown_fields=True):
     """Independent normal laws for the level at the onset and for the slope."""
 
-    level: float
+    level: Logarithm
     level_spread: Positive
     slope_per_s: Positive
     slope_spread_per_s: Positive

@@ -22,7 +22,7 @@ from .exponential_paths import Population, at_limit, crossing, degrading_paths, 
 
 class LuMeeker(Struct, frozen=True, forbid_unknown_fields=True):
     name: ClassVar[str] = "lu-meeker"
-    extras: ClassVar[frozenset[str]] = frozenset()
+    extras: ClassVar[frozenset[str]] = frozenset({"defect_harmonics_g"})  # the paper's signal
 
     threshold: Threshold
     population: Population

@@ -37,6 +37,9 @@ from .neural_networks import Committee, Network
 
 HARMONICS = 7  # the defect frequency and six more
 SPECTRA = ("defect", "envelope_defect")  # the paper's plain spectrum, and the envelope's
+HARMONIC_NAMES = frozenset(
+    f"{spectrum}_{order}x_g" for spectrum in SPECTRA for order in range(1, HARMONICS + 1)
+)
 PRIOR_ESTIMATES = 10
 MOST_EXAMPLES = 400  # for each network, evenly spread: more readings teach 46 weights nothing new
 
@@ -51,9 +54,7 @@ class PastBearing(Struct, frozen=True, forbid_unknown_fields=True):
 
 class Neural(Struct, frozen=True, forbid_unknown_fields=True, dict=True):
     name: ClassVar[str] = "neural"
-    extras: ClassVar[frozenset[str]] = frozenset(
-        f"{spectrum}_{order}x_g" for spectrum in SPECTRA for order in range(1, HARMONICS + 1)
-    )
+    extras: ClassVar[frozenset[str]] = HARMONIC_NAMES | {"defect_harmonics_g"}
 
     threshold: Threshold
     inputs: Annotated[list[str], Meta(min_length=1)]
@@ -161,7 +162,7 @@ def empirical_bayes(
 def _choose_inputs(lives: Sequence[Life], settings: FitSettings) -> list[str]:
     """The user's indicators, else the most telling set of harmonics, else the best at hand."""
     shared = set(shared_indicators(lives))
-    harmonics = sorted(name for name in shared if name.rpartition(".")[2] in Neural.extras)
+    harmonics = sorted(name for name in shared if name.rpartition(".")[2] in HARMONIC_NAMES)
     if not settings.indicators and (ranked := rank_indicators(lives, harmonics)):
         family = ranked[0].rsplit("_", 2)[0]
         return sorted(name for name in ranked if name.rsplit("_", 2)[0] == family)

@@ -65,12 +65,15 @@ class ChangeLaw(Struct, frozen=True, forbid_unknown_fields=True):
 
 class TwoPhase(Struct, frozen=True, forbid_unknown_fields=True):
     name: ClassVar[str] = "two-phase"
-    extras: ClassVar[frozenset[str]] = frozenset()
+    extras: ClassVar[frozenset[str]] = frozenset({"defect_harmonics_g"})  # the paper's signal
 
     threshold: Threshold
     healthy: LinePrior
     degrading: LinePrior
     change: ChangeLaw
+    # Phase two is fast enough to double the level within the longest life seen. Otherwise any flat
+    # stretch that phase one fits badly passes for a degradation that will take centuries.
+    slowest_per_s: Positive
     interval_s: Positive  # between the readings of the past bearings
     memory_s: NotNegative  # readings closer than this share their noise, and count for less
 
@@ -103,6 +106,7 @@ class TwoPhase(Struct, frozen=True, forbid_unknown_fields=True):
             LinePrior.of(healthy),
             LinePrior.of(degrading),
             ChangeLaw.of(changes_s, unchanged_s),
+            math.log(2) / max(life.end_s for life in lives),
             float(np.median(intervals_s)),
             float(np.median(memories_s)),
         )
@@ -122,7 +126,7 @@ class TwoPhase(Struct, frozen=True, forbid_unknown_fields=True):
             f"Degradation begins near {self.change.median_s:,.0f} s of age"
             f" (nine in ten: {early_s:,.0f} to {late_s:,.0f} s).",
             f"It starts near {math.exp(self.degrading.level):.3g} and doubles in about"
-            f" {math.log(2) / self.degrading.slope_per_s:,.0f} s.",
+            f" {math.log(2) / max(self.degrading.slope_per_s, self.slowest_per_s):,.0f} s.",
         ]
 
     def start(self) -> State:
@@ -169,17 +173,17 @@ class TwoPhase(Struct, frozen=True, forbid_unknown_fields=True):
             math.log(threshold.level), threshold.log_spread, above=median_low(state["recent"])
         )
         times_s = passage.passage_times_s(
-            futures, age_s - futures[CHANGE_S], thresholds, state["interval_s"]
+            futures, age_s - futures[CHANGE_S], thresholds, state["interval_s"], self.slowest_per_s
         )
         unchanged = drawn.searchsorted(1)
         times_s[:unchanged] += self.change.waits_s(age_s, passage.WAIT_SHARES[:unchanged])
         return RemainingLife.of(passage.quantiles_s(times_s), limit_reached=reached)
 
     def log_posterior(self, hypotheses: Vector) -> Vector:
-        """Up to a constant, under a prior for phase two that is cut down to rising lines."""
+        """Up to a constant, under a prior for phase two that is cut down to fast enough lines."""
         beliefs = hypotheses[:ROWS].copy()
         beliefs[:, 0] = self.degrading.belief()
-        return hypotheses[LOG_WEIGHT] + log_chance_rising(beliefs)
+        return hypotheses[LOG_WEIGHT] + log_chance_rising(beliefs, self.slowest_per_s)
 
     def _with_change_between(self, hypotheses: Vector, from_s: float, to_s: float) -> Vector:
         """Split off from "no change yet" the chance that it came between these two readings."""

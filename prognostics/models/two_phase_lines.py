@@ -16,7 +16,7 @@ from msgspec import Meta, Struct
 from scipy.special import digamma, gammaln, stdtr
 
 from ..interface import Vector
-from ..stored import Positive
+from ..stored import Logarithm, Positive
 
 # The mean, the three entries of the scale matrix, the degrees of freedom, and dof * noise^2.
 LEVEL, SLOPE, LEVEL_SCALE, CROSS_SCALE, SLOPE_SCALE, DOF, SQUARES = range(ROWS := 7)
@@ -43,14 +43,16 @@ class Line:
         slope = float((offsets_s * logs).sum()) / spread if spread else 0.0
         residuals = logs - logs.mean() - slope * offsets_s
         variance = max(float((residuals**2).sum()) / max(len(logs) - 2, 1), QUIETEST**2)
-        level = float(logs.mean() - slope * times_s.mean())
+        # A steep burst after a long silence would be drawn back to an absurd level at time 0.
+        reach = float(np.ptp(logs)) + 1
+        level = float(logs.mean() - np.clip(slope * times_s.mean(), -reach, reach))
         return cls(level, slope, variance, max(float(times_s[-1]), 1e-3), residuals)
 
 
 class LinePrior(Struct, frozen=True, forbid_unknown_fields=True):
     """How one phase's line differs among bearings. Spreads are in units of the line's noise."""
 
-    level: float
+    level: Logarithm
     slope_per_s: float
     level_spread: Positive
     slope_spread_per_s: Positive
@@ -75,7 +77,8 @@ class LinePrior(Struct, frozen=True, forbid_unknown_fields=True):
         scale = scatter / max(count - 1, 1) * (1 + 1 / count)
         spreads = np.sqrt(np.diag(scale))
         correlation = float(np.clip(scale[0, 1] / spreads.prod(), -0.999, 0.999))
-        return cls(*mean.tolist(), *spreads.tolist(), correlation, _dof(precisions), noise)
+        (level, slope), (level_spread, slope_spread) = mean.tolist(), spreads.tolist()
+        return cls(level, slope, level_spread, slope_spread, correlation, _dof(precisions), noise)
 
     def belief(self) -> Vector:
         """This prior as a column. -> (ROWS,)"""
@@ -112,10 +115,10 @@ def observe(beliefs: Vector, times_s: Vector, log_level: float, weight: float) -
     return after - before - (np.log(widening) + weight * math.log(math.pi)) / 2
 
 
-def log_chance_rising(beliefs: Vector) -> Vector:
-    """ln P(slope > 0). (ROWS, belief) -> (belief,)"""
+def log_chance_rising(beliefs: Vector, slowest_per_s: float) -> Vector:
+    """ln P(slope > slowest_per_s). (ROWS, belief) -> (belief,)"""
     spread = np.sqrt(beliefs[SLOPE_SCALE] * beliefs[SQUARES] / beliefs[DOF])
-    return np.log(stdtr(beliefs[DOF], beliefs[SLOPE] / spread) + 1e-300)
+    return np.log(stdtr(beliefs[DOF], (beliefs[SLOPE] - slowest_per_s) / spread) + 1e-300)
 
 
 def first_of_phase_two(ages_s: Vector, logs: Vector) -> int | None:

@@ -46,9 +46,13 @@ def draw_thresholds(mean: float, spread: float, above: float) -> Vector | float:
 
 
 def passage_times_s(
-    beliefs: Vector, elapsed_s: Vector, thresholds: Vector | float, interval_s: float
+    beliefs: Vector,
+    elapsed_s: Vector,
+    thresholds: Vector | float,
+    interval_s: float,
+    slowest_per_s: float,
 ) -> Vector:
-    """Time to the first passage, from `elapsed_s` along each line, given that the line rises.
+    """Time to the first passage, from `elapsed_s` along each line, if it rises fast enough.
 
     (ROWS, POINTS), (POINTS,), (POINTS,) -> (POINTS,)
     """
@@ -59,8 +63,9 @@ def passage_times_s(
     noise = np.sqrt(squares / (dof * root * root * root))
 
     slope_spread = noise * np.sqrt(slope_scale)
-    lowest = np.minimum(-slope / slope_spread, _DEEPEST)
-    slopes = slope_spread * np.maximum(_scores_above(lowest, _SLOPE_SHARES) - lowest, 1e-12)
+    lowest = np.minimum((slowest_per_s - slope) / slope_spread, _DEEPEST)
+    excess = np.maximum(_scores_above(lowest, _SLOPE_SHARES) - lowest, 0.0)
+    slopes = slowest_per_s + slope_spread * excess
     leverage = cross_scale / slope_scale
     level_spread = noise * np.sqrt(np.maximum(level_scale - leverage * cross_scale, 0.0))
     levels = level + leverage * (slopes - slope) + level_spread * _LEVEL_SCORES
