@@ -1,6 +1,12 @@
 """How the service itself is doing."""
 
+import logging
+import time
+from collections import Counter
+
 from msgspec import Struct
+
+_log = logging.getLogger("spallcast")
 
 
 class Vitals(Struct, frozen=True, kw_only=True):
@@ -21,3 +27,37 @@ class Vitals(Struct, frozen=True, kw_only=True):
     refusals: int = 0  # logins, subscriptions and publishes that the broker refused
     lost_sessions: int = 0  # times that the broker had forgotten us, and so dropped our queue
     missing: int = 0  # messages that gaps in `seq` show to be lost before they reached us
+
+
+class Health:
+    """What the service's threads tell each other and the log. `Vitals` is drawn from it."""
+
+    def __init__(self) -> None:
+        self.counts: Counter[str] = Counter()  # by the names in `Vitals`
+        self.problems: dict[str, str] = {}  # by what has the problem
+        self.recovering: set[str] = set()  # shards that replay what was spooled before this start
+        self.lag_s: dict[str, float] = {}  # by shard
+        self.failure: BaseException | None = None
+        self._beat_s = time.monotonic()
+
+    def trouble(self, subject: str, text: str) -> None:
+        """Something is wrong until `mended`. It is logged once, however long it lasts."""
+        if text not in self.problems.values():
+            _log.warning("%s", text)
+        self.problems[subject] = text
+
+    def mended(self, subject: str, text: str | None = None) -> None:
+        if self.problems.pop(subject, None) and text:
+            _log.info("%s", text)
+
+    def fail(self, error: BaseException) -> None:
+        """The flow cannot go on. The first cause is kept."""
+        self.failure = self.failure or error
+
+    def beat(self) -> None:
+        """The flow is moving, or has a good reason to wait."""
+        self._beat_s = time.monotonic()
+
+    @property
+    def still_s(self) -> float:
+        return time.monotonic() - self._beat_s

@@ -6,7 +6,7 @@ import ssl
 import time
 import uuid
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,9 +21,11 @@ from ...messages.errors import SpallcastError
 from .settings import Broker, Tls
 
 KEEPALIVE_S = 20  # a silent link is given up after twice this
-RECEIVE_WINDOW = 256  # unacknowledged messages that an MQTT 5 broker may send us
+RECEIVE_WINDOW = 240  # unacknowledged messages that we allow; a bearing remembers more than this
 ANSWER_WITHIN_S = 15.0
 LONGEST_BACKOFF_S = 5  # paho's own grows to two minutes
+_DOUBT_AFTER_S = 0.3
+_API = CallbackAPIVersion.VERSION2
 _NEVER_EXPIRES = 0xFFFFFFFF
 _BAD_LOGIN = (134, 135, 138, 140)  # bad name or password, not authorized, banned, bad method
 _BUSY = (136, 137, 151, 159)  # unavailable, busy, over a quota, connecting too often
@@ -96,11 +98,37 @@ def connect(
     Set your callbacks on `.client`, then call its `loop_start()` or drive it yourself. With
     `lasting`, the broker keeps the session of `client_id` and queues for it while we are away.
     """
-    client_id = client_id or f"spallcast{uuid.uuid4().hex[:14]}"  # every broker takes 23 letters
+    client_id = client_id or new_client_id()
+    wishes = Properties(PacketTypes.CONNECT)
+    wishes.ReceiveMaximum = RECEIVE_WINDOW
+    if lasting:
+        wishes.SessionExpiryInterval = _NEVER_EXPIRES
     try:
-        return _greet(broker, MQTTProtocolVersion.MQTTv5, client_id, will, lasting)
+        client = Client(_API, client_id, protocol=MQTTProtocolVersion.MQTTv5)
+        return _greet(client, broker, will, clean_start=not lasting, properties=wishes)
     except _NotUnderstood:
-        return _greet(broker, MQTTProtocolVersion.MQTTv311, client_id, will, lasting)
+        return _greet(Client(_API, client_id, clean_session=not lasting), broker, will)
+
+
+def new_client_id() -> str:
+    return f"spallcast{uuid.uuid4().hex[:14]}"  # every broker takes 23 letters and digits
+
+
+def publish_once(broker: Broker, topic: str, payload: bytes) -> None:
+    """Publish on a connection of its own, and raise unless the broker takes it."""
+    answers: list[ReasonCode] = []
+    with closing(connect(broker)) as connection:
+        client = connection.client
+        client.on_publish = lambda _client, _data, _id, reason, _more: answers.append(reason)
+        client.publish(topic, payload, qos=1)
+        deadline = time.monotonic() + ANSWER_WITHIN_S
+        while not answers:
+            if client.loop(0.5) != MQTTErrorCode.MQTT_ERR_SUCCESS or time.monotonic() > deadline:
+                raise Unreachable(f"{broker.url} did not confirm the publish: try again")
+    if answers[0].is_failure:
+        raise Refused(
+            f"the broker refused a publish on {topic!r} ({answers[0]}): allow it in its ACL"
+        )
 
 
 def check_secrets(broker: Broker) -> None:
@@ -121,16 +149,7 @@ def readable(client: Client, timeout_s: float, *others: socket.socket) -> bool:
     return link in select.select([link, *others], writing, [], max(timeout_s, 0))[0]
 
 
-def _greet(
-    broker: Broker, protocol: MQTTProtocolVersion, client_id: str, will: Will | None, lasting: bool
-) -> Connection:
-    mqtt5 = protocol == MQTTProtocolVersion.MQTTv5
-    client = Client(
-        CallbackAPIVersion.VERSION2,
-        client_id,
-        clean_session=None if mqtt5 else not lasting,
-        protocol=protocol,
-    )
+def _greet(client: Client, broker: Broker, will: Will | None, **options: Any) -> Connection:
     client.reconnect_delay_set(1, LONGEST_BACKOFF_S)
     user, password = broker.login.read()
     if user is not None:
@@ -139,14 +158,6 @@ def _greet(
         client.tls_set_context(_tls_context(broker.tls))
     if will:
         client.will_set(will.topic, will.payload, qos=1, retain=will.retain)
-    options: dict[str, Any] = {}
-    if mqtt5:
-        wishes = Properties(PacketTypes.CONNECT)
-        wishes.ReceiveMaximum = RECEIVE_WINDOW
-        if lasting:
-            wishes.SessionExpiryInterval = _NEVER_EXPIRES
-        options = {"clean_start": not lasting, "properties": wishes}
-
     try:
         flags, reason, offers = _exchange(client, broker, options)
         _raise_if_refused(broker, reason, user)
@@ -156,7 +167,7 @@ def _greet(
         raise
     return Connection(
         client,
-        mqtt5,
+        client.protocol == MQTTProtocolVersion.MQTTv5,
         flags.session_present,
         send_window=getattr(offers, "ReceiveMaximum", None) or 65_535,
         largest_packet=getattr(offers, "MaximumPacketSize", None),
@@ -172,6 +183,7 @@ def _exchange(
     client.on_connect = lambda _client, _data, *answer: answers.append(answer)
     client.on_log = lambda _client, _data, _level, text: complaints.append(text)
     client.on_socket_open = _send_at_once
+    client.on_socket_close = lambda _client, _data, link: complaints.append(_last_words(link))
     try:
         client.connect(broker.host, broker.port, KEEPALIVE_S, **options)
     except ssl.SSLCertVerificationError as error:
@@ -188,8 +200,12 @@ def _exchange(
         ) from None
 
     deadline = time.monotonic() + ANSWER_WITHIN_S
+    doubt = "properties" in options
     while not answers:
-        if time.monotonic() > deadline:
+        if doubt and not readable(client, _DOUBT_AFTER_S):
+            _ask_about_mqtt5(broker)
+        doubt = False
+        if time.monotonic() > deadline and not readable(client, 0):
             raise _NotUnderstood(f"{broker.url} does not answer: check that it is an MQTT broker")
         try:
             failed = readable(client, 0.5) and client.loop_read() != MQTTErrorCode.MQTT_ERR_SUCCESS
@@ -197,13 +213,36 @@ def _exchange(
             failed = True
         if not answers and (failed or client.loop_write() != MQTTErrorCode.MQTT_ERR_SUCCESS):
             raise _hung_up(broker, " ".join(complaints))
-    client.on_connect = client.on_log = None
+    client.on_connect = client.on_log = client.on_socket_close = None
     return answers[0]
+
+
+def _ask_about_mqtt5(broker: Broker) -> None:
+    """Tell a slow broker from one that takes MQTT 5's properties for a length, and waits for more.
+
+    A greeting with no properties gets an answer from both. This raises if the answer is no.
+    """
+    client = Client(_API, new_client_id(), protocol=MQTTProtocolVersion.MQTTv5)
+    try:
+        _greet(client, broker, None).close()
+    except _NotUnderstood:
+        raise
+    except SpallcastError:
+        pass  # the first greeting will hear the same, if it matters
 
 
 def _send_at_once(_client: Client, _data: object, link: Any) -> None:
     with suppress(OSError):  # Nagle's algorithm would hold small packets back for 40 ms
         link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+def _last_words(link: Any) -> str:
+    """Under TLS 1.3 a certificate is refused after the handshake, maybe while we are writing."""
+    try:
+        link.recv(1)
+    except (OSError, ValueError) as error:
+        return str(error)
+    return ""
 
 
 def _hung_up(broker: Broker, complaint: str) -> SpallcastError:

@@ -2,7 +2,6 @@
 
 import os
 import re
-import socket
 from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlsplit
@@ -101,17 +100,12 @@ class Broker(Struct, frozen=True):
 class ServiceSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """How the service keeps its promise, and what that costs the disk."""
 
-    name: Annotated[str, Meta(min_length=1, max_length=100)] | None = None  # left out: the host's
     spool_mb: Annotated[float, Meta(gt=0, le=1e9)] = 1024  # MiB, for each shard
     # The least time between two writes to the spool. Longer spares flash and delays statuses.
     commit_every_s: Duration = field(default=Duration(0.02), name="commit_every")
     snapshot_every_s: Duration = field(default=Duration(60), name="snapshot_every")
-    tick_every_s: Duration = field(default=Duration(10), name="tick_every")
+    tick_every_s: Duration = field(default=Duration(5), name="tick_every")
     stalled_after_s: Duration = field(default=Duration(60), name="stalled_after")
-
-    @property
-    def known_as(self) -> str:
-        return self.name or socket.gethostname()
 
 
 class Shard(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):

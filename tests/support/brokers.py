@@ -19,7 +19,9 @@ from spallcast.messages.topics import matches
 MOSQUITTO = shutil.which(
     "mosquitto", path=f"{os.environ.get('PATH', '')}:/usr/sbin:/usr/local/sbin"
 )
-DEADLINE_S = 120  # generous, for a loaded machine
+DEADLINE_S = float(
+    os.environ.get("SPALLCAST_TEST_DEADLINE_S", 120)
+)  # generous, for a loaded machine
 
 
 def wait_for(condition, what="the condition", timeout_s=DEADLINE_S):
@@ -233,6 +235,8 @@ class Cable:
         self.port = self._server.getsockname()[1]
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self.plugged = True  # False: new connections are dropped too
+        self.one_way = False  # True: what clients send is lost, and counted in `swallowed`
+        self.swallowed = 0
         self._links = set()
         threading.Thread(target=self._accept, daemon=True).start()
 
@@ -252,12 +256,17 @@ class Cable:
             for one, other in ((near, far), (far, near)):
                 one.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 self._links.add(one)
-                threading.Thread(target=self._relay, args=(one, other), daemon=True).start()
+                threading.Thread(
+                    target=self._relay, args=(one, other, one is near), daemon=True
+                ).start()
 
-    def _relay(self, one, other):
+    def _relay(self, one, other, to_broker):
         with suppress(OSError):
             while data := one.recv(1 << 16):
-                other.sendall(data)
+                if to_broker and self.one_way:
+                    self.swallowed += len(data)
+                else:
+                    other.sendall(data)
         with suppress(OSError):
             other.shutdown(socket.SHUT_RDWR)
         self._links.discard(one)

@@ -1,0 +1,194 @@
+"""From the flow to the broker. A publication is kept until the broker has acknowledged it."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Iterable
+
+from paho.mqtt.reasoncodes import ReasonCode
+
+from ..vitals import Health
+from .client import Connection, connect, new_client_id
+from .link import Link
+from .settings import Broker
+
+Publication = tuple[str, bytes, bool]  # topic, payload, retain
+
+_SEND_WINDOW = 20  # what both paho and Mosquitto allow by default
+_BACKLOG = 1000  # publications waiting, or
+_BACKLOG_S = 1.0  # seconds of lag in the spool: past either, statuses are merged
+_RETRY_REFUSED_S = 10.0
+_REFUSED_A_TOPIC = 256  # more alerts than a bearing raises in many lives
+_STRIKES = 3  # connections that die on one publication before it is set aside
+_PACKET_OVERHEAD = 12
+_DEEPEST_TOPIC = 200  # levels; Mosquitto drops the connection past this
+
+
+class Outbox(Link):
+    """Publishes in order. In a backlog the newest retained message stands for those before it.
+
+    What the broker refuses is set aside and tried again, so that it holds up no other topic.
+    """
+
+    def __init__(self, broker: Broker, health: Health) -> None:
+        super().__init__("output", broker, health)
+        self._client_id = new_client_id()
+        self._changed = threading.Condition()
+        self._queue: deque[list[Publication]] = deque()  # slots of one, so that they can be merged
+        self._slots: dict[str, list[Publication]] = {}  # the newest queued for each retained topic
+        self._sent: dict[int, Publication] = {}  # by packet id, until acknowledged
+        self._retained: dict[str, Publication] = {}  # what the broker ought to hold
+        self._held: dict[str, Publication] = {}  # statuses that a recovery has yet to overtake
+        self._refused: dict[str, deque[Publication]] = {}
+        self._retry_due_s = 0.0
+        self._one_by_one = 0  # after a drop, this many go singly, to show which one caused it
+        self._suspect: tuple[Publication | None, int] = (None, 0)
+
+    @property
+    def unpublished(self) -> int:
+        with self._changed:
+            return len(self._queue) + len(self._sent) + sum(map(len, self._refused.values()))
+
+    def put(self, publications: Iterable[Publication]) -> None:
+        with self._changed:
+            recovering = self._release_held()
+            behind = not self.up or max(self.health.lag_s.values(), default=0) > _BACKLOG_S
+            for publication in publications:
+                topic, payload, retain = publication
+                if recovering and retain:
+                    self._held.pop(topic, None)
+                    if payload:  # the broker may hold a newer one, from before the crash
+                        self._held[topic] = publication
+                        continue
+                self._enqueue(publication, merge=behind or len(self._queue) > _BACKLOG)
+        self._wake()
+
+    def settle(self, timeout_s: float) -> list[Publication] | None:
+        """Wait until the broker has answered for everything. None: it has not yet.
+
+        Returns what it refused and no restart would make again: all but statuses.
+        """
+        with self._changed:
+            if not self._changed.wait_for(lambda: not (self._queue or self._sent), timeout_s):
+                return None
+            waiting = [each for refused in self._refused.values() for each in refused]
+            return [each for each in waiting if not (each[2] and each[1])]
+
+    def _enqueue(self, publication: Publication, *, merge: bool) -> None:
+        topic, _, retain = publication
+        slot = [publication]
+        if retain:
+            self._retained[topic] = publication
+            if merge and topic in self._slots:
+                self._slots[topic][0] = publication
+                return
+            self._slots[topic] = slot
+        self._queue.append(slot)
+
+    def _release_held(self) -> bool:
+        """Queue the held statuses if the recovery is over, and say whether it still runs."""
+        if self.health.recovering:
+            return True
+        for publication in self._held.values():
+            self._enqueue(publication, merge=True)
+        self._held.clear()
+        return False
+
+    def _connect(self) -> Connection:
+        return connect(self.broker, client_id=self._client_id)
+
+    def _serve(self, connection: Connection) -> None:
+        connection.client.on_publish = self._on_publish
+        with self._changed:
+            # The broker may have lost its retained messages, or gone back to older ones.
+            for publication in list(self._retained.values()):
+                self._enqueue(publication, merge=True)
+        self._now_up()
+        try:
+            while not self._closing.is_set():
+                self._send(connection)
+                if self._wait(connection, 0.02 if self._held else 1.0):
+                    self._check(connection.client.loop_read())
+        finally:
+            with self._changed:
+                self._take_back_sent()
+
+    def _send(self, connection: Connection) -> None:
+        window = 1 if self._one_by_one else min(_SEND_WINDOW, connection.send_window)
+        with self._changed:
+            self._release_held()
+            if self._refused and time.monotonic() >= self._retry_due_s and not self._sent:
+                self._retry_refused()
+            while self._queue and len(self._sent) < window:
+                slot = self._queue.popleft()
+                topic, payload, retain = publication = slot[0]
+                if self._slots.get(topic) is slot:
+                    del self._slots[topic]
+                if topic in self._refused:  # keep each topic's order
+                    self._set_aside(publication)
+                elif fault := _fault(publication, connection.largest_packet):
+                    self._refuse(publication, *fault)
+                else:
+                    packet_id = connection.client.publish(topic, payload, 1, retain).mid
+                    self._sent[packet_id] = publication
+            if not self._queue and not self._sent:
+                self._changed.notify_all()
+                if not self._refused:
+                    self.health.mended("publish", "the broker takes our publishes again")
+
+    def _on_publish(self, _c: object, _d: object, mid: int, reason: ReasonCode, _p: object) -> None:
+        with self._changed:
+            publication = self._sent.pop(mid)
+            self._one_by_one = max(self._one_by_one - 1, 0)
+            if reason.is_failure:
+                self._refuse(publication, str(reason), "allow it in the broker's ACL")
+            else:
+                self.health.counts["published"] += 1
+
+    def _take_back_sent(self) -> None:
+        unanswered = list(self._sent.values())
+        self._sent.clear()
+        self._one_by_one = len(unanswered)
+        if len(unanswered) == 1:
+            suspect, strikes = self._suspect
+            self._suspect = unanswered[0], strikes + 1 if suspect is unanswered[0] else 1
+            if self._suspect[1] >= _STRIKES:
+                cure = "see its log for an ACL or a size limit"
+                self._refuse(unanswered.pop(), "it drops the connection each time", cure)
+        self._queue.extendleft([publication] for publication in reversed(unanswered))
+
+    def _refuse(self, publication: Publication, cause: str, cure: str) -> None:
+        self.health.counts["refusals"] += 1
+        self._retry_due_s = time.monotonic() + _RETRY_REFUSED_S
+        if "publish" not in self.health.problems:
+            self.health.trouble(
+                "publish",
+                f"the broker refused a publish on {publication[0][:300]!r} ({cause}): {cure}. "
+                "It is kept and tried again",
+            )
+        self._set_aside(publication)
+
+    def _set_aside(self, publication: Publication) -> None:
+        topic, _, retain = publication
+        kept = self._refused.setdefault(topic, deque(maxlen=1 if retain else _REFUSED_A_TOPIC))
+        kept.append(publication)
+
+    def _retry_refused(self) -> None:
+        """Put what was refused before whatever its topics have queued since."""
+        for topic, refused in self._refused.items():
+            if topic in self._retained:
+                self._enqueue(self._retained[topic], merge=True)
+            else:
+                self._queue.extendleft([publication] for publication in reversed(refused))
+        self._refused.clear()
+
+
+def _fault(publication: Publication, largest_packet: int | None) -> tuple[str, str] | None:
+    """Why sending this would only cost us the connection, and the cure."""
+    topic, payload, _ = publication
+    size = len(topic.encode())
+    if size > 65_535 or topic.count("/") >= _DEEPEST_TOPIC:
+        return "the topic is too long", "use a shorter bearing id"
+    if largest_packet and size + len(payload) + _PACKET_OVERHEAD > largest_packet:
+        return f"it takes {largest_packet} bytes at the most", "raise its max_packet_size"
+    return None
