@@ -2,8 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
-from ..monitor.settings import Profile
+from ..monitor.settings import Profile, Settings
+from ..prognostics.model_file import model_id
+from ..prognostics.models.fused import Fused
 from ..vibration import Analysis
 
 
@@ -17,3 +20,14 @@ class BearingProfile:
 
 # From a bearing's id. It is called for every frame, so it should cache.
 Profiles = Callable[[str], BearingProfile]
+
+
+def generic(bearing: str) -> BearingProfile:
+    """The default settings and the model that needs no history, for every bearing."""
+    return _generic()
+
+
+@cache
+def _generic() -> BearingProfile:
+    model = Fused.generic()
+    return BearingProfile(Profile(Settings(), model, model_id(model), "generic"), Analysis())

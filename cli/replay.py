@@ -1,0 +1,85 @@
+"""`spallcast replay`"""
+
+import sys
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+from typing import BinaryIO
+
+import click
+import msgspec
+from tqdm import tqdm
+
+from ..connectors.recordings import Hints
+from ..flows.config import Config, load_config
+from ..flows.profiles import profiles
+from ..flows.replay import BATCH_SIZE, replay
+from ..messages.errors import SpallcastError
+from ..messages.outputs import Alert, Output, Rejected, Status
+from .runs import resolve_runs, run_options
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+@click.command("replay")
+@click.argument("arguments", metavar="RUN...", nargs=-1, required=True)
+@click.option("--config", "config_path", type=_FILE, help="Settings for the bearings.")
+@click.option("--model", type=_FILE, help="A model file, in place of the config's.")
+@click.option("--out", type=_FILE, help="Write the statuses here, not to standard output.")
+@click.option("--alerts", type=_FILE, help="Write the alerts here too, as JSON Lines.")
+@click.option("--batch-size", type=click.IntRange(1), default=BATCH_SIZE, hidden=True)
+@run_options
+def command(
+    arguments: tuple[str, ...],
+    config_path: Path | None,
+    model: Path | None,
+    out: Path | None,
+    alerts: Path | None,
+    batch_size: int,
+    hints: Hints,
+) -> None:
+    """Run recordings through the live dataflow, with no broker.
+
+    Gives a status for every measurement, as JSON Lines, and tells the alerts on standard error.
+    """
+    config = Config() if config_path is None else load_config(config_path)
+    bearings = profiles(config, model)
+    runs = resolve_runs(arguments, replace(hints, zone=config.inputs.zone))
+    _protect([*map(Path, arguments), config_path, model], [out, alerts])
+    sizes = [run.size for run in runs if run.size is not None]
+    with ExitStack() as stack:
+        statuses: BinaryIO = stack.enter_context(out.open("wb")) if out else sys.stdout.buffer
+        alert_file = stack.enter_context(alerts.open("wb")) if alerts else None
+        hidden = not sys.stderr.isatty() or (out is None and sys.stdout.isatty())
+        total = sum(sizes) if len(sizes) == len(runs) else None
+        progress = stack.enter_context(tqdm(total=total, unit=" measurements", disable=hidden))
+
+        def write(output: Output) -> None:
+            if isinstance(output, Status):
+                statuses.write(msgspec.json.encode(output) + b"\n")
+                progress.update()
+            elif isinstance(output, Alert):
+                line = (
+                    f"{output.time} {output.bearing} {output.kind} {output.level}: {output.reason}"
+                )
+                tqdm.write(_printable(line), file=sys.stderr)
+                if alert_file:
+                    alert_file.write(msgspec.json.encode(output) + b"\n")
+            elif isinstance(output, Rejected):
+                tqdm.write(_printable(f"refused: {output.topic}: {output.reason}"), file=sys.stderr)
+
+        events = chain.from_iterable(run.events() for run in runs)
+        replay(events, config, write, bearings, batch_size)
+
+
+def _protect(inputs: list[Path | None], outputs: list[Path | None]) -> None:
+    taken = {path.resolve() for path in inputs if path}
+    for path in filter(None, outputs):
+        if path.resolve() in taken:
+            raise SpallcastError(f"{path} is in use by this command: write to another file")
+        taken.add(path.resolve())
+
+
+def _printable(text: str) -> str:
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
