@@ -10,6 +10,7 @@ from msgspec import Struct, field
 from ..messages.events import Measurement
 from ..messages.outputs import Quality
 from ..prognostics import Reading
+from ..prognostics.names import channel
 from . import regimes
 from .baseline import LEARNING
 from .clock import Clock
@@ -17,7 +18,7 @@ from .diagnosis import Evidence
 from .machine import Machine, check_limits, check_shaft
 from .onset import Onset, track_onset
 from .repeats import remember
-from .roles import channel, roles
+from .roles import roles
 from .running import Running, looks_stopped, was_at_rest
 from .settings import Settings
 from .source import Source, mean, pick

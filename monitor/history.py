@@ -9,9 +9,9 @@ from msgspec import Struct
 
 from ..messages.history import ROW_HEAD, LifeRecord, trend
 from ..prognostics import Life, Reading
-from .roles import bare, is_vibration
+from ..prognostics.names import bare, is_vibration
 
-_BUDGET_BYTES = 12_000
+_BUDGET_BYTES = 11_000
 _KEPT_SHARE = 0.8  # after thinning, so that it is seldom needed
 _MOST_NAMES = 18
 _FIRST = (

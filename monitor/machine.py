@@ -9,8 +9,9 @@ import numpy as np
 from msgspec import Struct
 
 from ..messages.outputs import LEVELS, Level
+from ..prognostics.names import bare, channel, is_velocity
 from .baseline import LEARNING
-from .roles import bare, channel, is_velocity, roles
+from .roles import roles
 from .settings import MachineClass, Settings
 from .source import Source, pick
 
@@ -22,7 +23,7 @@ _ZONES_MM_S: dict[MachineClass, tuple[float, float]] = {
     "medium_flexible": (4.5, 7.1),
 }
 _CLEARS_BELOW = 0.85  # of the level that raised a finding
-_CLEARS_AFTER = 10  # measurements
+_CLEARS_AFTER = (10, 100)  # measurements: a tenth of those so far, within these bounds
 _SHAFT_RISE = math.log(2.2)
 _SMOOTH_MM_S = math.log(1.4)  # ISO 20816-3's zone A for any class: no one would balance that
 _SHAFT_HOLDS = 0.6  # of that rise, in logarithms, once it is found
@@ -75,7 +76,8 @@ def check_limits(
                 reason = f"{indicator} is {value:.3g}, {side} {limit:g}, {what}"
                 finding = Finding(level, reason, indicator, math.log(value), first)
                 found.append((LEVELS.index(level), value / limit, finding))
-    _record(machine, key, max(found, key=lambda item: item[:2])[2] if found else None)
+    worst = max(found, key=lambda item: item[:2])[2] if found else None
+    _record(machine, key, worst, _CLEARS_AFTER[0])
 
 
 def check_shaft(machine: Machine, name: str, source: Source, logs: np.ndarray) -> None:
@@ -102,7 +104,7 @@ def check_shaft(machine: Machine, name: str, source: Source, logs: np.ndarray) -
                     f"bearing's own signs are flat: look for {cause}"
                 )
                 found = Finding("watch", reason, indicator, rise)
-    _record(machine, key, found)
+    _record(machine, key, found, min(max(source.count // 10, _CLEARS_AFTER[0]), _CLEARS_AFTER[1]))
 
 
 def _limits(indicator: str, settings: Settings) -> list[tuple[Level, float, str]]:
@@ -117,14 +119,14 @@ def _limits(indicator: str, settings: Settings) -> list[tuple[Level, float, str]
     return limits
 
 
-def _record(machine: Machine, key: str, found: Finding | None) -> None:
+def _record(machine: Machine, key: str, found: Finding | None, clears_after: int) -> None:
     before = machine.findings.get(key)
     if found is not None:
         found.standing = found.standing or before is not None
         machine.findings[key] = found
     elif before is not None:
         before.clear += 1
-        if not before.standing or before.clear >= _CLEARS_AFTER:
+        if not before.standing or before.clear >= clears_after:
             del machine.findings[key]
 
 

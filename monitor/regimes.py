@@ -22,7 +22,7 @@ _HEALTHY = math.log(1.5)
 _LOADS_A_SPEED = 4
 _TRIAL = 30  # readings for which a higher load must hold
 # A source's baselines may take this much of the state, and each number in them 8 bytes.
-_BUDGET_BYTES, _REGIME_BYTES, _FEWEST_REGIMES, _MOST_REGIMES = 9000, 60, 8, 48
+_BUDGET_BYTES, _REGIME_BYTES, _FEWEST_REGIMES, _MOST_REGIMES = 7500, 60, 8, 48
 
 
 def at_speed(source: Source, rpm: float | None) -> list[int]:

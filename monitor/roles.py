@@ -6,12 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-_SHAPE = re.compile("kurt|crest|skew|entropy|factor", re.IGNORECASE)
-_NOT_VIBRATION = re.compile(
-    r"temp|batt|volt|rssi|snr|humid|rpm|speed|freq|count|uptime|_(c|f|v|mv|hz|dbm?|pct)$",
-    re.IGNORECASE,
-)
-_VELOCITY = re.compile("veloc|mm_s$|^v_?rms", re.IGNORECASE)
+from ..prognostics.names import bare, channel, is_amplitude, is_velocity
+
 _OVERALL_FIRST = ("rms_g", "velocity_rms_mm_s")
 # What unbalance and misalignment leave alone, the best witness first.
 HIGH_FREQUENCY = ("envelope_rms_g", "band_2000_7000_g", "band_7000_10000_g")
@@ -27,27 +23,6 @@ class Roles:
     high_frequency: tuple[int, ...]  # for each channel that has one
     amplitudes: np.ndarray  # a mask over all of them
     moved_by_shaft: np.ndarray  # another
-
-
-def bare(indicator: str) -> str:
-    """The name without its channel."""
-    return indicator.rpartition(".")[2]
-
-
-def channel(indicator: str) -> str:
-    return indicator.rpartition(".")[0]
-
-
-def is_vibration(indicator: str) -> bool:
-    return not _NOT_VIBRATION.search(bare(indicator))
-
-
-def is_amplitude(indicator: str) -> bool:
-    return is_vibration(indicator) and not _SHAPE.search(bare(indicator))
-
-
-def is_velocity(indicator: str) -> bool:
-    return bool(_VELOCITY.search(bare(indicator)))
 
 
 def _moves_with_shaft(indicator: str) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import Struct
 
 from ..messages.events import Measurement
-from .roles import bare
+from ..prognostics.names import bare
 from .settings import Settings
 from .source import Source, mean, pick
 

@@ -1,0 +1,98 @@
+"""Clocks that jump, backlogs and repeats."""
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from support.stories import DAY_S, HOUR_S, START_S, Story, wearing
+
+
+@pytest.mark.parametrize("wrong_s", [1.0, 2_085_978_496.0, START_S + 40 * DAY_S, START_S - DAY_S])
+@pytest.mark.parametrize("before", [1, 30])
+def test_one_misdated_measurement_does_not_move_the_age(wrong_s, before):
+    story = Story().summaries(0.5, before).summaries(0.5, time=wrong_s).summaries(0.5, 30)
+    outcome = story.play()
+    assert (outcome.last.age_s, outcome.last.measurements) == ((before + 30) * 600, before + 31)
+    assert np.diff(outcome.ages_s()).max() <= 1200
+    assert outcome.times_s().max() == story.now_s
+
+
+@pytest.mark.parametrize("wrong_s", [1.0, 2_085_978_496.0])
+def test_a_misdated_first_measurement_does_not_move_the_age(wrong_s):
+    story = Story().summaries(0.5, time=wrong_s).summaries(0.5, 30)
+    outcome = story.play()
+    assert outcome.last.age_s == pytest.approx(30 * 600, abs=600)
+    assert outcome.times_s()[-1] == story.now_s
+
+
+@pytest.mark.parametrize("error_s", [-HOUR_S, -DAY_S, -START_S], ids=["hour", "midnight", "1970"])
+def test_the_life_goes_on_when_the_clock_is_set_back(error_s):
+    story = Story(60).summaries(0.5, 100)
+    story.clock_error_s = error_s
+    outcome = story.summaries(0.5, 20).summaries(wearing(0.5)).play()
+    assert np.diff(outcome.ages_s()).min() >= 0
+    assert (outcome.last.age_s, outcome.last.life, outcome.last.alert) == (179 * 60, 1, "replace")
+
+
+def test_a_clock_that_is_wrong_for_a_while_adds_no_age_when_it_is_put_right():
+    story = Story(10).summaries(0.5, 50)
+    story.clock_error_s = -6 * HOUR_S
+    story.summaries(0.5, 10).clock_error_s = 0
+    assert story.summaries(0.5, 10).play().last.age_s == 69 * 10
+
+
+@pytest.mark.parametrize("burst", [1, 5, 36])
+@pytest.mark.parametrize("outage", [True, False], ids=["after an outage", "of heard time"])
+def test_a_backlog_among_live_messages_is_not_taken_for_a_clock_change(burst, outage):
+    story = Story().summaries(0.5, 50)
+    if outage:
+        story.wait(6 * HOUR_S)
+    backlog_s = (story.now_s - 6 * HOUR_S + 601 + 600 * np.arange(35)).tolist()
+    for first in range(0, 35, burst):
+        story.summaries(0.5)
+        for time_s in backlog_s[first : first + burst]:
+            story.summaries(0.5, after_s=0, time=time_s)
+    outcome = story.summaries(0.5, 3).play()
+    assert np.diff(outcome.times_s()).min() >= 0
+    assert outcome.last.age_s == story.now_s - START_S
+    assert outcome.last.measurements == len(story.messages)
+
+
+def test_a_waveform_that_arrives_after_later_summaries_still_counts():
+    story = Story(60)
+    for gain in [1.0] * 20 + wearing(1, 20).tolist():
+        story.summaries(0.5, 10).frames(gain, after_s=0, time=story.now_s - 200)
+    outcome = story.play()
+    assert outcome.last.alert != "none"
+    assert outcome.last.age_s == 399 * 60
+
+
+def test_a_repeat_and_a_retained_frame_count_once():
+    story = Story().summaries(0.5, 300)
+    once = story.play().statuses
+    first, last = story.messages[0], story.messages[-1]
+    story.messages += [last, *story.messages[-30:], replace(first, retained=True)]
+    assert story.play().statuses == once
+
+
+def test_with_no_time_only_seq_or_the_brokers_flags_tell_a_repeat_from_a_steady_value():
+    story, steady = Story(), {"indicators": {"x": {"rms_g": 0.5}}}
+    for _ in range(3):
+        story.wait(60).send(steady)
+    story.wait(1).send(steady, duplicate=True).send(steady, retained=True)
+    for seq in (1, 2, 1):
+        story.wait(60).send(steady | {"seq": seq})
+    outcome = story.play()
+    assert outcome.last.measurements == 5
+    assert outcome.ages_s()[:3].tolist() == [0, 60, 120]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_age_never_falls_whatever_the_clock_does(seed):
+    story = Story(seed=seed)
+    for _ in range(40):
+        story.clock_error_s = story.rng.choice([0, 0, 1, -1]) * 10 ** story.rng.uniform(1, 8.5)
+        story.summaries(0.5, story.rng.integers(1, 6))
+    outcome = story.play()
+    assert np.diff(outcome.ages_s()).min() >= 0
+    assert (outcome.last.measurements, outcome.alerts()) == (len(story.messages), [])

@@ -1,0 +1,125 @@
+"""A bearing's state: its size, its round trip, and a model that changes or breaks."""
+
+import pickle
+from dataclasses import replace
+from pathlib import Path
+
+import msgspec
+import numpy as np
+import pytest
+
+from spallcast.messages.errors import SpallcastError
+from spallcast.messages.events import Measurement, Stamp
+from spallcast.monitor import Bearing, dump, load, step
+from spallcast.operators.profiles import generic
+from spallcast.prognostics import PROBABILITIES, RemainingLife
+from spallcast.simulator import SyntheticBearing
+from support.stories import Story, wearing
+
+PROFILE = generic("any").monitor
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+class Countdown:
+    """Forecasts the time left to an age of a million seconds, or throws past a level."""
+
+    name = "countdown"
+
+    def __init__(self, needs=(), throws_above_g=np.inf):
+        self.needs, self.throws_above_g = frozenset(needs), throws_above_g
+
+    def start(self):
+        return {"readings": 0}
+
+    def update(self, state, reading):
+        if reading.raw["x.rms_g"] > self.throws_above_g:
+            raise ZeroDivisionError("too loud")
+        return {"readings": state["readings"] + 1, "age_s": reading.age_s}
+
+    def forecast(self, state):
+        return RemainingLife.of([1e6 - state["age_s"]] * len(PROBABILITIES))
+
+
+def with_model(model):
+    return replace(PROFILE, model=model, model_id="countdown")
+
+
+def measurements(seed=0, **sizes):
+    return [
+        Measurement.of(s) for s in SyntheticBearing.draw("inner_race", seed, **sizes).summaries()
+    ]
+
+
+def follow(bearing, events, profile=PROFILE):
+    outputs = []
+    for event in events:
+        bearing, more = step(bearing, event, profile)
+        outputs += more
+    return bearing, outputs
+
+
+def test_a_bearing_goes_on_exactly_alike_after_a_round_trip_through_json_at_any_point():
+    events = measurements()
+    bearing, outputs = Bearing("pump"), []
+    for first in range(0, len(events), 7):
+        bearing, more = follow(bearing, events[first : first + 7])
+        bearing = load(msgspec.json.decode(msgspec.json.encode(dump(bearing))))
+        outputs += more
+    assert outputs == follow(Bearing("pump"), events)[1]
+
+
+def test_the_state_of_a_triaxial_sensor_on_a_wandering_drive_stays_within_32_kb():
+    rng, bearing = np.random.default_rng(0), Bearing("line1/pump7/de")
+    names = ["rms_g", "peak_g", "crest", "kurtosis", "velocity_rms_mm_s", "envelope_rms_g"]
+    names += [f"band_{band}000_{band + 1}000_g" for band in range(11)]
+    for number in range(4000):
+        source, count = ("waveform", 17) if number % 2 else ("summary", 5)
+        levels = {f"{c}.{name}": rng.lognormal(0, 0.03) for c in "xyz" for name in names[:count]}
+        event = Measurement(Stamp(600.0 * number), levels, rng.uniform(600, 1800), source=source)
+        bearing, _ = step(bearing, event, PROFILE)
+        if number % 97 == 0:
+            assert len(pickle.dumps(dump(bearing))) <= 32_000
+
+
+def test_the_history_is_thinned_evenly_with_most_detail_at_its_end():
+    events = measurements(life_s=3000, interval_s=1)
+    bearing, _ = follow(Bearing("pump"), events)
+    ages_s = np.array([reading.age_s for reading in bearing.history.readings()])
+    assert (ages_s[0], ages_s[-1]) == (0, len(events) - 1)
+    assert np.diff(ages_s).max() < 0.06 * ages_s[-1]
+    assert np.diff(ages_s)[-5:].max() < 0.002 * ages_s[-1]
+
+
+def test_a_changed_model_keeps_age_baseline_and_alerts_and_is_rebuilt_from_the_history():
+    *events, last = measurements()
+    bearing, before = follow(Bearing("pump"), events)
+    bearing, (status,) = step(load(dump(bearing)), last, with_model(Countdown()))
+    assert (status.model, status.alert, before[-1].alert) == ("countdown", "replace", "replace")
+    assert status.rul_s.p50 == 1e6 - status.age_s
+    assert bearing.forecaster.state["readings"] > 50
+
+
+def test_a_model_that_throws_for_one_bearing_says_so_and_the_others_go_on():
+    story, other = Story().summaries(0.5, 100).summaries(wearing(0.5)), Story(bearing="other")
+    story.messages += other.summaries(0.5, 20).messages
+    profile = replace(generic("any"), monitor=with_model(Countdown(throws_above_g=2)))
+    statuses = {s.bearing: s for s in story.play(profiles=lambda _: profile).statuses}
+    assert "the model failed (ZeroDivisionError: too loud)" in statuses["pump"].reason
+    assert (statuses["pump"].rul_s.p50, statuses["pump"].alert) == (None, "watch")
+    assert statuses["other"].rul_s.p50 == 1e6 - 19 * 600
+
+
+def test_a_stream_that_never_sends_what_the_model_needs_says_so():
+    _, outputs = follow(Bearing("pump"), measurements()[:3], with_model(Countdown(["z.rms_g"])))
+    assert "needs z.rms_g" in outputs[-1].reason
+
+
+def test_newer_state_is_refused_with_advice():
+    with pytest.raises(SpallcastError, match="install the release that wrote it"):
+        load(dump(Bearing("pump")) | {"version": 99})
+
+
+@pytest.mark.parametrize("stored", [None, [], {}, {"version": 1}, {"version": 1, "id": 7}])
+def test_damaged_state_is_refused_with_advice(stored):
+    with pytest.raises(SpallcastError, match=r"damaged.*backup"):
+        load(stored)
