@@ -31,8 +31,10 @@ _LOG_LIVES = (
 _CURVES = np.exp(_LOG_CURVES)
 
 # The forest errs alike on neighbouring readings, so all of them together count as only this many
-# independent ones. The number that does best on bearings which the trees have not seen is taken.
-REFERENCE_WEIGHTS = (0.25, 1.0, 4.0, 16.0)
+# independent ones. The number that does best on bearings which the trees have not seen is taken,
+# of those that enough bearings can vouch for.
+REFERENCE_WEIGHTS = (0.25, 1.0, 4.0)
+BEARINGS_PER_WEIGHT = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +93,8 @@ class Curve(Struct, frozen=True, forbid_unknown_fields=True):
         growth, floor = _line(np.maximum(curves, 0), abs(errors), weights)
         stretch = scale(errors / (floor + growth * np.maximum(curves, 0)))
         at_onset = float(np.average(curves + pooled("elapsed_s"), weights=weights))
+        # Among a few like bearings the forest seems to know each factor, if only by its being 1.
+        unproven = posterior.factor_spread / math.sqrt(len(trials))
         curve = cls(
             unit_s=posterior.unit_s,
             alpha=posterior.alpha,
@@ -100,12 +104,16 @@ class Curve(Struct, frozen=True, forbid_unknown_fields=True):
             bearings=len(posterior.factors),
             scatter=max(stretch * floor, posterior.scatter / 2),
             scatter_growth=stretch * growth,
-            reference_scatter=max(scale(pooled("references_s") - curves), posterior.scatter),
+            reference_scatter=math.hypot(scale(pooled("references_s") - curves), unproven),
             reference_weight=1.0,
             at_onset=at_onset,
             elapsed_scatter=max(scale(curves + pooled("elapsed_s") - at_onset), posterior.scatter),
         )
-        choices = [structs.replace(curve, reference_weight=weight) for weight in REFERENCE_WEIGHTS]
+        choices = [
+            structs.replace(curve, reference_weight=weight)
+            for weight in REFERENCE_WEIGHTS
+            if weight * BEARINGS_PER_WEIGHT <= len(trials)
+        ]
         return max(choices, key=lambda choice: sum(map(choice._merit, trials)))
 
     def at(self, size: float) -> float:

@@ -95,11 +95,17 @@ def _crossings(path: Path, edges: Vector) -> tuple[Vector, Vector]:
 
 
 def _persistence(scores: Vector, shares: Vector) -> float:
-    """The correlation of a bearing's standard scores in neighbouring cells. (bearing, cell)"""
-    weights = shares[:, 1:] * shares[:, :-1]
-    products = (weights * scores[:, 1:] * scores[:, :-1]).sum()
-    squares = (weights * (scores[:, 1:] ** 2 + scores[:, :-1] ** 2)).sum() / 2
-    return max(float(products + PRIOR_PERSISTENCE * CELLS) / float(squares + CELLS), 0.0)
+    """The `p` for which `p ** distance` best fits the correlations between cells. (bearing, cell)
+
+    All distances count, since neighbours alone hide a lasting pace behind each crossing's noise.
+    """
+    distances = abs(np.arange(CELLS)[:, None] - np.arange(CELLS))
+    weighted = shares * scores / math.sqrt(np.average(scores**2, weights=shares) + 1e-9)
+    counts = shares.T @ shares + 1
+    correlations = (weighted.T @ weighted + PRIOR_PERSISTENCE**distances) / counts
+    choices = np.arange(0, 1, 0.01)
+    misfits = counts * (choices[:, None, None] ** distances - correlations) ** 2
+    return float(choices[misfits.sum(axis=(1, 2)).argmin()])
 
 
 def future_shocks(rates: RateMap, particles: int) -> np.ndarray:
