@@ -73,8 +73,8 @@ def synthetic_plant(
     if not 0 <= wearing <= pumps // 2 or pumps < 2 or days < (120 if wearing else 1):
         raise ValueError("each wearing bearing needs a pair of its own, and 120 days to wear in")
     rng = np.random.default_rng(seed)
-    hours = np.arange(days * 24)
-    faults = {
+    hours = np.arange(days * 24.0)
+    faults: dict[int, Kind] = {
         pair: _FAULTS[index % len(_FAULTS)]
         for index, pair in enumerate(rng.permutation(pumps // 2)[:wearing].tolist())
     }
@@ -139,7 +139,7 @@ def _day(pump: Pump, ages_s: Vector, hours: np.ndarray) -> Iterator[Frame | Summ
             continue
         time_s += _WAVEFORM_AFTER_S
         if speed:
-            age_s = ages_s[hour] + _WAVEFORM_AFTER_S
+            age_s = float(ages_s[hour]) + _WAVEFORM_AFTER_S
             yield frame_at(pump.build, age_s, time_s=time_s, rpm=speed, sensor=_SENSOR)
         else:
             noise_g = _STILL_G * rng.standard_normal((1, _SENSOR.samples), np.float32)

@@ -38,15 +38,13 @@ def waveform_g(
     build: Build, age_s: float, rpm: float, sensor: Sensor, rng: np.random.Generator
 ) -> Samples:
     """(channel, sample)"""
-    from scipy import fft
-
     response, noise_shape = _paths(build.resonance_hz, build.damping, sensor)
     shape = (len(sensor.channels), 2 * len(response))
     spectrum = rng.standard_normal(shape, np.float32).view(np.complex64) * noise_shape
     spectrum *= float(build.rolling_noise_g(age_s, rpm))
     if impact_g := float(build.impact_g(age_s, rpm)):
-        spectrum += impact_g * response * fft.rfft(_impacts(build, rpm / 60, sensor, rng))
-    samples_g = fft.irfft(spectrum, sensor.samples)
+        spectrum += impact_g * response * np.fft.rfft(_impacts(build, rpm / 60, sensor, rng))
+    samples_g = np.fft.irfft(spectrum, sensor.samples).astype(np.float32)
 
     seconds = np.arange(sensor.samples) / sensor.sample_rate_hz
     angle = (2 * np.pi * (rpm / 60 * seconds % 1)).astype(np.float32)

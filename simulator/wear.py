@@ -1,7 +1,7 @@
 """A made-up bearing's build and fate: all that is true of it, and nothing that a sensor adds."""
 
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..messages.events import Fault
 from ..vibration import Geometry
 
-Vector = NDArray[np.float64]
+Vector = NDArray[np.floating[Any]]
 Kind = Literal[Fault, "healthy", "unbalance", "misalignment"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 

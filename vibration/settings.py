@@ -7,6 +7,7 @@ from msgspec import Meta, Struct
 
 from ..messages.events import Fault
 
+_FASTEST_RPM = 1e9  # beyond it, a sensor means "unknown"
 _Positive = Annotated[float, Meta(gt=0, le=1e9)]
 
 
@@ -56,6 +57,8 @@ def _from_dimensions(
 def _from_catalogue(bpfo: float, bpfi: float, bsf: float, ftf: float) -> dict[Fault, float]:
     if ftf >= 1:
         raise ValueError("ftf must be below 1: give multiples of shaft speed, not Hz or CPM")
+    if bpfi < 1.5:
+        raise ValueError("bpfi must be at least 1.5: give multiples of shaft speed")
     if bpfo > bpfi:
         raise ValueError("bpfo must not exceed bpfi: are the two swapped?")
     # Some makers list the spin and others twice that. The races bound the spin from above, and
@@ -83,4 +86,4 @@ class Analysis(Struct, frozen=True):
     def shaft_hz(self, measured_rpm: float | None) -> float | None:
         """The measured speed, else the nominal one. None at a standstill."""
         rpm = self.settings.rpm if measured_rpm is None else measured_rpm
-        return abs(rpm) / 60 if rpm else None
+        return abs(rpm) / 60 if rpm and abs(rpm) <= _FASTEST_RPM else None

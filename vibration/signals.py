@@ -64,7 +64,7 @@ class Signals:
     def bins(self, low_hz: float, high_hz: float) -> slice:
         """The bins from `low_hz` up to, but not including, `high_hz`. It may be empty."""
         count = self.spectrum.shape[1]
-        low, high = (min(count, hz / self.step_hz) for hz in (low_hz, high_hz))
+        low, high = min(count, low_hz / self.step_hz), min(count, high_hz / self.step_hz)
         return slice(max(1, round(low)), max(1, round(high)))
 
     def band_rms(self, bins: slice) -> Vector:
@@ -154,15 +154,14 @@ def line_rms(power: Rows, centres: Rows, tolerance: float) -> Rows:
 
     NaN where the spectrum cannot hold it. (row, bin), (row, line) -> (row, line)
     """
-    rows, count = power.shape
+    count = power.shape[1]
     if count < 4:
         return np.full(centres.shape, np.nan)
     tones = power[:, :-2] + power[:, 1:-1] + power[:, 2:]  # a Hann window spreads a tone over 3
-    first, last = (
-        np.rint(np.clip(centres * (1 + side * tolerance) - 1, 0, count - 3)).astype(np.intp)
-        for side in (-1, 1)
-    )
-    spans = np.stack([first, last + 1], axis=-1) + (np.arange(rows) * (count - 2))[:, None, None]
+    reach = centres[..., None] * (1 - tolerance, 1 + tolerance) - 1
+    spans = np.rint(np.minimum(np.maximum(reach, 0), count - 3)).astype(np.intp)
+    spans[..., 1] += 1
+    spans += np.arange(0, tones.size, count - 2)[:, None, None]
     strongest = np.maximum.reduceat(np.append(tones, tones[0, :1]), spans.ravel())[::2]
     held = (centres >= 2) & (centres <= count - 2)
     return np.where(held, np.sqrt(strongest.reshape(centres.shape), dtype=np.float64), np.nan)
