@@ -22,6 +22,7 @@ _LOAD_SCATTER = 0.03  # from one measurement to the next, on all levels alike
 _IMPACT_SCATTER = 0.2  # from one impact to the next
 _JITTER = 0.01  # of each gap between impacts
 _LOAD_ZONE_DEPTH = 0.8
+_NOISE_FROM_HZ = 100.0  # rolling noise fades below this, so shaft tones rule the velocity
 _RESONANT_NOISE = 0.3  # the share of the rolling noise's power that comes through the resonance
 
 
@@ -72,7 +73,7 @@ def summary_levels(
         "kurtosis": 3 + (ringing_kurtosis - 3) * (impact_g**2 / power) ** 2,
         "velocity_rms_mm_s": np.sqrt(
             (build.tones_mm_s(ages_s, rpm) ** 2).sum(axis=-1)
-            + (3.6 * noise_g) ** 2
+            + (1.35 * noise_g) ** 2
             + (0.7 * impact_g) ** 2
         ),
         "envelope_rms_g": np.hypot(0.56 * noise_g, 1.2 * impact_g),
@@ -134,8 +135,10 @@ def _paths(
 
     full_hz = Sensor().sample_rate_hz
     power = np.mean(np.abs(response_at(np.linspace(0, full_hz / 2, 1000))) ** 2)
-    response = response_at(np.fft.rfftfreq(sensor.samples, 1 / sensor.sample_rate_hz))
+    hz = np.fft.rfftfreq(sensor.samples, 1 / sensor.sample_rate_hz)
+    response = response_at(hz)
     response /= np.sqrt(power * full_hz / sensor.sample_rate_hz)
     white = sensor.sample_rate_hz / full_hz
     density = (1 - _RESONANT_NOISE) * white + _RESONANT_NOISE * np.abs(response) ** 2
+    density *= hz**2 / (hz**2 + _NOISE_FROM_HZ**2)
     return response.astype(np.complex64), np.sqrt(density * sensor.samples / 2).astype(np.float32)
