@@ -17,7 +17,7 @@ from .settings import Analysis, Geometry
 from .signals import Signals
 
 # Samples analysed at once: enough to spread numpy's cost a call, and few enough to stay in cache.
-_BATCH_SAMPLES = 2**17
+_BATCH_SAMPLES = 2**18
 
 
 def measure(frames: Sequence[Frame], analyses: Sequence[Analysis]) -> list[Measurement]:
