@@ -23,7 +23,7 @@ from ..messages.quoting import shown
 from ..messages.topics import check_filter, matches
 from ..monitor.settings import Settings
 from ..vibration import AnalysisSettings
-from .typed_tree import Reader, fields_of
+from .typed_tree import Reader, struct_fields
 from .yaml_tree import decode_text, parse_tree
 
 # Where a bare value may stand for a struct, and the key that it then is.
@@ -37,9 +37,10 @@ BearingKeys: Any = defstruct(
     [
         (known.name, known.type | UnsetType, field(default=UNSET, name=key))
         for kind in (Settings, AnalysisSettings)
-        for key, known in fields_of(kind).items()
+        for key, known in struct_fields(kind).items()
     ]
     + [("model", Path | UnsetType | None, UNSET)],
+    namespace={"__doc__": "The settings of the bearings whose ids match an MQTT filter."},
     frozen=True,
     kw_only=True,
     forbid_unknown_fields=True,

@@ -26,9 +26,15 @@ Where = tuple[str, ...]
 
 
 @cache
-def fields_of(kind: type[Struct]) -> dict[str, FieldInfo]:
+def struct_fields(kind: type[Struct]) -> dict[str, FieldInfo]:
     """A struct's fields by their names in the file."""
     return {field.encode_name: field for field in msgspec.structs.fields(kind)}
+
+
+def options_of(hint: Any) -> list[Any]:
+    """The types that a value may have."""
+    options = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
+    return [option for option in options if option is not UnsetType]
 
 
 @dataclass(frozen=True)
@@ -38,10 +44,10 @@ class Reader:
 
     def read(self, node: Node, hint: Any, where: Where = ()) -> Any:
         """The value of type `hint` that a node holds."""
-        options = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
+        options = options_of(hint)
         if node.value is None and NoneType in options:
             return None
-        options = [option for option in options if option not in (NoneType, UnsetType)]
+        options = [option for option in options if option is not NoneType]
         shape = {dict: dict, list: tuple}.get(type(node.value))
         hint = next((option for option in options if get_origin(option) is shape), options[0])
         if get_origin(hint) is dict:
@@ -60,7 +66,7 @@ class Reader:
             raise _error(node, where, str(error)) from None
 
     def _struct(self, node: Node, kind: type[Struct], where: Where) -> Struct:
-        fields = fields_of(kind)
+        fields = struct_fields(kind)
         if isinstance(node.value, str) and kind in self.shorthands:
             table = {self.shorthands[kind]: node}
         else:
@@ -148,7 +154,7 @@ def _table(node: Node, where: Where, cure: str) -> dict[str, Node]:
 def _unknown(key: str, child: Node, fields: Mapping[str, FieldInfo], bare: bool) -> str:
     if _SECRET_KEY.fullmatch(key):
         return f"`{key}`: secrets do not belong in the config: see `login` and `http.token_file`"
-    if child.value is None and ":" in key:
+    if ":" in key:
         return "a space is missing after a colon"
     if child.value is None and bare:
         return "a value that begins with { needs quotes around it"
@@ -158,6 +164,7 @@ def _unknown(key: str, child: Node, fields: Mapping[str, FieldInfo], bare: bool)
 
 
 def _error(node: Node, where: Where, cause: str) -> SpallcastError:
+    cause = re.sub(r"[^\s']*:[^\s']*@", "...@", cause)  # a login in what looks like a URL
     if not where:
         return SpallcastError(f"line {node.line}: {cause}" if node.line > 1 else cause)
     path = ".".join(key if re.fullmatch(r"[\w\[\]]{1,40}", key) else shown(key) for key in where)

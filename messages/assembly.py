@@ -4,38 +4,25 @@ The messages wait as they came, so the state is plain data and a chunk may be cu
 """
 
 import json
-from collections.abc import Iterator
 from zlib import crc32
 
 from msgspec import Struct
 
-from . import layouts, mapped
-from .errors import SpallcastError
+from . import chunking, layouts, mapped
+from .chunking import CLOSING, Waiting
 from .events import Message, Tick
 from .inputs import Inputs
 from .mapped import Mapped
 from .mappings import Chunks, PayloadMapping
 from .outputs import Rejected
 from .places import Levels, Scope, levels_in, topic_pattern
+from .refusals import refusal
 
 Assembled = Mapped | Rejected
 
-_CLOSING = "closing"  # the name of the closing message among the parts
 _OVERHEAD_BYTES = 500  # what a waiting message takes beside its topic and payload
 _WAITING_MESSAGES = 4  # all that waits may take as much as this many of the largest message
 _REMEMBERED_PARTS = 20_000  # of finished waveforms, to know a chunk that comes again
-
-
-class Waiting(Struct):
-    """The parts so far of one measurement."""
-
-    mapping: int  # an index, checked against `topic` since the config may change at a restart
-    topic: str
-    parts: dict[str, Message] = {}
-    size_bytes: int = 0
-    count: int | None = None
-    highest: int | None = None  # the number of the chunk that says it is the last
-    fresh: bool = False  # some part is not a repeat from the previous waveform
 
 
 class Assemblies(Struct):
@@ -54,11 +41,11 @@ class Assembler:
         self._size_bytes = sum(waiting.size_bytes for waiting in self._waiting.values())
         self._remembered = sum(map(len, self._finished.values()))
 
-    def add(self, index: int, topic: str, levels: Levels, message: Message) -> list[Assembled]:
-        """Take a message that matched `topic`, one of the topics of the mapping at `index`."""
+    def add(self, index: int, levels: Levels, message: Message) -> list[Assembled]:
+        """Take a message on one of the topics of the mapping at `index`."""
         mapping = self._inputs.mappings[index]
         if mapping.chunks:
-            return self._add_chunk(index, mapping.chunks, topic, levels, message)
+            return self._add_chunk(index, mapping.chunks, levels, message)
         tag = self._tag(mapping, levels)
         if tag not in mapping.first_keys() or not mapped.scopes(
             mapping, levels, message.payload, self._inputs
@@ -87,21 +74,21 @@ class Assembler:
         return [output for key in overdue for output in self._close(key)]
 
     def _add_chunk(
-        self, index: int, chunks: Chunks, topic: str, levels: Levels, message: Message
+        self, index: int, chunks: Chunks, levels: Levels, message: Message
     ) -> list[Assembled]:
         mapping = self._inputs.mappings[index]
-        closing = topic != mapping.topic
+        closing = chunking.is_closing(mapping, chunks, levels, message, self._inputs)
         if not (scopes := self._scopes(mapping, closing, levels, message)):
             return []
         scope = scopes[0]
-        name = _CLOSING if closing else str(mapped.whole_number(scope, chunks.number, "number"))
+        name = CLOSING if closing else str(mapped.whole_number(scope, chunks.number, "number"))
         count = None
         if chunks.count and (
             scope.find(chunks.count) is not None or closing == bool(chunks.closing_topic)
         ):
             count = mapped.whole_number(scope, chunks.count, "count")
         last = not closing and chunks.last and mapped.is_on(scope.find(chunks.last) or False)
-        key = json.dumps([index, *_identity(mapping, chunks, scope)])
+        key = json.dumps([index, *chunking.identity(mapping, chunks, scope)])
         repeat = _checksum(message) in self._finished.get(key, ())
         outputs: list[Assembled] = []
         if waiting := self._waiting.get(key):
@@ -117,8 +104,10 @@ class Assembler:
         waiting.fresh |= not repeat
         waiting.count = count or waiting.count
         waiting.highest = int(name) if last else waiting.highest
-        ended = waiting.count or waiting.highest is not None or _CLOSING in waiting.parts
-        if ended and len(waiting.parts) >= (waiting.count or 0) and not _missing(waiting, chunks):
+        # Where nothing says how many there are, only the closing message or the wait ends it.
+        expected = waiting.count or waiting.highest
+        ripe = closing if expected is None else 0 <= len(waiting.parts) - expected <= 2
+        if ripe and not chunking.missing(waiting, chunks):
             outputs += self._close(key)
         return outputs + self._make_room(key)
 
@@ -153,12 +142,12 @@ class Assembler:
         try:
             if mapping.chunks is None:
                 return [*self._gathered(mapping, waiting)]
-            if fault := _missing(waiting, mapping.chunks):
+            if fault := chunking.missing(waiting, mapping.chunks):
                 return [Rejected(_latest(waiting).topic, fault)] if waiting.fresh else []
             self._remember(key, waiting)
             return [*self._joined(mapping, mapping.chunks, waiting)]
-        except SpallcastError as error:
-            return [Rejected(_latest(waiting).topic, str(error))]
+        except Exception as error:
+            return [refusal(_latest(waiting).topic, error)]
 
     def _remember(self, key: str, waiting: Waiting) -> None:
         self._remembered += len(waiting.parts) - len(self._finished.pop(key, ()))
@@ -168,18 +157,20 @@ class Assembler:
 
     def _joined(self, mapping: PayloadMapping, chunks: Chunks, waiting: Waiting) -> list[Mapped]:
         names = [
-            str(number) for number in sorted(_numbers(waiting), reverse=chunks.order == "down")
+            str(number)
+            for number in sorted(chunking.numbers_of(waiting), reverse=chunks.order == "down")
         ]
         scopes: list[Scope] = []
-        for name in [*names, _CLOSING] if chunks.closing_topic else names:
+        for name in [*names, CLOSING] if chunks.closing_topic else names:
             part = waiting.parts[name]
-            levels = topic_pattern(mapping.topics[name == _CLOSING]).levels(part.topic) or {}
-            scopes += self._scopes(mapping, name == _CLOSING, levels, part)
+            levels = topic_pattern(mapping.topics[name == CLOSING]).levels(part.topic) or {}
+            scopes += self._scopes(mapping, name == CLOSING, levels, part)
         facts = Scope(
             {name: at for scope in reversed(scopes) for name, at in scope.levels.items()},
             [document for scope in scopes for document in scope.documents],
         )
-        message = _standing_for(waiting, redelivered=not waiting.fresh)
+        flagged = any(part.retained or part.duplicate for part in waiting.parts.values())
+        message = _standing_for(waiting, redelivered=flagged and not waiting.fresh)
         return mapped.read(mapping, facts, scopes[: len(names)], message, self._inputs)
 
     def _gathered(self, mapping: PayloadMapping, waiting: Waiting) -> list[Mapped]:
@@ -209,45 +200,6 @@ class Assembler:
         mapping = self._inputs.mappings[waiting.mapping]
         parts = mapping.chunks or mapping.gather
         return parts.wait_s if parts else 0.0
-
-
-def _identity(mapping: PayloadMapping, chunks: Chunks, scope: Scope) -> Iterator[str]:
-    """What the chunks of one waveform share."""
-    names = set.intersection(*(set(topic_pattern(topic).names) for topic in mapping.topics))
-    for place in filter(None, (chunks.number, chunks.count, chunks.last)):
-        names -= levels_in(place)
-    yield from (scope.levels[name] for name in sorted(names))
-    if chunks.id:
-        yield scope.text(chunks.id, "id")[:200]
-    for place in () if chunks.closing_topic else mapping.bearings or [mapping.bearing or ""]:
-        yield str(scope.find(place))[:200]
-
-
-def _numbers(waiting: Waiting) -> set[int]:
-    return {int(name) for name in waiting.parts if name != _CLOSING}
-
-
-def _missing(waiting: Waiting, chunks: Chunks) -> str | None:
-    """Why these chunks are not a whole waveform, or None if they are."""
-    numbers = _numbers(waiting)
-    lowest = chunks.lowest or 0
-    if chunks.lowest is None and waiting.count and 0 not in numbers and waiting.count in numbers:
-        lowest = 1
-    count = waiting.count or max(waiting.highest or 0, lowest, *numbers) - lowest + 1
-    absent = next(
-        number for number in range(lowest, lowest + len(numbers) + 1) if number not in numbers
-    )
-    if absent < lowest + count:
-        fault = f"chunk {absent} of the waveform never came ({len(numbers)} did)"
-        unsure = absent == 0 and chunks.lowest is None and not waiting.count
-        return fault + (": if they are numbered from 1, set `lowest: 1`" if unsure else "")
-    if len(numbers) > count:
-        return f"the waveform has {len(numbers)} chunks, where {count} were announced"
-    if chunks.closing_topic and _CLOSING not in waiting.parts:
-        return f"the waveform's closing message never came, on {chunks.closing_topic}"
-    if chunks.last and waiting.highest is None:
-        return f"the waveform's last chunk never came ({len(numbers)} did)"
-    return None
 
 
 def _latest(waiting: Waiting) -> Message:

@@ -3,6 +3,7 @@
 import codecs
 import re
 from datetime import UTC, tzinfo
+from itertools import islice
 from typing import Any, TypeVar, get_args
 
 import msgspec
@@ -31,7 +32,8 @@ _CHANNEL = Decoder(list[float] | Packed)
 _encode = msgspec.json.Encoder().encode
 
 _SMALL_BYTES = 1 << 16  # up to here, parsing first and counting afterwards costs little
-_SPARE_KEYS = 10_000  # for the keys that we ignore, and for colons in text
+_SPARE_KEYS = 10_000  # for the keys that we ignore
+_KEY_END = re.compile(rb'"\s*+:')
 _NOT_A_NUMBER = re.compile(rb"-?(nan|inf)", re.IGNORECASE)
 _REASON_CHARACTERS = 300
 
@@ -67,7 +69,7 @@ def parse_measurement(
 ) -> Frame | Summary:
     """Read a frame or a summary. `arrived_s` is None in a recording, which must give times."""
     most_keys = 3 * limits.channels + limits.indicators + _SPARE_KEYS
-    if _SMALL_BYTES < len(payload) <= limits.message_bytes and payload.count(b":") > most_keys:
+    if _SMALL_BYTES < len(payload) <= limits.message_bytes and _has_keys(payload, most_keys):
         limits.check_nesting(payload)
         limit = "channels" if b'"channels"' in payload else "indicators"
         raise limits.refusal(limit, f"too many {limit} or other keys")
@@ -196,6 +198,10 @@ def publication(output: Output, prefix: str) -> tuple[str, bytes, bool] | None:
             return f"{prefix}/status/{encode_id(output.bearing)}", b"", True
         case _:
             return None
+
+
+def _has_keys(payload: bytes, count: int) -> bool:
+    return payload.count(b":") > count and any(islice(_KEY_END.finditer(payload), count, None))
 
 
 def _channel(name: str, raw: Raw, limits: Limits) -> NDArray[np.generic]:

@@ -2,6 +2,7 @@
 
 import binascii
 import codecs
+import re
 import struct
 from collections.abc import Sequence
 from itertools import chain
@@ -23,6 +24,7 @@ from .quoting import shown
 Values = NDArray[np.generic]
 
 _JSON = msgspec.json.Decoder()
+_FLAT_LIST = re.compile(rb"\[[^\[\]{]*+\]")
 _SPARE_VALUES = 10_000  # for all that stands in a payload beside its samples
 
 
@@ -32,14 +34,12 @@ def document(payload: bytes, mapping: PayloadMapping, limits: Limits, *, raw: bo
         return payload
     start = payload[:256].removeprefix(codecs.BOM_UTF8).lstrip()
     is_json = start[:1] in (b"{", b"[", b'"', b"")
-    # A parsed value takes 30 to 200 bytes, so count them first where there may be too many.
-    if len(payload) > 2 * limits.samples:
-        channels = limits.channels if mapping.each else len(mapping.channels) or 1
-        values = max(map(payload.count, (b",",) if is_json else (b",", b";", b" ", b"\t", b"\n")))
-        containers = payload.count(b"[") + payload.count(b"{")
-        if max(values // channels, containers) > limits.samples + _SPARE_VALUES * is_json:
-            limits.check_nesting(payload)
-            raise limits.refusal("samples", "too many samples in a channel")
+    if (
+        len(payload) > 2 * limits.samples
+        and _samples_in(payload, mapping, is_json) > limits.samples
+    ):
+        limits.check_nesting(payload)
+        raise limits.refusal("samples", "too many samples in a channel")
     if is_json:
         return parse_json(payload, _JSON, limits)
     try:
@@ -48,6 +48,22 @@ def document(payload: bytes, mapping: PayloadMapping, limits: Limits, *, raw: bo
         raise SpallcastError(
             "the payload is neither JSON nor text: for bytes, the mapping needs `binary`"
         ) from None
+
+
+def _samples_in(payload: bytes, mapping: PayloadMapping, is_json: bool) -> int:
+    """How long the channels are at the least. Parsing would take 30 to 200 bytes for each value."""
+    channels = len(mapping.channels) or 1
+    if not is_json:
+        separators = b"; \t\n" if mapping.decimal == "," else b",; \t\n"
+        return (max(map(payload.strip(b",; \t\r\n").count, separators)) + 1) // channels
+    containers = payload.count(b"[") + payload.count(b"{")
+    if containers > _SPARE_VALUES:  # a row for each sample, perhaps with its time
+        return max(containers, payload.count(b",") // (channels + 1)) - _SPARE_VALUES
+    lists = (payload.count(b",", *found.span()) + 1 for found in _FLAT_LIST.finditer(payload))
+    longest = max(lists, default=0) // (1 if isinstance(mapping.channels, dict) else channels)
+    return max(
+        longest, 0 if mapping.each else payload.count(b",") // (channels + 1) - _SPARE_VALUES
+    )
 
 
 def with_fields(scope: Scope, mapping: PayloadMapping) -> Scope:

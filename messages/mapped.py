@@ -42,10 +42,11 @@ def scopes(mapping: PayloadMapping, levels: Levels, payload: bytes, inputs: Inpu
     found = [Scope(levels, [document])]
     if mapping.each:
         records = found[0].need(mapping.each, "each")
-        if not isinstance(records, list):
-            raise SpallcastError(f"{mapping.each} is {shown(records)}, where `each` needs a list")
+        if not isinstance(records, list | dict):
+            raise SpallcastError(f"{mapping.each} is {shown(records)}, where `each` needs records")
         inputs.limits.check("bearings", len(records), "records in the message")
-        found = [Scope(levels, [record, document]) for record in records]
+        keyed = records.items() if isinstance(records, dict) else enumerate(records)
+        found = [Scope({"key": str(key), **levels}, [record, document]) for key, record in keyed]
     return [
         scope
         for scope in (layouts.with_fields(one, mapping) for one in found)
@@ -93,7 +94,8 @@ def read(
         places = " or ".join(part.at for part in (mapping.rpm, mapping.running) if part)
         raise SpallcastError(f"the payload has no value at {places}")
     signal = Signal(stamp.time_s, rpm, running)
-    return [(machine, signal) for machine, _ in _owners(mapping, facts, [], inputs)]
+    ((machine, _),) = _owners(mapping, facts, [], inputs)
+    return [(machine.removesuffix("/#").removesuffix("/+"), signal)]
 
 
 def whole_number(scope: Scope, place: str, key: str) -> int:
@@ -138,6 +140,8 @@ def _convert(found: Any, scope: Scope, number: Number, quantity: Quantity) -> fl
     unit = number.unit and scope.text(number.unit, "unit")
     value = found.value() if isinstance(found, Delimited) else found
     try:
+        if number.codes and (value := number.codes.get(as_text(found, "it"))) is None:
+            raise SpallcastError(f"{shown(as_text(found, 'it'))} is none of the mapping's `codes`")
         if number.scale != 1 or number.offset:
             value = parse_number(value, quantity) * number.scale + number.offset
         return parse_number(value, quantity, unit)
@@ -191,8 +195,11 @@ def _waveform(
     scale = _required(mapping, facts, "scale")
     if range_g is not None and mapping.full_scale:
         scale = range_g / mapping.full_scale
-    if scale == 0 or (range_g is not None and range_g <= 0):
-        raise SpallcastError("the sensor's scale or range is zero, or its range is negative")
+    sensitivity = _required(mapping, facts, "sensitivity")
+    if 0 in (scale, sensitivity) or (range_g is not None and range_g <= 0):
+        raise SpallcastError("the sensor's scale, sensitivity or range is zero, or less")
+    if sensitivity:
+        scale = (scale or 1.0) / sensitivity
     zero = _required(mapping, facts, "zero")
     if scale or zero:
         with np.errstate(all="ignore"):  # `stack` refuses what overflows

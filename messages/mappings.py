@@ -22,7 +22,15 @@ NumberType = Literal[
 Bytes = Annotated[int, Meta(ge=0, le=2**31)]
 
 _NOWHERE = Scope({}, ())
-_WAVEFORM_KEYS = ("sample_rate_hz", "sample_interval", "unit", "scale", "zero", "full_scale")
+_WAVEFORM_KEYS = (
+    "sample_rate_hz",
+    "sample_interval",
+    "unit",
+    "scale",
+    "sensitivity",
+    "zero",
+    "range_g",
+)
 
 
 class Windowing(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -47,6 +55,7 @@ class Number(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     unit: str | None = None
     scale: float = 1.0
     offset: float = 0.0
+    codes: dict[str, float] = {}  # for a sensor that sends a setting's code, and not its value
 
 
 class Clock(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -109,7 +118,7 @@ class PayloadMapping(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
 
     topic: str
     when: dict[str, str] = {}  # place: value; other messages are not this mapping's
-    each: str | None = None  # a list of records, each read as a message of its own
+    each: str | None = None  # records in a list, or under their `{key}`, each read by itself
     bearing: str | None = None
     bearings: dict[str, dict[str, str]] = {}  # id: {the bearing's channel: the sensor's}
     source: Annotated[str, Meta(min_length=1, max_length=200)] | None = None
@@ -125,6 +134,7 @@ class PayloadMapping(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     sample_interval: Number | None = None
     unit: str | None = None
     scale: Number | None = None
+    sensitivity: Number | None = None  # each sample is divided by it
     zero: Number | None = None
     range_g: Number | None = None
     full_scale: Annotated[float, Meta(gt=0)] | None = None  # the count at `range_g`
@@ -139,7 +149,7 @@ class PayloadMapping(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
         self._check_names()
         known = [name for topic in self.topics for name in topic_pattern(topic).names]
         for place in self._places():
-            check_place(place, known)
+            check_place(place, [*known, "key"] if self.each else known)
         if self.gather and not levels_in(self.gather.key):
             raise SpallcastError('`gather` must name a level of the topic, such as "{tag}"')
         # Whatever is fixed in the config is refused now, and not at each message.
@@ -187,7 +197,7 @@ class PayloadMapping(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             and not frames,
             "`chunks` and `window` need `channels`": (self.chunks or self.window) and not frames,
             "`full_scale` needs `range_g`, and stands for `scale` and `unit`": self.full_scale
-            and (self.scale or self.unit or not self.range_g),
+            and (self.scale or self.sensitivity or self.unit or not self.range_g),
             "give only one of `chunks`, `gather` and `each`": sum(
                 map(bool, (self.chunks, self.gather, self.each))
             )
@@ -256,6 +266,7 @@ QUANTITIES: dict[str, Quantity] = {
     "sample_rate_hz": "rate",
     "sample_interval": "interval",
     "scale": "number",
+    "sensitivity": "number",
     "zero": "number",
     "range_g": "acceleration",
 }

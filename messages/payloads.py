@@ -5,7 +5,6 @@ from typing import Annotated, Generic, TypeVar
 from msgspec import Meta, Struct, field
 
 from .events import Found, Verb
-from .limits import NAME_CHARACTERS
 
 Time = Annotated[
     int | float | str | None,
@@ -13,7 +12,9 @@ Time = Annotated[
 ]
 Positive = Annotated[float, Meta(gt=0)]
 Seq = Annotated[int, Meta(ge=-(2**63), le=2**63 - 1)]
-Name = Annotated[str, Meta(min_length=1, max_length=NAME_CHARACTERS)]
+Recorded = Annotated[
+    str | int | None, Meta(description="The id, in a recording. Live, the topic gives it.")
+]
 Line = Annotated[str, Meta(max_length=200)]
 
 # Channels stay unparsed until their size is known, while the schema shows what they hold.
@@ -31,7 +32,7 @@ class Packed(Struct, omit_defaults=True, forbid_unknown_fields=True):
 class MeasurementPayload(Struct, Generic[Channel], kw_only=True, omit_defaults=True):
     """A frame, with `sample_rate_hz` and `channels`, or a summary, with `indicators`."""
 
-    bearing: str | None = None  # in a recording only: live, the topic says
+    bearing: Recorded = None
     time: Time = None
     sample_rate_hz: Positive | None = None
     unit: str | None = None
@@ -48,7 +49,7 @@ class MeasurementPayload(Struct, Generic[Channel], kw_only=True, omit_defaults=T
 class CommandPayload(Struct, kw_only=True, omit_defaults=True):
     """A person's word on a bearing."""
 
-    bearing: str | None = None  # in a recording only
+    bearing: Recorded = None
     command: Verb
     time: Time = None
     id: Line | Seq | None = None

@@ -9,10 +9,11 @@ from .inputs import Inputs
 from .mapped import Signal
 from .outputs import Rejected
 from .places import Levels, topic_pattern
+from .refusals import refusal
 from .topics import decode_id
 
 Read = tuple[str, Frame | Summary | Signal | Command] | Rejected
-Match = tuple[int, str, Levels]  # a mapping's index, the one of its topics that matched, and how
+Match = tuple[int, Levels]  # a mapping's index, and the values of its topic's wildcards
 
 # What the spool keeps of an oversized payload, before its length.
 OVERSIZED = b"\0oversized:"
@@ -26,7 +27,7 @@ class Reader:
         self._assembler = Assembler(inputs, assemblies or Assemblies())
         # A closing topic comes first, since the chunks' own pattern may cover it too.
         self._patterns = [
-            [(topic, topic_pattern(topic)) for topic in reversed(mapping.topics)]
+            [topic_pattern(topic) for topic in reversed(mapping.topics)]
             for mapping in inputs.mappings
         ]
 
@@ -36,14 +37,14 @@ class Reader:
             return []
         found = []
         for index, patterns in enumerate(self._patterns):
-            for text, pattern in patterns:
+            for pattern in patterns:
                 if (levels := pattern.levels(topic)) is not None:
-                    found.append((index, text, levels))
+                    found.append((index, levels))
                     break
         kind = self._inputs.split(topic)[0]
         if kind in ("frames", "command"):  # only a mapping that spells it out takes one over
             ours = f"{self._inputs.prefix}/frames/"
-            return [match for match in found if match[1].startswith(ours)]
+            return [one for one in found if self._inputs.mappings[one[0]].topic.startswith(ours)]
         return found
 
     def read(self, message: Message) -> list[Read]:
@@ -54,8 +55,8 @@ class Reader:
                 self._check_size(message.payload)
                 outputs += self._mapped(message, *match) if match else self._contract(message)
             except Exception as error:
-                if (refusal := _refusal(message, error)) not in outputs:
-                    outputs.append(refusal)
+                if (refused := refusal(message.topic, error)) not in outputs:
+                    outputs.append(refused)
         return outputs
 
     def expire(self, tick: Tick) -> list[Read]:
@@ -97,20 +98,14 @@ class Reader:
             )
         return [(bearing, event)]
 
-    def _mapped(self, message: Message, index: int, topic: str, levels: Levels) -> list[Read]:
+    def _mapped(self, message: Message, index: int, levels: Levels) -> list[Read]:
         mapping = self._inputs.mappings[index]
         if mapping.chunks or mapping.gather:
-            return [*self._assembler.add(index, topic, levels, message)]
+            return [*self._assembler.add(index, levels, message)]
         outputs: list[Read] = []
         for scope in mapped.scopes(mapping, levels, message.payload, self._inputs):
             try:
                 outputs += mapped.read(mapping, scope, [scope], message, self._inputs)
             except SpallcastError as error:
-                outputs.append(_refusal(message, error))
+                outputs.append(refusal(message.topic, error))
         return outputs
-
-
-def _refusal(message: Message, error: Exception) -> Rejected:
-    if isinstance(error, SpallcastError):
-        return Rejected(message.topic, str(error))
-    return Rejected(message.topic, f"could not be read ({type(error).__name__}: {error})")

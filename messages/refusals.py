@@ -2,6 +2,7 @@
 
 from msgspec import Struct
 
+from .errors import SpallcastError
 from .outputs import Rejected
 
 _BURST = 60.0  # a commissioning session's mistakes all get through
@@ -11,6 +12,12 @@ _PERIOD_S = 10.0  # what was held back is then reported, with its count
 _KINDS_HELD = 5
 _TOPIC_CHARACTERS = 300
 _REASON_CHARACTERS = 1000
+
+
+def refusal(topic: str, error: Exception) -> Rejected:
+    if isinstance(error, SpallcastError):
+        return Rejected(topic, str(error))
+    return Rejected(topic, f"could not be read ({type(error).__name__}: {error})")
 
 
 class Refusals(Struct):

@@ -8,7 +8,18 @@ from .quoting import shown
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _LAST_S = 253_402_300_799.0  # the end of the year 9999
-_UNITS_S = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
+_UNITS_S = {
+    spelling: size_s
+    for spellings, size_s in {
+        "ms": 0.001,
+        "s sec second seconds": 1,
+        "m min minute minutes": 60,
+        "h hr hour hours": 3600,
+        "d day days": 86_400,
+        "w week weeks": 604_800,
+    }.items()
+    for spelling in spellings.split()
+}
 _DAY_S = 86_400
 _UNIX_BELOW = 10**11  # seconds reach this in the year 5138, and milliseconds passed it in 1973
 _NUMBER = re.compile(r"\d{1,20}(\.\d{1,20})?")
@@ -21,8 +32,10 @@ class Duration(float):
 
 def parse_duration(value: object) -> Duration:
     """Read a positive number of seconds, or a number with a unit."""
-    found = re.fullmatch(r"(\d{1,12}(?:\.\d+)?) ?([a-z]*)", str(value).strip().lower())
-    if not found or (found[2] or "s") not in _UNITS_S or float(found[1]) <= 0:
+    text = str(value).strip()
+    found = re.fullmatch(r"(\d{1,12}(?:\.\d+)?) ?([a-z]*)", text.lower())
+    months = text.endswith("M")  # to some; minutes to others
+    if not found or months or (found[2] or "s") not in _UNITS_S or float(found[1]) <= 0:
         raise SpallcastError(f"{shown(value)} is not a duration: write one like 90s, 8h or 7d")
     return Duration(float(found[1]) * _UNITS_S[found[2] or "s"])
 

@@ -30,7 +30,8 @@ class Gate:
             return None
         if len(message.payload) > inputs.limits.message_bytes:
             return replace(message, payload=OVERSIZED + b"%d" % len(message.payload))
-        if any(mapping.chunks or mapping.gather for mapping in mappings):
+        # What comes again may have been admitted before, and lost with the connection.
+        if message.duplicate or any(mapping.chunks or mapping.gather for mapping in mappings):
             return message
         windowings = [one.window or inputs.window for one in mappings if one.channels]
         if not any(one.every_s for one in (windowings if mappings else [inputs.window])):
