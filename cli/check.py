@@ -1,0 +1,88 @@
+"""`spallcast check`"""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import click
+import msgspec
+
+from ..flows.config import load_config
+from ..flows.profiles import profiles
+from ..flows.survey import Survey
+from ..messages.errors import SpallcastError
+from ..messages.events import Message, Tick
+from ..messages.topics import check_filter, without_overlap
+from .listening import duration_option, listen, printable
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+class _Sample(msgspec.Struct):
+    topic: str
+    payload: msgspec.Raw = msgspec.Raw(b'""')
+    hex: str | None = None
+
+
+@click.command("check")
+@click.argument("config_path", metavar="CONFIG", type=_FILE)
+@click.option(
+    "--listen",
+    "for_s",
+    metavar="DURATION",
+    default="10s",
+    show_default=True,
+    callback=duration_option,
+    help="How long to listen. Ctrl-C ends it early.",
+)
+@click.option("--topic", "topics", metavar="FILTER", multiple=True, help="Listen here too.")
+@click.option("--sample", type=_FILE, help="Read these messages, and leave the broker alone.")
+def command(config_path: Path, for_s: float, topics: tuple[str, ...], sample: Path | None) -> None:
+    """Test a config against the broker and its traffic.
+
+    Shows for each topic what the service would understand, or why it would not. It publishes
+    nothing, and can listen beside a running service.
+    """
+    config = load_config(config_path)
+    profiles(config)
+    for topic in topics:
+        check_filter(topic)
+    heard: Iterable[Message | Tick]
+    if sample:
+        heard = read_samples(sample)
+    else:
+        if config.http:
+            config.http.read_token()
+        filters = without_overlap([*config.inputs.filters(), *topics])
+        heard = listen(config.endpoint(), filters, for_s, _tell)
+    _tell(f"{config_path} is valid.")
+    survey = Survey(config)
+    for item in heard:
+        survey.hear(item)
+    for line in survey.report():
+        _tell(line)
+    if survey.understood_nothing():
+        raise SpallcastError("no message was understood: the reasons are above")
+
+
+def read_samples(path: Path) -> Iterator[Message]:
+    """Messages from JSON Lines of `topic` and `payload`, or `hex` for a binary one."""
+    for number, line in enumerate(path.read_bytes().removeprefix(b"\xef\xbb\xbf").splitlines(), 1):
+        if not line.strip():
+            continue
+        try:
+            sample = msgspec.json.decode(line, type=_Sample)
+            payload = bytes(sample.payload)
+            if sample.hex is not None:
+                payload = bytes.fromhex(sample.hex)
+            elif payload.startswith(b'"'):
+                payload = msgspec.json.decode(payload).encode()
+        except (ValueError, RecursionError) as error:
+            raise SpallcastError(
+                f'{path}, line {number}: {error}: write each line like {{"topic": "a/b", '
+                '"payload": ...}, in UTF-8'
+            ) from None
+        yield Message(sample.topic, payload, arrived_s=0.0)
+
+
+def _tell(text: str) -> None:
+    click.echo(printable(text))

@@ -1,0 +1,110 @@
+"""Listening in on a broker without touching the service's session, for `check` and `record`."""
+
+import signal
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from threading import Event
+from typing import Any
+
+import click
+from paho.mqtt.client import MQTTMessage
+from paho.mqtt.enums import MQTTErrorCode
+from paho.mqtt.reasoncodes import ReasonCode
+
+from ..connectors.mqtt.client import (
+    ANSWER_WITHIN_S,
+    LONGEST_BACKOFF_S,
+    Refused,
+    Unreachable,
+    connect,
+    refused_filters,
+)
+from ..connectors.mqtt.settings import Broker
+from ..messages.errors import SpallcastError
+from ..messages.events import Message, Tick
+from ..messages.times import parse_duration
+
+_TICK_S = 1.0
+_POLL_S = 0.1
+
+
+def duration_option(_context: click.Context, _option: click.Parameter, text: Any) -> float | None:
+    try:
+        return None if text is None else 0.0 if text in ("0", "0s") else parse_duration(text)
+    except SpallcastError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+def printable(text: str) -> str:
+    """Text that cannot move a terminal's cursor or begin a line of its own."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def listen(
+    broker: Broker, filters: Sequence[str], for_s: float | None, tell: Callable[[str], None]
+) -> Iterator[Message | Tick]:
+    """What arrives until the time is up or the user interrupts. A lost link is made again."""
+    end_s = time.monotonic() + (float("inf") if for_s is None else for_s)
+    with _interruption() as interrupted:
+
+        def over() -> bool:
+            return interrupted.is_set() or time.monotonic() > end_s
+
+        yield from _session(broker, filters, over, tell)
+        while not over():
+            tell("The link to the broker is lost, and with it what is sent meanwhile.")
+            try:
+                yield from _session(broker, filters, over, tell)
+            except Unreachable:
+                interrupted.wait(LONGEST_BACKOFF_S)
+
+
+def _session(
+    broker: Broker, filters: Sequence[str], over: Callable[[], bool], tell: Callable[[str], None]
+) -> Iterator[Message | Tick]:
+    heard: list[Message] = []
+    answers: list[list[ReasonCode]] = []
+
+    def on_message(_client: object, _data: object, sent: MQTTMessage) -> None:
+        heard.append(
+            Message(sent.topic, sent.payload, time.time(), bool(sent.retain), bool(sent.dup))
+        )
+
+    with closing(connect(broker)) as connection:
+        client = connection.client
+        client.on_message = on_message
+        client.on_subscribe = lambda _client, _data, _id, reasons, _more: answers.append(reasons)
+        connection.subscribe(filters)
+        since_s = ticked_s = time.time()
+        subscribed = False
+        while not (subscribed and over()):
+            if client.loop(_POLL_S) != MQTTErrorCode.MQTT_ERR_SUCCESS:
+                break
+            if answers and not subscribed:
+                if refusal := refused_filters(filters, answers[0]):
+                    raise Refused(refusal)
+                subscribed = True
+                tell(f"Listening on {broker.url} to {', '.join(filters)}")
+            yield from heard
+            heard.clear()
+            if abs(time.time() - ticked_s) >= _TICK_S:
+                ticked_s = time.time()
+                yield Tick(ticked_s, since_s)
+            if not subscribed and ticked_s - since_s > ANSWER_WITHIN_S:
+                break
+        if not subscribed:
+            raise Unreachable(f"{broker.url} did not confirm the subscription: see its log and ACL")
+
+
+@contextmanager
+def _interruption() -> Iterator[Event]:
+    """Ctrl-C and SIGTERM end the listening between two messages, never within a line of output."""
+    interrupted = Event()
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    before = [signal.signal(number, lambda *_: interrupted.set()) for number in numbers]
+    try:
+        yield interrupted
+    finally:
+        for number, handler in zip(numbers, before, strict=True):
+            signal.signal(number, handler)
