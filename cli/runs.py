@@ -74,7 +74,7 @@ def resolve_runs(arguments: Sequence[str], hints: Hints) -> list[Run]:
     paths = [argument for argument in arguments if not argument.startswith(_SYNTHETIC)]
     recorded = iter(open_runs(paths, hints))
     runs = [
-        _synthetic(argument) if argument.startswith(_SYNTHETIC) else next(recorded)
+        _synthetic(argument, hints) if argument.startswith(_SYNTHETIC) else next(recorded)
         for argument in arguments
     ]
     given_by: dict[str, str] = {}
@@ -89,7 +89,7 @@ def resolve_runs(arguments: Sequence[str], hints: Hints) -> list[Run]:
     return runs
 
 
-def _synthetic(spec: str) -> Run:
+def _synthetic(spec: str, hints: Hints) -> Run:
     from ..simulator import synthetic_run
 
-    return synthetic_run(spec)
+    return synthetic_run(spec, hints)

@@ -86,6 +86,8 @@ class TimeColumn:
 
     def _number(self, cell: str) -> float:
         number = parse_cell(cell, "," if "," in cell else ".")
+        if self._unit_s is not None and self._unit_s > 1:  # no clock counts from 1970 in hours
+            return round(UNDATED_START_S + number * self._unit_s, 6)
         if self._elapsed is None:
             self._elapsed = number * (self._unit_s or 1) < DATED_FROM_S
             low, high = _SPREADSHEET_DAYS

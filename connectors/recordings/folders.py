@@ -1,6 +1,7 @@
 """Which files of a folder are the run, and in what order."""
 
 import logging
+import os
 import re
 from collections import defaultdict
 from pathlib import Path
@@ -18,19 +19,19 @@ _NAMED = 3  # files in a message
 
 def waveform_files(folder: Path) -> list[Path]:
     """The folder's series of files, such as `1.csv` to `10.csv`, in the order of their numbers."""
-    everything = list(folder.iterdir())
-    files = [
-        path
-        for path in everything
-        if (path.suffix.lower() in _SUFFIXES or IMS_NAME.fullmatch(path.name))
-        and not _BYSTANDER.match(path.name.lower())
-        and not path.is_dir()
+    entries = list(os.scandir(folder))
+    names = [
+        entry.name
+        for entry in entries
+        if (entry.name.lower().endswith(_SUFFIXES) or IMS_NAME.fullmatch(entry.name))
+        and not _BYSTANDER.match(entry.name.lower())
+        and not entry.is_dir()
     ]
-    if not files:
-        inner = any(path.is_dir() or path.suffix == ".jsonl" for path in everything)
+    if not names:
+        inner = any(entry.is_dir() or entry.name.endswith(".jsonl") for entry in entries)
         cure = f": to read each run inside it, give {folder / '*'}" if inner else ""
         raise SpallcastError(f"it holds no CSV, WAV or MATLAB files{cure}")
-    files.sort(key=_natural)
+    files = [folder / name for name in sorted(names, key=_natural)]
     by_pattern: defaultdict[str, list[Path]] = defaultdict(list)
     for path in files:
         by_pattern[_DIGITS.sub("0", path.name.lower())].append(path)
@@ -43,9 +44,9 @@ def waveform_files(folder: Path) -> list[Path]:
             f"give each series a folder, or if each file is a run, give {folder / '*'}"
         )
     if others:
-        names = [path.name for group in others for path in group]
-        more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
-        listed = ", ".join(names[:_NAMED]) + more
+        ignored = [path.name for group in others for path in group]
+        more = f" and {len(ignored) - _NAMED} more" if len(ignored) > _NAMED else ""
+        listed = ", ".join(ignored[:_NAMED]) + more
         _log.warning("%s: ignoring %s, not named like %s", folder, listed, series[0].name)
     return series
 
@@ -56,6 +57,6 @@ def number_in_name(path: Path) -> int | None:
     return int(numbers[-1]) if numbers else None
 
 
-def _natural(path: Path) -> list[str | int]:
-    parts = _DIGITS.split(path.name.lower())
+def _natural(name: str) -> list[str | int]:
+    parts = _DIGITS.split(name.lower())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)]

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ _PRONOSTIA_ROW = re.compile(
     rb"(\d\d?)([,;])(\d\d?)\2(\d\d?)\2(\d[\d.]*(?:e\+\d+)?)\2[^,;]+\2[^,;]+\n"
 )
 _XJTU_HZ, _XJTU_INTERVAL_S = 25_600.0, 60.0
-_XJTU_HEADINGS = ["horizontal_vibration_signals", "vertical_vibration_signals"]
+_XJTU_AXES = {"horizontal_vibration_signals": "x", "vertical_vibration_signals": "y"}
 _IMS_HZ = 20_480.0  # published as 20 kHz, but the shaft's and the defects' lines fit this
 _IMS_BEARINGS = 4
 
@@ -34,11 +35,9 @@ def read_sample_table(path: Path, hints: Hints) -> Waveform:
         return waveform
     table = find_table(path, hints.columns)
     names = table.names(hints.columns)
-    if (
-        hints.columns is None
-        and [re.sub(r"\W", "_", n.lower()) for n in names or ()] == _XJTU_HEADINGS
-    ):
-        waveform = _read(table, ("x", "y"), hints)
+    axes = [_XJTU_AXES.get(re.sub(r"\W", "_", name.lower())) for name in table.headings or ()]
+    if any(axes):
+        waveform = _read(table, hints.columns or [axis or SKIPPED for axis in axes], hints)
         return replace(waveform, sample_rate_hz=_XJTU_HZ, usual_interval_s=_XJTU_INTERVAL_S)
     if hints.columns is None and (time_of_day_s := _pronostia_clock_s(table)) is not None:
         waveform = _read(table, (*[SKIPPED] * 4, "x", "y"), hints)
@@ -68,16 +67,17 @@ def _pronostia_clock_s(table: Table) -> float | None:
     """The time of day, if the rows are hour, minute, second, microsecond and two channels."""
     if table.width != 6:
         return None
-    rows = table.rows()
-    first, second = next(rows)[1], next(rows, (0, []))[1]
-    if first[:1] != second[:1] or not all(map(is_number, first[:4])):
+    try:
+        first, second = (
+            [parse_cell(cell, table.decimal_mark, grouped=True) for cell in cells[:4]]
+            for _, cells in islice(table.rows(), 2)
+        )
+    except (SpallcastError, ValueError):
         return None
-    clock = [float(cell.replace(",", ".").replace("\u2212", "-")) for cell in first[:4]]
-    ends = (24, 60, 60, 1e6 + 1)
-    fits = all(
-        0 <= part < end and part % 1 == 0 for part, end in zip(clock[:3], ends, strict=False)
-    )
-    return _seconds(*clock) if fits and 0 <= clock[3] < ends[3] and first[3] != second[3] else None
+    fits = all(0 <= part < end for part, end in zip(first, (24, 60, 60, 1e6 + 1), strict=True))
+    whole = all(part.is_integer() for part in first[:3])
+    ticks = abs(_seconds(*second) - _seconds(*first)) < 1.001 and first[3] != second[3]
+    return _seconds(*first) if fits and whole and ticks else None
 
 
 def _seconds(hour: float, minute: float, second: float, microsecond: float) -> float:

@@ -50,7 +50,9 @@ def waveform_run(files: Sequence[Path], name: str, hints: Hints) -> Run:
             for piece in _pieces(waveform):
                 stamp = Stamp(round(time_s + piece.start / rate_hz, 6))
                 for bearing, own in rows.items():
-                    samples_g = waveform.samples_g[list(own.values()), piece]
+                    samples_g = waveform.samples_g[:, piece]
+                    if len(rows) > 1:
+                        samples_g = samples_g[list(own.values())]
                     yield bearing, Frame(stamp, rate_hz, tuple(own), samples_g, rpm)
 
     return Run(tuple(rows), len(files) * pieces * len(rows), events)

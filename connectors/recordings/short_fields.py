@@ -1,68 +1,75 @@
 """A fast path for machine-written sample files.
 
-A sample such as `-0.552` fits in eight bytes. So each field is taken as one 64-bit word, and all
-the words of a file are turned into numbers at once by integer arithmetic. The result is exactly
-that of `float`. Text in any other spelling is left to the slow path.
+A sample such as `-0.552` fits in eight bytes, and a converter has few levels. So each field is
+taken as one 64-bit word and looked up among the words seen so far. Only a new word is parsed, by
+`float` itself, so the result is exactly that of the slow path.
 """
+
+import threading
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...messages.events import Samples
 
-_Words = NDArray[np.uint64]  # a field in each, with its last character in the lowest byte
-
 _WORD = 8
-# By the number of bits below the point, which is all 64 where there is no point.
-_DIVISORS = 10.0 ** (np.arange(65) // 8 % 8)
+_SLOT_BITS = 16
+_MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, which spreads any words
+
+
+class _Seen(threading.local):
+    """A hash table with one word a slot: a newcomer takes the place of the word that was there."""
+
+    def __init__(self) -> None:
+        self.words = np.zeros(1 << _SLOT_BITS, np.uint64)
+        self.values = np.full(1 << _SLOT_BITS, np.nan, np.float32)  # an empty field is no number
+
+
+_seen = _Seen()
 
 
 def last_columns(text: bytes, delimiter: str, width: int, count: int) -> Samples | None:
-    """The last `count` of `width` columns, or None unless all are that short. -> (column, row)"""
-    if not text.endswith(b"\n") or b"\0" in text:
+    """The last `count` of `width` columns, or None unless all are short numbers. (column, row)"""
+    if not text.endswith(b"\n") or b"\0" in text or b"_" in text:
         return None
-    padded = b"\n" * _WORD + text
     characters = np.frombuffer(text, np.uint8)
-    ends = np.flatnonzero(characters == ord("\n"))
+    ends = (characters == ord("\n")).nonzero()[0]
     if np.count_nonzero(characters == ord(delimiter)) != (width - 1) * len(ends):
         return None
     if text.endswith(b"\r\n"):
         ends -= characters[ends - 1] == ord("\r")
-    before = np.ndarray((len(text),), ">u8", padded, strides=(1,))  # the word before each offset
-    samples = np.empty((count, len(ends)), np.float32)
+    # Item i is the eight bytes before offset i of the text.
+    before = np.ndarray((len(text),), "V8", b"\n" * _WORD + text, strides=(1,))
+    fields = np.empty((count, len(ends)), np.uint64)
     for column in reversed(range(count)):
-        words = before[ends].astype(np.uint64)
-        boundaries = _marks(words, "\n" if column == 0 and count == width else delimiter)
-        inside = _below_first(boundaries)
-        numbers = _numbers(words & inside) if boundaries.all() else None
-        if numbers is None:
+        words = before[ends].view(">u8").astype(np.uint64)  # a field's last byte is the lowest
+        boundary = "\n" if column == 0 and count == width else delimiter
+        marks = (words.view(np.uint8) == ord(boundary)).view(np.uint64)
+        if np.count_nonzero(marks) < len(marks):
             return None
-        samples[column] = numbers
-        ends -= (np.bitwise_count(inside) >> 3) + 1
-    return samples
-
-
-def _numbers(words: _Words) -> NDArray[np.float64] | None:
-    fraction = _below_first(_marks(words, "."))
-    words = (words & fraction) | ((words >> 8) & ~fraction)
-    is_digit = (words.view(np.uint8) - ord("0") < 10).view(np.uint64)
-    sign = words & ~(is_digit * 0xFF)
-    negative = sign == np.uint64(ord("-")) << (np.bitwise_count(is_digit) << 3)
-    if np.count_nonzero(negative) != np.count_nonzero(sign) or not is_digit.all():
+        inside = (marks - 1) & ~marks  # every bit below the lowest mark
+        np.bitwise_and(words, inside, out=fields[column])
+        if column:
+            ends -= (np.bitwise_count(inside) >> 3) + 1
+    try:
+        samples = _numbers(fields.ravel()).reshape(fields.shape)
+    except ValueError:
         return None
-    value = words & (is_digit * 0x0F)
-    value = (value + (value >> 8) * 10) & 0x00FF00FF00FF00FF  # pairs of digits
-    value = (value + (value >> 16) * 100) & 0x0000FFFF0000FFFF  # fours
-    value = (value + (value >> 32) * 10_000) & 0xFFFFFFFF
-    magnitude = value.view(np.int64) / _DIVISORS.take(np.bitwise_count(fraction))
-    return np.copysign(magnitude, -negative.view(np.int8))
+    return samples if np.isfinite(samples).all() else None
 
 
-def _marks(words: _Words, character: str) -> _Words:
-    """A 1 in each byte that holds the character."""
-    return (words.view(np.uint8) == ord(character)).view(np.uint64)
-
-
-def _below_first(marks: _Words) -> _Words:
-    """Ones in every bit below the lowest mark."""
-    return (marks - 1) & ~marks
+def _numbers(words: NDArray[np.uint64]) -> Samples:
+    slots = ((words * _MIXER) >> (64 - _SLOT_BITS)).view(np.int64)
+    values = _seen.values.take(slots)
+    missed = (_seen.words.take(slots) != words).nonzero()[0]
+    if len(missed):
+        new, places = words[missed], slots[missed]
+        fields = [word.to_bytes(_WORD).lstrip(b"\0") for word in new.tolist()]
+        if b"\n" in b"".join(fields):
+            raise ValueError("a line has too few fields")
+        with np.errstate(over="ignore"):
+            values[missed] = list(map(float, fields))
+        _seen.words[places] = new
+        stayed = _seen.words[places] == new  # two newcomers may want one slot
+        _seen.values[places[stayed]] = values[missed[stayed]]
+    return values

@@ -20,6 +20,8 @@ _RUN_OF_ROWS = 3  # fewer lines of numbers than this may still be part of a titl
 _UNIT = re.compile(
     r"[(\[]?(|-|[mu\u00b5]?s|sec|m?g|gal|rpm|mm|m?m/s\S*|\u00b0?c)[)\]]?", re.IGNORECASE
 )
+_SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
+_DAMAGED_NUMBER = re.compile(r".*\d[.,]\d.*|[-+]?inf(inity)?|nan|n/a|#?[A-Z/0]+[!?]", re.IGNORECASE)
 
 Row = tuple[int, list[str]]  # a line's number from 1, and its cells
 
@@ -84,7 +86,7 @@ def find_table(path: Path, columns: Sequence[str] | None = None) -> Table:
         for (_, line), (_, cells) in zip(head, rows, strict=True)
     ]
     if not any(is_data):
-        raise SpallcastError(f"it holds no rows of numbers, but begins {shown(head[0][1].strip())}")
+        raise CutShortError(f"it holds no rows of numbers, but begins {shown(head[0][1].strip())}")
     body = next(
         (index for index in range(len(rows)) if all(is_data[index : index + _RUN_OF_ROWS])),
         is_data.index(True),
@@ -121,7 +123,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.startswith(("#", "%")) and not line.upper().startswith("#N/A")
+    return line.startswith(("#", "%")) and not _SPREADSHEET_ERROR.match(line)
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -154,7 +156,7 @@ def _is_two_columns(lines: list[str], columns: Sequence[str] | None) -> bool:
     if columns is not None:
         return len(columns) > 1
     texts = [line.strip() for line in lines]
-    first = next(index for index, text in enumerate(texts) if _is_data(text.split(",")))
+    first = next((index for index, text in enumerate(texts) if _is_data(text.split(","))), 0)
     if not all(map(is_number, texts[first:])):
         return True
     if any(re.search(r"^-0,|,0\d", text) for text in texts[first:]):
@@ -172,7 +174,8 @@ def _headings(above: list[Row], width: int) -> tuple[tuple[str, ...] | None, int
     end = None
     for index in reversed(range(len(above))):
         cells = _trimmed(above[index][1])
-        if any(map(is_value, cells)) or len(cells) < min(width, 2):
+        numeric = any(is_value(cell) or _DAMAGED_NUMBER.fullmatch(cell) for cell in cells[:1])
+        if numeric or any(map(is_value, cells)) or len(cells) < min(width, 2):
             continue
         end = end or index + 1
         if index and not units and all(map(_UNIT.fullmatch, cells)):

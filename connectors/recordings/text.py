@@ -96,7 +96,9 @@ def parse_cell(cell: str, mark: str, *, grouped: bool = False) -> float:
     if grouped and (found := _GROUPED.fullmatch(cell)) and found[1] != mark:
         digits = cell.replace(found[1], "")
     if not is_number(digits):
-        raise SpallcastError(f"{shown(cell)} is not a number")
+        raise SpallcastError(
+            f"{shown(cell)} is not a number: mend it, or skip its column with --columns"
+        )
     if ("." if mark == "," else ",") in digits:
         style = "commas" if mark == "," else "points"
         raise SpallcastError(

@@ -14,7 +14,7 @@ from ...messages.limits import check_name
 from ...messages.quoting import shown
 from ...messages.units import factor
 from .clocks import DATED_FROM_S, heading_unit_s, is_time_heading
-from .run import SKIPPED, Hints
+from .run import SKIPPED, CutShortError, Hints
 from .text import name_and_unit
 
 Column = NDArray[np.float64] | NDArray[np.float32]
@@ -58,6 +58,7 @@ def default_names(count: int) -> tuple[str, ...]:
     return tuple("xyz"[:count]) if count <= 3 else tuple(f"ch{n}" for n in range(1, count + 1))
 
 
+@np.errstate(all="ignore")  # what is not finite is refused at the end
 def from_columns(names: Sequence[str], columns: Sequence[Column], hints: Hints) -> Waveform:
     """Sort columns of equal length into channels, time and speed, and bring the channels to g."""
     channels: dict[str, Column] = {}
@@ -65,7 +66,7 @@ def from_columns(names: Sequence[str], columns: Sequence[Column], hints: Hints) 
     counts = hints.scale is None and hints.unit is None
     for heading, column in zip(names, columns, strict=True):
         if role(heading) != "skipped" and len(column) < _FEWEST_SAMPLES:
-            raise SpallcastError(f"{len(column)} samples are too few for a waveform")
+            raise CutShortError(f"{len(column)} samples are too few for a waveform")
         match role(heading):
             case "time":
                 rate_hz, time_s = _timing(heading, column, hints)
@@ -84,8 +85,7 @@ def from_columns(names: Sequence[str], columns: Sequence[Column], hints: Hints) 
         raise SpallcastError("no column is a channel: name them with --columns, such as time,x,y")
     if len({len(column) for column in channels.values()}) > 1:
         raise SpallcastError("its channels differ in length: skip some with - in --columns")
-    with np.errstate(over="ignore"):
-        samples_g = np.array(list(channels.values()), np.float32)
+    samples_g = np.array(list(channels.values()), np.float32)
     if not np.isfinite(samples_g).all():
         raise SpallcastError("a sample is NaN, infinite or too large: mend or remove the file")
     remark = "its samples are whole numbers, taken as g: for counts or mg, give --scale or --unit"
