@@ -39,7 +39,7 @@ def command(port: int | None, broker_port: int, no_browser: bool) -> None:
                 f"port {wanted} is taken or not ours to use: give another {option}"
             )
     stopping = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
         signal.signal(number, lambda *_: stopping.set())
     watched = sys.stdout.isatty()
     if not watched:

@@ -113,7 +113,7 @@ def _config(broker_url: str, listen: str, folder: Path) -> Config:
         "name": "demo",
         "state_dir": "state",
         "http": listen,
-        "bearings": {"#": {"lead_time": "3d", "geometry": dimensions}, **bearings},
+        "bearings": {"#": {"geometry": dimensions}, **bearings},
     }
     return parse_config(json.encode(keys).decode(), folder)
 

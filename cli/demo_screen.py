@@ -24,7 +24,7 @@ _STYLES = {
     "plan": "black on dark_orange",
     "replace": "bold white on red",
 }
-_ALERTS_SHOWN = 3
+_ALERTS_SHOWN = 2  # with the table, they fit 80 by 24
 
 
 @contextmanager

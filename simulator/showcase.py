@@ -13,7 +13,8 @@ from .wear import Build, Kind, draw_build
 INTERVAL_S = 4 * 3600.0  # of the plant's time, from one round to the next
 STORY_ROUNDS = 270  # by then each kind of alert has been raised
 
-_SENSOR = Sensor(12_800.0, 8192, ("x", "y"))
+_ONE_AXIS = Sensor(12_800.0, 8192, ("x",))
+_TWO_AXES = replace(_ONE_AXIS, channels=("x", "y"))
 _STILL_G = 0.004  # the sensor's own noise
 _REPAIRED_AFTER = 200  # rounds after a breakdown, if no one else has said `replaced`
 _LATER_LIVES_ROUNDS = (400, 900)
@@ -32,10 +33,13 @@ class Machine:
     end: int = 2 * _NEVER
     standby: bool = False  # it runs every other turn
     seed: int = 0
+    sensor: Sensor = _ONE_AXIS
 
 
 MACHINES = (
-    Machine("line1/feed-pump/de", "P-101A", 1780, "outer_race", onset=70, end=215),
+    Machine(
+        "line1/feed-pump/de", "P-101A", 1780, "outer_race", onset=70, end=215, sensor=_TWO_AXES
+    ),
     Machine("line1/feed-pump/nde", "P-101A", 1780, seed=1),
     Machine("line1/spare-pump/de", "P-101B", 1780, standby=True, seed=2),
     Machine("line1/mixer/de", "M-140", 1180, "element", onset=150, end=520),
@@ -76,18 +80,19 @@ class Showcase:
         for bearing, fitted in self._fitted.items():
             broken = fitted.build.fault is not None and fitted.age_s > fitted.build.end_s
             fitted.broken_rounds += broken
+            sensor = fitted.machine.sensor
             if broken or (fitted.machine.standby and resting):
-                yield bearing, self._standing(time_s)
+                yield bearing, self._standing(time_s, sensor)
             else:
-                yield bearing, frame_at(fitted.build, fitted.age_s, time_s=time_s, sensor=_SENSOR)
+                yield bearing, frame_at(fitted.build, fitted.age_s, time_s=time_s, sensor=sensor)
                 fitted.age_s += INTERVAL_S
             if fitted.broken_rounds == _REPAIRED_AFTER:
                 yield bearing, Command("replaced", life=fitted.life, found="failed", by="the demo")
 
-    def _standing(self, time_s: float) -> Frame:
-        shape = (len(_SENSOR.channels), _SENSOR.samples)
+    def _standing(self, time_s: float, sensor: Sensor) -> Frame:
+        shape = (len(sensor.channels), sensor.samples)
         noise_g = _STILL_G * self._rng.standard_normal(shape, np.float32)
-        return Frame(Stamp(time_s), _SENSOR.sample_rate_hz, _SENSOR.channels, noise_g, rpm=0.0)
+        return Frame(Stamp(time_s), sensor.sample_rate_hz, sensor.channels, noise_g, rpm=0.0)
 
 
 @dataclass

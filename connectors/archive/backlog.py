@@ -9,7 +9,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from weakref import WeakValueDictionary
 
-from ...messages.history import LifeRecord
+import numpy as np
+
+from ...messages.history import ROW_HEAD, LifeRecord
 from ...messages.outputs import Alert, Forgotten, Output, Reply, Spectra, Status
 
 _MOST_PENDING = 200  # alerts, lives or spectra of one bearing: reached only while writes fail
@@ -79,7 +81,14 @@ def supersedes(record: LifeRecord, earlier: LifeRecord) -> bool:
         earlier.started_s,
     ):
         return True
-    return earlier.ended_s is None and record.age_s >= earlier.age_s
+    # The age also starts again when all before turns out to have been a standstill.
+    return earlier.ended_s is None and (
+        record.age_s >= earlier.age_s or _last_number(record) > _last_number(earlier)
+    )
+
+
+def _last_number(record: LifeRecord) -> int:
+    return int(np.frombuffer(record.rows[-1], ROW_HEAD, 1)[0]["number"]) if record.rows else 0
 
 
 def _put(newest: dict, key: object, value: object, most: int) -> None:

@@ -126,5 +126,5 @@ class _Writer(StatefulSinkPartition[Output, None]):
             record.life == life
             and record.ended_s is None
             and not (pending.alerts or pending.forgotten)
-            and record.age_s - age_s < min(_LIFE_TRAILS_S, _LIFE_TRAILS_SHARE * age_s)
+            and 0 <= record.age_s - age_s < min(_LIFE_TRAILS_S, _LIFE_TRAILS_SHARE * age_s)
         )

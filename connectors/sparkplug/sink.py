@@ -30,8 +30,14 @@ class SparkplugSink(FixedPartitionedSink[Output, None]):
         self._settings, self._broker, self._here = settings, broker, here
         self._node = settings.node or legal_name(name)
         self._counter = state_dir / "sparkplug.bdseq"
+        self._edge: EdgeNode | None = None
 
     def list_parts(self) -> list[str]:
+        # Bytewax builds a partition only for its first item, and a node with no bearing yet must
+        # be born too. This is called as the flow starts.
+        if self._here and self._edge is None:
+            group, host = self._settings.group, self._settings.primary_host
+            self._edge = EdgeNode(self._broker, group, self._node, host, self._counter)
         return ["node"] if self._here else []
 
     def part_fn(self, item_key: str) -> int:
@@ -40,8 +46,8 @@ class SparkplugSink(FixedPartitionedSink[Output, None]):
     def build_part(
         self, step_id: str, for_part: str, resume_state: None
     ) -> StatefulSinkPartition[Output, None]:
-        group, primary_host = self._settings.group, self._settings.primary_host
-        return _Partition(EdgeNode(self._broker, group, self._node, primary_host, self._counter))
+        assert self._edge is not None
+        return _Partition(self._edge)
 
 
 class _Partition(StatefulSinkPartition[Output, None]):

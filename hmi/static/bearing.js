@@ -1,7 +1,7 @@
 // One bearing: how it stands, how it came to that, and what happened before.
 
 import { address, get } from "./api.js";
-import { fanChart, trendChart } from "./charts.js";
+import { fanChart, trendChart, unzoomAll } from "./charts.js";
 import { commandBar } from "./commands.js";
 import { byId, fill, h, offer } from "./dom.js";
 import { spectraPanel } from "./spectra.js";
@@ -13,7 +13,7 @@ const MOST_ALERTS = 100;
 export function bearingView(refresh) {
   const [fan, trend] = [fanChart(byId("fan")), trendChart(byId("trend"))];
   const [spectra, commands] = [spectraPanel(refresh), commandBar(refresh)];
-  let indicator;
+  let [subject, indicator] = [null, null];
   byId("indicator").addEventListener("change", ({ target }) => {
     indicator = target.value;
     refresh();
@@ -22,8 +22,8 @@ export function bearingView(refresh) {
   function drawTrends(view) {
     const indicators = view.trend?.indicators ?? [];
     const names = indicators.map(({ name }) => name);
-    const named = names.find((name) => view.status.reason.includes(name));
-    const name = offer(byId("indicator"), names.map((name) => [name, name]), indicator ?? named);
+    indicator ??= names.find((name) => view.status.reason.includes(name)); // until one is chosen
+    const name = offer(byId("indicator"), names.map((name) => [name, name]), indicator);
     byId("trend-csv").hidden = !view.trend;
     byId("trend-csv").href = address("trend.csv", { bearing: view.status.bearing, life: view.life });
     if (!name) trend.blank("No measurement of this life yet, with the machine running.");
@@ -55,6 +55,10 @@ export function bearingView(refresh) {
       fill(byId("summary"), summary(status));
       byId("earlier").hidden = view.life === status.life;
       fill(byId("earlier"), `The charts show life ${view.life}. `, h("a", { href: linkTo(bearing) }, "Show the present one"));
+      if (subject !== linkTo(bearing, view.life)) {
+        [subject, indicator] = [linkTo(bearing, view.life), null];
+        unzoomAll();
+      }
       drawTrends(view);
       spectra.draw(view, view.spectra);
       fill(byId("alerts"), orNone(view.alerts.slice(-MOST_ALERTS).reverse().map(alertRow), 4));

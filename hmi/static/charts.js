@@ -3,8 +3,8 @@
 import { h } from "./dom.js";
 import { DAY, duration, HOUR, level, MINUTE, moment, YEAR } from "./words.js";
 
-const HEIGHT = 232;
-const FONT = "system-ui, sans-serif";
+const HEIGHT = 244;
+const LABEL_ROWS = [0, 13]; // pixels above the plot
 const css = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 
 const LIFE_TICKS = [
@@ -32,11 +32,12 @@ class Chart {
 
   constructor(box, options) {
     this.#box = box;
+    charts.push(this);
     const hooks = {
       draw: [(plot) => drawMarks(plot, this.#marks)],
       setSelect: [(plot) => (this.#zoomed ||= plot.select.width > 0)],
     };
-    const all = { width: 400, height: HEIGHT, padding: [22, 18, 0, 0], hooks, ...options };
+    const all = { width: 400, height: HEIGHT, padding: [32, 28, 0, 0], hooks, ...options };
     this.#plot = new uPlot(all, options.series.map(() => []), box);
     box.append(this.#note);
     box.title = "Drag to zoom, and double-click to see all again";
@@ -59,6 +60,10 @@ class Chart {
   blank(why) {
     this.#box.classList.add("blank");
     this.#note.textContent = why;
+    this.unzoom();
+  }
+
+  unzoom() {
     [this.#shown, this.#zoomed] = ["", false];
   }
 }
@@ -68,7 +73,7 @@ function drawMarks(plot, marks) {
   const pixel = devicePixelRatio;
   const taken = [];
   ctx.save();
-  ctx.font = `600 ${11 * pixel}px ${FONT}`;
+  ctx.font = `600 ${11 * pixel}px ${css("font")}`;
   [ctx.textAlign, ctx.textBaseline] = ["center", "bottom"];
   for (const { at, text, colour = "quiet", faint } of marks) {
     const x = Math.round(plot.valToPos(at, "x", true));
@@ -81,36 +86,47 @@ function drawMarks(plot, marks) {
     ctx.moveTo(x, bbox.top - 3 * pixel);
     ctx.lineTo(x, bbox.top + bbox.height);
     ctx.stroke();
-    if (!text) continue;
-    // A label steps aside for those before it, as long as it still touches its own line.
-    const half = ctx.measureText(text).width / 2 + 3 * pixel;
-    const centre = [x, x - 0.9 * half, x + 0.9 * half].find((place) =>
-      place + half <= ctx.canvas.width && taken.every(([from, to]) => place + half <= from || place - half >= to));
-    if (centre === undefined) continue;
-    taken.push([centre - half, centre + half]);
-    [ctx.globalAlpha, ctx.fillStyle] = [1, css("ink")];
-    ctx.fillText(text, centre, bbox.top - 5 * pixel);
+    const label = placeLabel(x, ctx.measureText(text).width / 2 + 3 * pixel, taken, ctx.canvas.width);
+    if (!label) continue;
+    taken.push(label);
+    [ctx.globalAlpha, ctx.fillStyle] = [1, css(faint ? "quiet" : "ink")];
+    ctx.fillText(text, label.centre, bbox.top - (5 + label.row) * pixel);
   }
   ctx.restore();
 }
 
-function axis(more) {
-  const line = { stroke: css("grid"), width: 1 };
-  return { stroke: css("quiet"), font: `12px ${FONT}`, grid: line, ticks: { ...line, size: 4 }, ...more };
+/** Over its line, a row higher, or to one side of it: the first place that is free. */
+function placeLabel(x, half, taken, width) {
+  const apart = (one, other) =>
+    one.row !== other.row || Math.abs(one.centre - other.centre) >= one.half + other.half;
+  return [x, x - 0.8 * half, x + 0.8 * half]
+    .flatMap((centre) => LABEL_ROWS.map((row) => ({ centre, half, row })))
+    .find((label) => label.centre + half <= width && taken.every((other) => apart(label, other)));
 }
 
-const read = (say) => (plot, value) => (value == null ? "–" : say(value));
+function axis(more) {
+  const line = { stroke: css("grid"), width: 1 };
+  return { stroke: css("quiet"), font: `12px ${css("font")}`, grid: line, ticks: { ...line, size: 4 }, ...more };
+}
+
+const read = (say) => (plot, value) => (value == null ? "" : say(value));
 const series = (label, say, more) => ({ label, value: read(say), points: { show: false }, ...more });
 const timeAxis = () => axis({ values: TIME_LABELS, space: 70, size: 42 });
 const levelAxis = (size) => axis({ size, values: (plot, ticks) => ticks.map(level) });
 const fromZero = { range: (plot, low, high) => [0, 1.08 * high || 1] };
-const overTime = { sync: { key: "time", scales: ["x", null] }, points: { show: false } };
-const cursorOnly = { ...overTime, sync: { ...overTime.sync, filters: { pub: (type) => type === "mousemove" || type === "mouseleave" } } };
+const upright = { y: false, points: { show: false } };
+const pointing = (event) => event === "mousemove" || event === "mouseleave";
+const sharedCursor = { ...upright, sync: { key: "time", filters: { pub: pointing } } };
+
+const charts = [];
+
+/** A zoom belongs to the life that it was made on. */
+export const unzoomAll = () => charts.forEach((chart) => chart.unzoom());
 
 export function fanChart(box) {
   const edge = (label) => series(label, duration, { stroke: css("band-edge"), width: 0.5, class: "edge" });
   const chart = new Chart(box, {
-    cursor: cursorOnly,
+    cursor: sharedCursor,
     scales: { y: { distr: 3, range: (plot, low, high) => [(low ?? 1) / 1.5, (high ?? 1) * 1.5] } },
     axes: [
       timeAxis(),
@@ -144,26 +160,26 @@ export function fanChart(box) {
 
 export function trendChart(box) {
   return new Chart(box, {
-    cursor: cursorOnly,
+    cursor: sharedCursor,
     scales: { y: fromZero },
     axes: [timeAxis(), levelAxis(52)],
     series: [
       series("Time", moment),
       series("Level", level, { stroke: css("data"), width: 1.5, spanGaps: true }),
-      series("Baseline", level, { stroke: css("quiet"), width: 1.5, dash: [6, 4], spanGaps: true }),
+      series("Baseline", level, { stroke: css("quiet"), width: 1.5, dash: [6, 4], class: "dashed", spanGaps: true }),
     ],
   });
 }
 
 export function spectrumChart(box) {
   return new Chart(box, {
-    cursor: { points: { show: false } },
+    cursor: upright,
     scales: { x: { time: false }, y: fromZero },
     axes: [axis({ size: 28, space: 64, values: (plot, ticks) => ticks.map((hz) => `${hz} Hz`) }), levelAxis(52)],
     series: [
       series("Frequency", (hz) => `${hz.toFixed(1)} Hz`),
       series("Healthy", level, { stroke: css("band-edge"), fill: css("band"), width: 2.5, spanGaps: true }),
-      series("Chosen", level, { stroke: css("data"), width: 1.25, spanGaps: true }),
+      series("Measured", level, { stroke: css("data"), width: 1.25, spanGaps: true }),
     ],
   });
 }

@@ -2,7 +2,7 @@
 
 import { address, get } from "./api.js";
 import { byId, fill, h } from "./dom.js";
-import { badges, isDoubtful, labels, linkTo, mark, quality, whyNoForecast } from "./status.js";
+import { alertsOf, badges, isDoubtful, labels, linkTo, mark, quality, whyNoForecast } from "./status.js";
 import { clock, count, date, DAY, duration, HOUR, moment, sentence, span, word, YEAR } from "./words.js";
 
 const PAGE = 100;
@@ -75,7 +75,7 @@ function row(status) {
       : [h("b", {}, status.state === "limit_reached" ? "Limit reached" : duration(p50)), h("small", {}, span(p05, p95))]),
     h("td", { class: "range" }, rangeBar(status.rul_s)),
     h("td", { class: "due" }, due && [date(due), h("small", {}, clock(due))]),
-    h("td", { class: "reason" }, sentence(status.reason)),
+    h("td", { class: alertsOf(status).length ? "reason" : "reason calm" }, sentence(status.reason)),
     h("td", { class: "data" }, quality(status), h("small", {}, moment(status.time))),
   );
 }

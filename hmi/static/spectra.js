@@ -2,11 +2,11 @@
 
 import { get } from "./api.js";
 import { spectrumChart } from "./charts.js";
-import { byId, offer } from "./dom.js";
+import { byId, fill, offer } from "./dom.js";
 import { alertName } from "./status.js";
-import { moment } from "./words.js";
+import { count, moment } from "./words.js";
 
-const MARKS = { shaft: "1×", outer_race: "BPFO", inner_race: "BPFI", element: "Element", cage: "Cage" };
+const MARKS = { shaft: "Shaft", outer_race: "BPFO", inner_race: "BPFI", element: "Element", cage: "Cage" };
 const HARMONICS = [2, 3, 4, 5];
 
 export function spectraPanel(refresh) {
@@ -38,6 +38,9 @@ export function spectraPanel(refresh) {
       const lead = shown ?? healthy;
       const channels = (lead?.channels ?? []).map((name) => [name, `Channel ${name}`]);
       const channel = offer(byId("channel"), channels, chosen.channel);
+      const speed = (spectra) => `${count(Math.round(60 * spectra.marks_hz.shaft))} rpm`;
+      const comparable = shown?.marks_hz.shaft && healthy?.marks_hz.shaft;
+      fill(byId("speeds"), comparable && `At ${speed(shown)}; healthy at ${speed(healthy)}`);
       const fault = (view.alerts.find((alert) => alert.id === occasion) ?? view.status).diagnosis.fault;
 
       for (const [name, chart] of Object.entries(charts)) {

@@ -54,11 +54,12 @@ def alert(id, bearing="pump", **changes):
     return Alert(id=id, bearing=bearing, **fields | changes)
 
 
-def life(rows, bearing="pump", *, times_s=None, **changes):
+def life(rows, bearing="pump", *, times_s=None, first=1, **changes):
     """A row a minute, with `x.rms_g` at 1 and twice its baseline."""
     heads = np.zeros(rows, ROW_HEAD)
     heads["age_s"] = 60.0 * np.arange(rows)
     heads["time_s"] = START_S + (heads["age_s"] if times_s is None else np.array(times_s))
+    heads["number"] = first + np.arange(rows)
     heads["rpm"] = heads["rul_s"] = np.nan
     levels = np.log([1.0, 2.0]).astype("<f2").tobytes()
     fields = {

@@ -119,6 +119,11 @@ def test_an_open_life_is_not_shortened_by_its_own_past(path):
     assert list(Archive(path).lives()) == [life(10)]
 
 
+def test_a_life_whose_age_began_anew_after_a_standstill_is_news(path):
+    store(writer(path), life(2000), life(2, first=2001))
+    assert list(on_disk(path).lives()) == [life(2, first=2001)]
+
+
 def test_a_life_that_is_closed_in_the_past_may_be_shorter(path):
     store(writer(path), life(10), life(4, **CLOSED))
     assert list(Archive(path).lives()) == [life(4, **CLOSED)]

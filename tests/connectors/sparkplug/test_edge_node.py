@@ -100,7 +100,7 @@ def start(mosquitto, host, tmp_path):
         sink = SparkplugSink(
             SparkplugSettings(**settings), Broker(url), name="box", state_dir=tmp_path
         )
-        nodes.append(sink.build_part("sparkplug", "node", None))
+        nodes.append(sink.build_part("sparkplug", *sink.list_parts(), None))
         return nodes[-1]
 
     yield start
@@ -210,6 +210,17 @@ def test_it_waits_for_its_primary_host_and_ignores_a_late_will(host, start):
     assert host.verbs(2) == ["NDEATH", "NDEATH"]
     host.state(True, 3000)
     assert host.next()[0].values["bdSeq"] == 1
+
+
+def test_the_service_is_born_with_no_bearing_and_dies_by_its_will(
+    mosquitto, host, listener, new_service
+):
+    service = new_service(mosquitto, sparkplug={"group": "plant"}).start()
+    assert host.verbs(1) == ["NBIRTH"]
+    listener.publish("spallcast/frames/line1/pump", {"indicators": {"x": {"rms_g": 0.4}}})
+    assert host.next()[0].values["indicators/x/rms_g"] == 0.4
+    service.kill()
+    assert host.verbs(1) == ["NDEATH"]
 
 
 def test_names_are_legal_and_never_collide():

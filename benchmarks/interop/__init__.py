@@ -1,0 +1,1 @@
+"""Checks against other people's software, which each installs for itself."""

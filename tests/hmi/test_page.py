@@ -1,0 +1,207 @@
+"""Real Chromium, on the real service."""
+
+import csv
+import urllib.request
+
+import pytest
+from playwright.sync_api import expect
+from prometheus_client.parser import text_string_to_metric_families
+
+from spallcast.messages.codec import encode_measurement
+from spallcast.messages.topics import encode_id
+from spallcast.simulator import Sensor, SyntheticBearing
+from support.brokers import Cable, free_port, wait_for
+from support.outputs import HOSTILE
+from support.schemas import validate
+
+PUMP = "line1/pump/de"
+GEOMETRY = {"elements": 9, "element_mm": 7.94, "pitch_mm": 39.04}
+TOKEN = "a-token-for-the-tests"
+
+# The number of a chart's pixels that have the dark colour of data.
+INK = """canvas => {
+    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    let inked = 0;
+    for (let at = 0; at < data.length; at += 4) {
+        inked += data[at + 3] > 99 && data[at] < 72 && data[at + 2] - data[at] > 24;
+    }
+    return inked;
+}"""
+
+
+@pytest.fixture
+def address():
+    return f"127.0.0.1:{free_port()}"
+
+
+def send(listener, bearing, measurements):
+    for measurement in measurements:
+        topic = f"spallcast/frames/{encode_id(bearing)}"
+        listener.publish(topic, encode_measurement(measurement), wait=False)
+    listener.flush()
+
+
+def healthy(count):
+    return list(SyntheticBearing.draw("healthy", interval_s=3600).summaries())[:count]
+
+
+def press(page, name):
+    page.locator("#commands").get_by_role("button", name=name).click()
+
+
+def confirm(page):
+    page.locator("#confirm").click()
+
+
+def wait_for_ink(page, *charts):
+    for chart in charts:
+        canvas = page.locator(f"#{chart} canvas")
+        expect(canvas).to_be_visible()
+        wait_for(lambda canvas=canvas: canvas.evaluate(INK) > 50, f"a line in #{chart}")
+
+
+def test_a_bearing_wears_out_and_is_acknowledged_and_replaced(
+    page, broker, listener, new_service, address
+):
+    service = new_service(broker, http=address, bearings={"#": {"geometry": GEOMETRY}}).start()
+    page.goto(f"http://{address}/")
+    expect(page.locator("#no-rows")).to_contain_text("No bearing has been heard yet")
+
+    wearing = SyntheticBearing.draw("outer_race", life_s=200 * 3600, interval_s=3600)
+    frames = list(wearing.frames(Sensor(12_800, 8192, ("x",))))
+    onset = int(wearing.build.onset_s / 3600)
+    send(listener, "line1/fan/de", healthy(60))
+    send(listener, PUMP, frames[:onset])
+    rows = page.locator("#rows tr")
+    expect(rows.locator(".alert")).to_have_text(["Healthy", "Healthy"])
+    expect(rows.last).to_contain_text(PUMP)
+    expect(page.locator("#rows .badge")).to_have_count(0)  # no colour while all is well
+
+    send(listener, PUMP, frames[onset:])
+    listener.status(PUMP, measurements=len(frames), alert="replace")
+    expect(rows.first.locator(".badge.replace.new")).to_have_text("Replace")
+    expect(rows.first).to_contain_text("times its healthy level")
+    expect(page).to_have_title("(1) Fleet · spallcast")
+    rows.first.locator(".reason").click()
+    expect(page.locator("h1")).to_have_text(PUMP)
+    expect(page.locator("#summary")).to_contain_text("Outer race")
+    expect(page.locator("#alerts tr")).to_have_count(len(listener.alerts(PUMP)))
+    page.locator("#occasion").select_option(listener.alerts(PUMP)[0]["id"])
+    wait_for_ink(page, "fan", "trend", "velocity", "envelope")
+
+    press(page, "Acknowledge")
+    listener.status(PUMP, acknowledged=True)
+    expect(page.locator("#summary .badge.replace.acknowledged")).to_be_visible()
+    press(page, "Shelve")
+    confirm(page)
+    expect(page.locator("#summary")).to_contain_text("Shelved until")
+
+    service.stop()
+    expect(page.locator("#banner")).to_contain_text("No link to the service")
+    expect(page.locator("#link")).to_have_text("Not live")
+    service.start()
+    expect(page.locator("#banner")).to_be_hidden()
+    page.reload()
+    wait_for_ink(page, "fan", "trend", "velocity", "envelope")
+    press(page, "Unshelve")
+    expect(page.locator("#summary")).to_contain_text("Acknowledged")
+    with page.expect_download() as download:
+        page.locator("#trend-csv").click()
+    with open(download.value.path(), encoding="utf-8-sig") as file:
+        levels = [float(row["x.rms_g"]) for row in csv.DictReader(file)]
+    assert levels[-1] == pytest.approx(frames[-1].samples_g.std(), rel=0.01)
+
+    for name in ("Mark replaced", "Rebaseline", "Forget"):
+        press(page, name)
+        page.get_by_role("button", name="Cancel").click()
+    press(page, "Mark replaced")
+    page.get_by_label("How was the old bearing found?").select_option("damaged")
+    page.get_by_label("Note").fill("<b>spalled</b>")
+    confirm(page)
+    expect(page.locator("#outcome")).to_contain_text("Life 2 began")
+    listener.status(PUMP, life=2, alert="none")
+    commands = [reply["command"] for reply in listener.json("spallcast/reply/#")]
+    assert commands == ["acknowledge", "shelve", "unshelve", "replaced"]
+    expect(page.locator("#lives tr").last).to_contain_text("Damaged<b>spalled</b>")
+    expect(page.locator("#fan canvas")).to_be_hidden()
+    press(page, "Mark replaced")
+    confirm(page)
+    expect(page.locator("#outcome")).to_contain_text("Not done: this life has no measurements")
+    page.get_by_role("link", name="Life 1").click()
+    wait_for_ink(page, "fan", "trend", "envelope")
+
+    listener.publish("spallcast/frames/line1/fan/de", b"{")
+    wait_for(lambda: listener.last("spallcast/rejected"), "the refusal")
+    for heard in list(listener.heard):
+        validate(heard.topic, heard.payload)
+    kinds = {heard.topic.split("/")[1] for heard in listener.heard}
+    assert kinds == {"status", "alert", "reply", "rejected", "service"}
+
+
+def test_a_hostile_id_stays_text_and_a_lost_broker_or_a_silent_sensor_is_marked(
+    page, mosquitto, listener, new_service, address
+):
+    with Cable(mosquitto) as cable:
+        bearings = {"#": {"labels": {"asset": "<script>alert(1)</script>"}}}
+        new_service(cable, http=address, bearings=bearings, service={"tick_every": 0.5}).start()
+        for _ in range(3):  # with no time, they are dated as they arrive
+            listener.publish(
+                f"spallcast/frames/{encode_id(HOSTILE)}", {"indicators": {"<i>": {"rms_g": 0.4}}}
+            )
+        page.goto(f"http://{address}/")
+        page.get_by_label("Search").fill("onerror")
+        expect(page.locator("#rows .data .badge")).to_have_text("Stale")
+        assert page.locator("#rows a").text_content() == HOSTILE
+        expect(page.locator("#rows .name small")).to_have_text("asset: <script>alert(1)</script>")
+
+        cable.plugged = False
+        cable.cut()
+        expect(page.locator("#banner")).to_contain_text("No link to the broker")
+        cable.plugged = True
+        expect(page.locator("#banner")).to_be_hidden()
+
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        assert direct.open(f"http://{address}/healthz").status == 200
+        families = text_string_to_metric_families(
+            direct.open(f"http://{address}/metrics").read().decode()
+        )
+        samples = [(s.name, s.labels, s.value) for family in families for s in family.samples]
+        assert ("spallcast_alert_level", {"bearing": HOSTILE, "kind": "sensor"}, 1) in samples
+        assert ("spallcast_measurements_total", {}, 3) in samples
+
+        page.locator("#rows a").click()
+        expect(page.locator("#indicators th").last).to_have_text("<i>")
+        assert page.locator("h1").text_content() == HOSTILE
+        press(page, "Forget")
+        assert page.locator("#dialog-title").text_content() == f"Forget: {HOSTILE}"
+        expect(page.locator("main img, main script, dialog img")).to_have_count(0)
+        confirm(page)
+        expect(page.locator("#unknown")).to_be_visible()
+
+
+def test_a_thousand_bearings_behind_a_token_on_a_tablet(
+    page, broker, listener, new_service, address
+):
+    http = {"listen": address, "token_env": "PAGE_TOKEN"}
+    limits = {"site/0777": {"limits": {"rms_g": 0.01}}}
+    new_service(broker, http=http, bearings=limits, env={"PAGE_TOKEN": TOKEN}).start()
+    summaries = healthy(10)
+    send(listener, "site/0777", summaries[:-1])
+    for number in range(1000):
+        topic = f"spallcast/frames/site/{number:04}"
+        listener.publish(topic, encode_measurement(summaries[-1]), wait=False)
+
+    page.set_viewport_size({"width": 768, "height": 1024})
+    page.goto(f"http://{address}/")
+    for token in ("wrong", TOKEN):
+        expect(page.get_by_text("That is not the token")).to_be_visible(visible=token == TOKEN)
+        page.get_by_label("Token").fill(token)
+        page.get_by_role("button", name="Sign in").click()
+    expect(page.locator("#shown")).to_have_text("The 100 most urgent of 1,000")
+    rows = page.locator("#rows tr")
+    expect(rows.first).to_contain_text("site/0777")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 768
+    page.get_by_role("button", name="Show more").click()
+    expect(rows).to_have_count(500)
+    page.get_by_label("Search").fill("0999")
+    expect(rows.locator("a")).to_have_text(["site/0999"])
