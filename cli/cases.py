@@ -11,7 +11,6 @@ from typing import Any
 
 import click
 from tqdm import tqdm
-from tqdm.contrib.logging import logging_redirect_tqdm
 
 from ..connectors.recordings import Hints, Run
 from ..flows.config import Config, load_config
@@ -107,7 +106,7 @@ def gather(
     failed = _failed([run for key, run in runs.items() if key not in censored], material.failed)
     sizes = [run.size for run in runs.values() if run.size is not None]
     total = sum(sizes) if len(sizes) == len(runs) else None
-    with progress_bar("Reading", total, " measurements") as bar, logging_redirect_tqdm():
+    with progress_bar("Reading", total, " measurements") as bar:
         cases = {
             case: key
             for key, run in runs.items()

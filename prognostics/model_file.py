@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 from msgspec import Struct
@@ -37,7 +37,7 @@ class ModelFile:
 
 class _Document(Struct):
     format: str
-    version: int
+    version: Literal[1]
     method: str
     id: str
     learned: list[str]  # this and `needs` are for the reader: the parameters imply both
@@ -70,10 +70,10 @@ def dumps(model: Model, fitted_on: Iterable[FittedOn] = ()) -> str:
 def loads(text: str | bytes) -> ModelFile:
     """Read a model file, or raise a `ModelError` that says what is wrong with it."""
     document = _document(text)
+    chosen = method(document.method)
     # Models trust their parameters, and one wrong digit would give wrong forecasts in silence.
     if _digest(document.method, document.parameters) != document.id:
         raise ModelError(f"the model file was edited or damaged after it was fitted: {_CURE}")
-    chosen = method(document.method)
     try:
         model = chosen.from_parameters(document.parameters)
     except ModelError:

@@ -1,8 +1,10 @@
 """Fitting on each fold, and following its scored bearings as the live flow would."""
 
 import os
+import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -131,6 +133,10 @@ def _outcomes(
     pool = ProcessPoolExecutor(jobs, initializer=_keep, initargs=shared)
     try:
         yield from pool.map(_run_kept, tasks)
+    except BrokenProcessPool:
+        raise SpallcastError(
+            "a worker was killed, perhaps for lack of memory: try --jobs 1"
+        ) from None
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -153,6 +159,7 @@ _kept: list[tuple[Sequence[Fold], FitSettings]] = []  # in a worker: sent once, 
 
 
 def _keep(folds: Sequence[Fold], indicators: tuple[str, ...], threshold: float | None) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # at Ctrl-C, end at once and in silence
     _kept.append((folds, FitSettings(indicators, threshold)))
 
 

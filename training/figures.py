@@ -20,8 +20,8 @@ from .tables import printable, time_unit
 
 _INK, _GRID, _FORECAST = "#1c2733", "#e6eaee", "#1f6fb2"
 _ALERTS = {"none": "#dfe5ea", "watch": "#f2cf5b", "plan": "#ec8b2f", "replace": "#c62f2f"}
-_LINES = ("#1f6fb2", "#c9621a", "#2e8b6f", "#8657b0", "#b03a6e", "#7c6a1e", "#3aa0c9", "#5d6b78")
-_DASHES = ("-", "--", ":")
+_LINES = ("#1f6fb2", "#c9621a", "#2e8b6f", "#8657b0", "#b03a6e", "#7c6a1e")
+_DASHES = ("-", "-.", ":")
 _STYLE = {
     "svg.fonttype": "none",
     "svg.hashsalt": "spallcast",  # the same results give the same file
@@ -36,10 +36,10 @@ _STYLE = {
     "legend.frameon": False,
     **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.color", "ytick.color"), _INK),
 }
+_MEDIAN = REPORTED.index(0.5)
 _POINTS = 300  # in a line: more than that only make the file larger
 _SHOWN = ("rms_g", "kurtosis", "envelope_rms_g")  # unless the life has none of them
-_MOST_LINES = 6
-_HEADROOM = 2.0  # of the remaining-life axis, over the truth
+_HEADROOM = (2.0, 8.0)  # of the remaining-life axis over the truth: more where the median is high
 
 
 def fan(forecasts: Forecasts) -> str:
@@ -58,7 +58,7 @@ def indicators(life: Life) -> str:
     ages_s, (_, unit_s) = life.ages_s(), time_unit(life.end_s)
     with rc_context(_STYLE):  # pyright: ignore[reportArgumentType]
         figure, panels = _panels(life.end_s, height=2.3, top=0.86)
-        for name, colour in zip((main or names)[:_MOST_LINES], _LINES, strict=False):
+        for name, colour in zip(main or names, _LINES, strict=False):
             ratios = life.relative(name)
             for axes, start_s in panels:
                 rows = _peaks(ratios, np.flatnonzero((ages_s >= start_s) & (ratios > 0)))
@@ -125,9 +125,11 @@ def _panels(
 def _draw_fan(axes: Axes, forecasts: Forecasts, start_s: float) -> None:
     end_s = forecasts.ages_s[-1]
     (unit, unit_s), (_, age_unit_s) = time_unit(end_s - start_s), time_unit(end_s)
-    top = _HEADROOM * (end_s - start_s) / unit_s
     first = max(int(np.searchsorted(forecasts.ages_s, start_s)) - 1, 0)
     rows = np.unique(np.linspace(first, len(forecasts.ages_s) - 1, _POINTS).round().astype(int))
+    least_s, most_s = (room * (end_s - start_s) for room in _HEADROOM)
+    usual_s = float(np.percentile(np.nan_to_num(forecasts.given_s[rows, _MEDIAN]), 75))
+    top = min(max(1.5 * usual_s, least_s), most_s) / unit_s
     ages = forecasts.ages_s[rows] / age_unit_s
     p05, p25, p50, p75, p95 = np.minimum(forecasts.given_s[rows] / unit_s, 5 * top).T
     axes.fill_between(ages, p05, p95, color=_FORECAST, alpha=0.15, lw=0)

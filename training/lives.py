@@ -13,15 +13,18 @@ import numpy as np
 from msgspec.structs import replace
 
 from ..connectors.recordings import Run
+from ..connectors.recordings.run import Events
 from ..flows.config import Config
 from ..messages.errors import SpallcastError
 from ..messages.events import Command, Frame, Measurement, Summary
 from ..messages.history import LifeRecord
+from ..messages.outputs import Rejected
 from ..monitor import Bearing, Condition, Profile, Settings, condition, life_of, step
 from ..prognostics import Life, Reading
 from ..prognostics.interface import Ending, Vector
 from ..prognostics.models.fused import Fused
 from ..vibration import Analysis, measure
+from ..vibration.windows import Windows
 
 _log = logging.getLogger(__name__)
 
@@ -181,7 +184,7 @@ def _measured(
     analyses = {
         bearing: Analysis(config.settings_of(bearing).analysis, extras) for bearing in run.bearings
     }
-    events = run.events()
+    events = _windowed(run, config)
     while batch := list(islice(events, _BATCH)):
         frames = [(bearing, event) for bearing, event in batch if isinstance(event, Frame)]
         analysed = iter(
@@ -195,6 +198,19 @@ def _measured(
             else:
                 yield bearing, event
         progress(len(batch))
+
+
+def _windowed(run: Run, config: Config) -> Events:
+    """A run's events, with its frames cut or joined as the live flow's `window` would."""
+    windows = {bearing: Windows(config.inputs) for bearing in run.bearings}
+    for bearing, event in run.events():
+        for output in (
+            windows[bearing].push(bearing, event) if isinstance(event, Frame) else [event]
+        ):
+            if isinstance(output, Rejected):
+                _log.warning("%s: %s", bearing, output.reason)
+            else:
+                yield bearing, output
 
 
 def _split(

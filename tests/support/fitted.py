@@ -1,0 +1,50 @@
+"""A few synthetic bearings, and every method fitted on them once."""
+
+from functools import cache
+
+from msgspec.structs import replace
+
+from spallcast.flows.config import Config
+from spallcast.prognostics import FitSettings
+from spallcast.prognostics.registry import method
+from spallcast.simulator import synthetic_run
+from spallcast.training.lives import Case, read_cases
+
+INDICATORS = ("x.rms_g", "x.kurtosis", "x.envelope_rms_g", "y.rms_g")  # more only slow the fits
+
+
+@cache
+def case(seed, kind="outer_race", failed=True):
+    """About 150 summaries of a bearing."""
+    run = synthetic_run(f"synthetic:{kind}:{seed},form=summaries,interval=2m")
+    (whole,) = read_cases(run, Config())
+    measurements = [
+        replace(each, indicators={name: each.indicators[name] for name in INDICATORS})
+        for each in whole.measurements
+    ]
+    return Case(whole.bearing, measurements, "failed" if failed else "unknown")
+
+
+@cache
+def fitted(name, runs=4):
+    return method(name).fit([case(seed).life for seed in range(1, runs + 1)], FitSettings())
+
+
+def forecasts(model, readings, between=lambda state: state):
+    """The forecast after each reading."""
+    state, given = model.start(), []
+    for reading in readings:
+        state = between(model.update(state, reading))
+        given.append(model.forecast(state))
+    return given
+
+
+def write_csv(path, case, rows=slice(None), shift_s=0):
+    """A case as a table of indicators."""
+    lines = [",".join(["time", *INDICATORS])] + [
+        ",".join(map(str, [each.stamp.time_s + shift_s, *each.indicators.values()]))
+        for each in case.measurements[rows]
+    ]
+    path.parent.mkdir(exist_ok=True)
+    path.write_text("\n".join(lines))
+    return path
