@@ -63,16 +63,20 @@ class Service:
         self._state = StateDir(config.state_dir)
         self.archive_path = self._state.archive
         self._ended = threading.Event()
+        self._patience_s = _STOP_WITHIN_S
         with ExitStack() as held:
             held.enter_context(self._state.locked(process))
+            names = [shard.name for shard in self._shards]
             if process == 0:
-                bearings = self._state.prepare([shard.name for shard in self._shards])
-                _log.info("%s holds %d bearings", self._state.path, bearings)
+                self._state.ensure_store()
+                self._state.check_shards(names)
             self._intakes = {
                 shard.name: held.enter_context(closing(self._open(shard)))
                 for shard in self._shards
                 if shard.process == process
             }
+            if process == 0:  # only once nothing else has been refused
+                _log.info("%s holds %d bearings", self._state.path, self._state.prepare(names))
             self._outbox = held.enter_context(closing(Outbox(self._broker, self._health)))
             self._sinks = self._make_sinks()
             self._held = held.pop_all()
@@ -86,6 +90,7 @@ class Service:
         Returns whether the flow ended, with a last snapshot. If not, as when the broker is away,
         nothing is lost, but its thread and the lock remain until the process exits.
         """
+        self._held.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         sinks = self._sinks | {f"tap{number}": tap for number, tap in enumerate(taps)}
         flow = live_flow(self._config, self._profiles, self._source, sinks, self._health)
@@ -95,12 +100,12 @@ class Service:
         try:
             self._supervise(watchdog)
         finally:
-            self.stop()
+            self._pace.stopping = True
             watchdog.tell("STOPPING=1")
             links = [*self._intakes.values(), self._outbox]
             for intake in self._intakes.values():
                 intake.hang_up()
-            ended = self._ended.wait(_STOP_WITHIN_S)
+            ended = self._ended.wait(self._patience_s)
             self._outbox.hang_up()
             if ended:
                 self._held.close()
@@ -113,8 +118,12 @@ class Service:
             _log.info("stopped without a last snapshot: the next start replays the spool")
         return ended
 
-    def stop(self) -> None:
-        """Make `run` return within five seconds. Any thread or signal handler may call this."""
+    def stop(self, patience_s: float = _STOP_WITHIN_S) -> None:
+        """Make `run` return, with a last snapshot if that takes no longer than `patience_s`.
+
+        Any thread or signal handler may call this.
+        """
+        self._patience_s = patience_s
         self._pace.stopping = True
 
     def fail(self, cause: str) -> None:
@@ -203,13 +212,21 @@ class Service:
             return  # another process of the cluster left first
         while error.__cause__:
             error = error.__cause__
-        if not isinstance(error, SpallcastError):
-            hint = "See above; a cluster stops as a whole. " if self._clustered else ""
-            error = SpallcastError(
-                f"the flow stopped: {str(error).strip() or repr(error)}. {hint}"
+        cause = " ".join(str(error).split()) or repr(error)
+        if isinstance(error, SpallcastError):
+            self._health.fail(error)
+        elif "initialize networking" in cause:
+            address = self._config.cluster.addresses[self._process]
+            self.fail(
+                f"cannot join the cluster as {address} ({cause.rpartition('networking: ')[2]}): "
+                "check that the address is this box's, and that its port is free"
+            )
+        else:
+            whole = " A cluster stops as a whole, so see the others' logs." * self._clustered
+            self.fail(
+                f"the flow stopped: {cause}.{whole} "
                 "Nothing is lost: check the disk's free space, and start again"
             )
-        self._health.fail(error)
 
     def _supervise(self, watchdog: Watchdog) -> None:
         health = self._health

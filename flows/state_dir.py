@@ -92,9 +92,8 @@ class StateDir:
         if not self.store.folder.exists():
             self.store.create()
 
-    def prepare(self, shards: Sequence[str]) -> int:
-        """Make the store ready for a run of any number of processes. Returns its bearings."""
-        self.ensure_store()
+    def check_shards(self, shards: Sequence[str]) -> None:
+        """A shard's place in the list is the key of its state, so the list may only grow."""
         known = self.store.shards()
         if known != list(shards[: len(known)]):
             raise SpallcastError(
@@ -102,6 +101,9 @@ class StateDir:
                 f"{', '.join(shards)}. Keep those first and in that order, and add new ones after "
                 "them; or move to a new `state_dir` with `spallcast state export` and `import`"
             )
+
+    def prepare(self, shards: Sequence[str]) -> int:
+        """Make the store ready for a run of any number of processes. Returns its bearings."""
         bearings, refused = 0, []
         for step_id, _, state in self.snapshots():
             bearings += step_id == TRACK_STEP

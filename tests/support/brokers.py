@@ -3,6 +3,7 @@
 import getpass
 import json
 import os
+import random
 import shutil
 import socket
 import subprocess
@@ -35,10 +36,13 @@ def wait_for(condition, what="the condition", timeout_s=DEADLINE_S):
 
 
 def free_port():
-    """A loopback port that is free now."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """A loopback port that is free now, below those that outgoing connections take."""
+    for _ in range(100):
+        port = random.SystemRandom().randrange(12_000, 32_000)
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise OSError("found no free port")
 
 
 class Mosquitto:
@@ -272,13 +276,15 @@ class Cable:
         self._links.discard(one)
         one.close()
 
+    @property
+    def connections(self):
+        return len(self._links) // 2
+
     def cut(self):
-        """Break every connection, losing what is on its way. Returns how many there were."""
-        links = list(self._links)
-        for link in links:
+        """Break every connection, losing what is on its way."""
+        for link in list(self._links):
             with suppress(OSError):
                 link.shutdown(socket.SHUT_RDWR)
-        return len(links) // 2
 
     def __enter__(self):
         return self

@@ -1,0 +1,23 @@
+import pytest
+
+from spallcast.flows.gaps import count_missing
+
+
+@pytest.mark.parametrize(
+    ("seen", "samples", "missing"),
+    [
+        ([(1, 1), (2, 2), (5, 5), (6, 6)], 1, 2),
+        ([(1, 1), (2, 2), (1, 1), (2, 2), (3, 3)], 1, 0),  # sent again
+        ([(254, 1), (255, 2), (0, 3), (2, 5)], 1, 1),  # the counter wraps
+        ([(900, 900), (10, 10), (901, 901), (11, 11), (902, 902)], 1, 0),  # a gateway's backlog
+        ([(1, 5000), (2, 1400), (3, 1401), (5, 1403)], 1, 1),  # the clock is set back
+        ([(0, 1), (16, 2), (64, 5)], 16, 2),  # it counts samples
+        ([(0, 1), (1, 2), (4, 5)], 16, 2),
+    ],
+)
+def test_only_skipped_numbers_count_as_missing(seen, samples, missing):
+    counters, total = None, 0
+    for seq, time_s in seen:
+        counters, count = count_missing(counters, ("waveform", seq, time_s, samples))
+        total += count
+    assert total == missing
