@@ -114,6 +114,8 @@ def _refusal(bearing: Bearing, command: Command) -> str | None:
     verb, alarms = command.command, bearing.alarms
     if command.retained:
         return "a retained command is ignored, since it would return at every reconnect"
+    if verb == "forget" and bearing.started_s is None:  # its retained status may outlive its state
+        return None
     if bearing.started_s is None:
         return "no measurement has come from this bearing: check its id"
     if command.id is not None and _digest(command) in bearing.command_ids:

@@ -37,7 +37,7 @@ def bearing_reason(bearing: Bearing, decision: Decision) -> str:
         )
     parts = [_rise(condition)]
     if fault := condition.evidence.diagnosis().fault:
-        parts.append(f"the envelope spectrum shows {_FAULTS[fault]} fault ({fault})")
+        parts.append(f"the envelope spectrum shows {_FAULTS[fault]} fault")
     if life is not None and life.limit_reached:
         parts.append("it is as bad as a bearing at the end of its life")
     elif decision.chance is not None and decision.within_s is not None:
