@@ -68,7 +68,7 @@ def _session(
 
     def on_message(_client: object, _data: object, sent: MQTTMessage) -> None:
         heard.append(
-            Message(sent.topic, sent.payload, time.time(), bool(sent.retain), bool(sent.dup))
+            Message(sent.topic, bytes(sent.payload), time.time(), bool(sent.retain), bool(sent.dup))
         )
 
     with closing(connect(broker)) as connection:

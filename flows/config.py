@@ -67,7 +67,7 @@ class Config(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, dict
     state_dir: Path = Path("state")
     model: Path | None = None
     http: HttpSettings | None = None
-    bearings: dict[str, BearingKeys] = {}
+    bearings: dict[str, BearingKeys] = {}  # pyright: ignore[reportInvalidTypeForm]
     mappings: tuple[PayloadMapping, ...] = ()
     window: Windowing = Windowing()
     limits: Limits = Limits()

@@ -21,6 +21,15 @@ from .yaml_tree import Node
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _NUMBER = re.compile(r"[-+]?(\d{1,30}(_\d{3})*\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 _SECRET_KEY = re.compile(r"pass(word|wd)?|secret|token", re.IGNORECASE)
+_IN_WORDS = {
+    "Expected `float`": "give a number",
+    "Expected `int`": "give a whole number",
+    "Expected `str`": "give text",
+    " >= ": " of at least ",
+    " <= ": " of at most ",
+    " > ": " greater than ",
+    " < ": " less than ",
+}
 
 Where = tuple[str, ...]
 
@@ -74,7 +83,7 @@ class Reader:
         values = {}
         for key, child in table.items():
             if key not in fields:
-                raise _error(child, where, _unknown(key, child, fields, kind in self.shorthands))
+                raise _error(child, where, _unknown(key, child, kind, kind in self.shorthands))
             values[fields[key].name] = self.read(child, fields[key].type, (*where, key))
         for key, field in fields.items():
             if field.name not in values and field.required:
@@ -121,7 +130,10 @@ class Reader:
         try:
             return msgspec.convert(_number(text, kind) if kind in (int, float) else text, hint)
         except msgspec.ValidationError as error:
-            raise SpallcastError(str(error).replace("Expected", "it must be a", 1)) from None
+            wanted = str(error)
+            for term, words in _IN_WORDS.items():
+                wanted = wanted.replace(term, words)
+            raise SpallcastError(wanted) from None
 
     def _path(self, text: str) -> Path:
         if not text.strip() or not text.isprintable():
@@ -151,16 +163,28 @@ def _table(node: Node, where: Where, cure: str) -> dict[str, Node]:
     raise _error(node, where, f"give `key: value` pairs, with a space after each colon; {cure}")
 
 
-def _unknown(key: str, child: Node, fields: Mapping[str, FieldInfo], bare: bool) -> str:
+def _unknown(key: str, child: Node, kind: type[Struct], bare: bool) -> str:
+    fields = struct_fields(kind)
     if _SECRET_KEY.fullmatch(key):
         return f"`{key}`: secrets do not belong in the config: see `login` and `http.token_file`"
     if ":" in key:
         return "a space is missing after a colon"
     if child.value is None and bare:
         return "a value that begins with { needs quotes around it"
+    if child.value is not None and (
+        homes := [one for one in fields if _holds(fields[one].type, key)]
+    ):
+        return f"unknown key `{key}`: it belongs under " + " or ".join(f"`{one}`" for one in homes)
     # A key with no value may be the rest of a secret, which a comma cut off.
     named = "a key with no value" if child.value is None and "user" in fields else shown(key)
     return f"unknown key {named}: {nearest(key, fields)}"
+
+
+def _holds(hint: Any, key: str) -> bool:
+    """Whether a key is that of a struct within this type."""
+    if isinstance(hint, type) and issubclass(hint, Struct):
+        return key in struct_fields(hint)
+    return any(_holds(inner, key) for inner in get_args(hint))
 
 
 def _error(node: Node, where: Where, cause: str) -> SpallcastError:

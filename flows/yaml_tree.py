@@ -56,8 +56,9 @@ def parse_tree(text: str) -> Node:
             f'line {_line_at(text, found.start())}: a bare # begins a comment: write "#" in quotes'
         )
     try:
-        # PyYAML takes no tab between words, though YAML does.
-        root = yaml.compose(text.replace("\t", " "), yaml.SafeLoader)
+        # PyYAML takes no tab between words, though YAML does; and text from a web page has
+        # no-break spaces.
+        root = yaml.compose(text.replace("\t", " ").replace(":\u00a0", ": "), yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
         raise SpallcastError(_explain(error)) from None
     except yaml.reader.ReaderError as error:
@@ -87,8 +88,17 @@ class _Expansion:
 
     def __init__(self) -> None:
         self._values = 0
+        self._known: dict[yaml.Node, tuple[Node, int]] = {}  # and how many values it holds
 
     def node(self, node: yaml.Node, depth: int) -> Node:
+        before = self._values
+        if node in self._known:
+            self._values += self._known[node][1]
+        else:
+            self._known[node] = self._expand(node, depth), self._values - before
+        return self._known[node][0]
+
+    def _expand(self, node: yaml.Node, depth: int) -> Node:
         line = node.start_mark.line + 1
         self._values += 1
         if depth > _DEEPEST or self._values > _MOST_VALUES:

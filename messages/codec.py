@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 from datetime import UTC, tzinfo
 from itertools import islice
 from typing import Any, TypeVar, get_args
@@ -26,12 +27,13 @@ from .units import factor
 T = TypeVar("T")
 
 _LIMITS = Limits()
-_MEASUREMENT = Decoder(MeasurementPayload[Raw])
+_MEASUREMENT = Decoder(MeasurementPayload[list[float] | Packed])
+_ENVELOPE = Decoder(MeasurementPayload[Raw])
 _COMMAND = Decoder(CommandPayload)
 _CHANNEL = Decoder(list[float] | Packed)
 _encode = msgspec.json.Encoder().encode
 
-_SMALL_BYTES = 1 << 16  # up to here, parsing first and counting afterwards costs little
+_SMALL_BYTES = 1 << 18  # up to here, parsing first and counting afterwards costs little
 _SPARE_KEYS = 10_000  # for the keys that we ignore
 _KEY_END = re.compile(rb'"\s*+:')
 _NOT_A_NUMBER = re.compile(rb"-?(nan|inf)", re.IGNORECASE)
@@ -68,12 +70,7 @@ def parse_measurement(
     limits: Limits = _LIMITS,
 ) -> Frame | Summary:
     """Read a frame or a summary. `arrived_s` is None in a recording, which must give times."""
-    most_keys = 3 * limits.channels + limits.indicators + _SPARE_KEYS
-    if _SMALL_BYTES < len(payload) <= limits.message_bytes and _has_keys(payload, most_keys):
-        limits.check_nesting(payload)
-        limit = "channels" if b'"channels"' in payload else "indicators"
-        raise limits.refusal(limit, f"too many {limit} or other keys")
-    sent = parse_json(payload, _MEASUREMENT, limits)
+    sent = _measurement(payload, limits)
     if sent.time is not None:
         time_s = parse_time(sent.time, zone, arrived_s)
     elif arrived_s is not None:
@@ -85,8 +82,7 @@ def parse_measurement(
     if sent.channels is not None:
         if sent.sample_rate_hz is None:
             raise SpallcastError("a frame needs `sample_rate_hz`")
-        limits.check("channels", len(sent.channels), "channels")
-        channels = {name: _channel(name, raw, limits) for name, raw in sent.channels.items()}
+        channels = {name: _values(values) for name, values in sent.channels.items()}
         return Frame(
             stamp,
             samples.checked_rate(sent.sample_rate_hz),
@@ -200,21 +196,38 @@ def publication(output: Output, prefix: str) -> tuple[str, bytes, bool] | None:
             return None
 
 
-def _has_keys(payload: bytes, count: int) -> bool:
-    return payload.count(b":") > count and any(islice(_KEY_END.finditer(payload), count, None))
+def _measurement(payload: bytes, limits: Limits) -> MeasurementPayload[list[float] | Packed]:
+    """Parse in one pass if that is cheap and works; else count first, and name what is wrong."""
+    if len(payload) <= _SMALL_BYTES:
+        with suppress(SpallcastError):
+            return parse_json(payload, _MEASUREMENT, limits)
+    limits.check("message_bytes", len(payload), "bytes in the message")
+    most_keys = 3 * limits.channels + limits.indicators + _SPARE_KEYS
+    if payload.count(b":") > most_keys and any(islice(_KEY_END.finditer(payload), most_keys, None)):
+        limits.check_nesting(payload)
+        limit = "channels" if b'"channels"' in payload else "indicators"
+        raise limits.refusal(limit, f"too many {limit} or other keys")
+    sent: MeasurementPayload[Any] = parse_json(payload, _ENVELOPE, limits)
+    if sent.channels:
+        limits.check("channels", len(sent.channels), "channels")
+        sent.channels = {name: _channel(name, raw, limits) for name, raw in sent.channels.items()}
+    return sent
 
 
-def _channel(name: str, raw: Raw, limits: Limits) -> NDArray[np.generic]:
+def _channel(name: str, raw: Raw, limits: Limits) -> list[float] | Packed:
     # A parsed number takes 32 bytes, so count them first where there may be too many.
     if len(raw) > 2 * limits.samples:
         limits.check("samples", bytes(raw).count(b",") + 1, "samples in a channel")
     try:
-        values = _CHANNEL.decode(raw)
+        return _CHANNEL.decode(raw)
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         raise SpallcastError(
             f"channel {shown(name)} is neither numbers nor packed samples: {_brief(error)}"
         ) from None
-    return samples.from_numbers(values) if isinstance(values, list) else samples.from_packed(values)
+
+
+def _values(sent: list[float] | Packed) -> NDArray[np.generic]:
+    return samples.from_numbers(sent) if isinstance(sent, list) else samples.from_packed(sent)
 
 
 def _flatten(channels: dict[str, dict[str, float | None]], limits: Limits) -> dict[str, float]:

@@ -10,6 +10,7 @@ from .events import Command, Frame, Message, RunningSignal, Summary, Tick
 from .inputs import Inputs
 from .mapped import Signal
 from .outputs import Rejected
+from .payloads import USUAL_SHELVING_S
 from .reader import Read, Reader
 from .refusals import Refusals
 from .silence import Heard
@@ -112,9 +113,10 @@ class Decoder:
             return
         if command.command == "forget":
             del self._state.bearings[bearing]
-        elif command.command == "shelve" and command.for_s:
+        elif command.command == "shelve":
+            for_s = command.for_s or USUAL_SHELVING_S
             starts_s = {now_s, command.time_s or now_s}
-            ends_s = [*heard.shelved_until_s, *(start_s + command.for_s for start_s in starts_s)]
+            ends_s = [*heard.shelved_until_s, *(start_s + for_s for start_s in starts_s)]
             heard.shelved_until_s = ends_s[-_SHELVINGS_KEPT:]
 
 

@@ -185,7 +185,7 @@ def _waveform(
     """The channels, the factor that takes them to g, and the sensor's range."""
     names = [facts.text(name, "channels") for name in mapping.channels]
     if isinstance(mapping.channels, dict):
-        rows = {}
+        rows: dict[str, layouts.Values] = {}
         for name, place in zip(names, mapping.channels.values(), strict=True):
             rows |= layouts.share_out(layouts.values_at(place, parts, mapping), [name], True)
     else:

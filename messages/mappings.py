@@ -152,6 +152,11 @@ class PayloadMapping(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             check_place(place, [*known, "key"] if self.each else known)
         if self.gather and not levels_in(self.gather.key):
             raise SpallcastError('`gather` must name a level of the topic, such as "{tag}"')
+        if self.rpm and _NOWHERE.find(self.rpm.at) is not None:
+            raise SpallcastError(
+                "`rpm` here is a measured speed, at a path that begins with $.; "
+                "a nominal one goes under `bearings`"
+            )
         # Whatever is fixed in the config is refused now, and not at each message.
         for key, number, quantity in self._numbers():
             try:
@@ -247,16 +252,18 @@ class PayloadMapping(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
         for path in [*paths, self.data, self.each or "$"]:
             if not path.startswith("$"):
                 raise SpallcastError(f"{shown(path)} must be a path into the payload, like $.x")
-        yield from (*paths, *self.when, *self.bearings, *self.indicators, *self.channels)
-        yield from filter(None, (self.data, self.each, self.bearing, self.seq, self.unit))
-        for part in (self.time, self.running):
-            if part and _NOWHERE.find(part.at) is not None:
-                raise SpallcastError(f"{shown(part.at)} would never change: a path begins with $.")
-            yield from (part.at,) if part else ()
+        yield from (*paths, *self.bearings, *self.indicators, *self.channels)
+        yield from filter(None, (self.data, self.each, self.bearing, self.unit))
+        changing = [part.at for part in (self.time, self.running) if part] + [self.seq]
+        if chunks:
+            changing += [chunks.number, chunks.id, chunks.last]
+            changing += [] if (chunks.count or "").isdecimal() else [chunks.count]
+        for place in filter(None, [*changing, *self.when]):
+            if _NOWHERE.find(place) is not None:
+                raise SpallcastError(f"{shown(place)} would never change: a path begins with $.")
+            yield place
         for _, number, _ in self._numbers():
             yield from filter(None, (number.at, number.unit))
-        if chunks:
-            yield from filter(None, (chunks.number, chunks.id, chunks.count, chunks.last))
         if self.gather:
             yield self.gather.key
 

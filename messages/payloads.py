@@ -17,6 +17,8 @@ Recorded = Annotated[
 ]
 Line = Annotated[str, Meta(max_length=200)]
 
+USUAL_SHELVING_S = 8 * 3600.0  # one shift, for a `shelve` with no `for`
+
 # Channels stay unparsed until their size is known, while the schema shows what they hold.
 Channel = TypeVar("Channel")
 

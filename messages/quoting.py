@@ -19,7 +19,7 @@ def shown(value: object) -> str:
 
 def nearest(word: str, known: Iterable[str]) -> str:
     """The cure for a word that is not among the known ones."""
-    choices = list(known)
+    choices = [choice[:_SHOWN_CHARACTERS] for choice in known]
     word = word[:_SHOWN_CHARACTERS].lower()
     close = get_close_matches(word, choices, n=1) or [
         choice for choice in choices if len(word) > 2 and word in choice

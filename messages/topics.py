@@ -53,7 +53,7 @@ def check_filter(topic_filter: str) -> None:
         cause = "it holds a control character"
     elif "#" in levels[:-1] or any(len(level) > 1 and {"+", "#"} & {*level} for level in levels):
         cause = "+ must stand alone for one level, and # alone for the last ones"
-    elif "*" in levels:
+    elif any(level.endswith("*") for level in levels):
         cause = "the wildcards are + for one level and # for the last ones, not *"
     else:
         return

@@ -22,7 +22,7 @@ FEWEST_SAMPLES = 64  # below this a snapshot's indicators are mostly chance
 _OPEN_STRETCHES = 4
 _REMEMBERED_BLOCKS = 1024  # a broker repeats at most those that were in flight
 _ARRIVAL_JITTER_S = 1.0  # of blocks that carry no time
-_NUMBERED_JITTER_S = 0.05  # of blocks whose `seq` shows that none is missing
+_JITTER_S = 0.05  # of a sender's times, where no block can be missing
 _ROUNDING_S = 0.00099  # of times in whole milliseconds
 _RATE_TOLERANCE = 0.01  # some sensors measure their own rate anew for each block
 _FAILED_STRETCHES = 8  # in a row with no window: the sensor no longer streams
@@ -120,6 +120,11 @@ def add(
         outputs += _cut(stream, stretch, size, settings)
     elif stream.snapshots and block.samples >= FEWEST_SAMPLES:
         stretch.used, stream.failed = True, 0
+        # Only the very first may well begin a stream. Keeping the others would swell the state.
+        if len(stream.seen) > 1:
+            stream.stretches = [
+                _Stretch(one.rate_hz, one.last, used=True) for one in stream.stretches
+            ]
         outputs.append(frame)
     return outputs
 
@@ -132,7 +137,9 @@ def _follows(
     last = stretch.last
     last_s = last.samples / stretch.rate_hz
     off_s = abs(block.time_s - last.time_s - last_s)
-    if stream.timed and off_s <= min(last_s, block.samples / rate_hz) / 2:
+    # Under half a block off, none is missing; between long blocks, less is already a pause.
+    slack_s = min(0.45 * min(last_s, block.samples / rate_hz), max(_JITTER_S, last_s / 10))
+    if stream.timed and off_s <= slack_s:
         return True
     # The times alone could now hide a missing block, so `seq` has its say.
     jitter_s = (
@@ -142,7 +149,7 @@ def _follows(
         wrapped = block.seq == 0 and last.seq >= 255 and last.seq & (last.seq + 1) == 0
         if not wrapped and block.seq - last.seq not in (1, last.samples):
             return False
-        jitter_s = max(jitter_s, _NUMBERED_JITTER_S)
+        jitter_s = max(jitter_s, _JITTER_S)
     return off_s <= (settings.jitter_s or jitter_s)
 
 
