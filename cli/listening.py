@@ -4,6 +4,7 @@ import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from functools import cache
 from threading import Event
 from typing import Any
 
@@ -45,11 +46,12 @@ def listen(
     broker: Broker, filters: Sequence[str], for_s: float | None, tell: Callable[[str], None]
 ) -> Iterator[Message | Tick]:
     """What arrives until the time is up or the user interrupts. A lost link is made again."""
-    end_s = time.monotonic() + (float("inf") if for_s is None else for_s)
+    began_s = cache(time.monotonic)  # first asked once we are subscribed
     with _interruption() as interrupted:
 
         def over() -> bool:
-            return interrupted.is_set() or time.monotonic() > end_s
+            timed_out = for_s is not None and began_s() + for_s <= time.monotonic()
+            return timed_out or interrupted.is_set()
 
         yield from _session(broker, filters, over, tell)
         while not over():

@@ -1,0 +1,63 @@
+import subprocess
+from pathlib import Path
+
+from click.testing import CliRunner
+
+from spallcast.cli.check import command
+from support.brokers import DEADLINE_S, Listener, free_port
+from support.services import SPALLCAST
+from support.traffic import frame, summary
+
+EXAMPLES = Path(__file__).parents[2] / "examples" / "mappings"
+
+
+def test_it_shows_what_it_understood_on_each_topic_or_why_not(broker, tmp_path):
+    (tmp_path / "c.yaml").write_text(
+        f"broker: {broker.url}\n"
+        "bearings: {fan: {lead_time: 7d, rpm: 1490}, pmup: {rpm: 900}}\n"
+        "mappings: [{topic: plc/speed, bearing: fan, rpm: $}]"
+    )
+    with Listener(broker, filters=()) as sensor:
+        sensor.publish("spallcast/frames/fan", frame([0.5, -0.5] * 1280).payload, retain=True)
+        sensor.publish("spallcast/frames/cut", b'{"time', retain=True)
+        sensor.publish("spallcast/frames/a%1Bb", summary(900).payload, retain=True)
+        sensor.publish("elsewhere/1", b"1", retain=True)
+    arguments = [str(tmp_path / "c.yaml"), "--listen", "3s", "--topic", "elsewhere/#"]
+    result = CliRunner().invoke(command, arguments)
+    assert result.exit_code == 0
+    for line in (
+        "bearing fan: 2,560 samples (0.1 s) at 25600 Hz, dated 2026-03-01T08:00:00Z",
+        "x.rms_g 0.5",
+        "model: generic, lead_time: 7d, risk: 0.05",
+        "spallcast/frames/cut: 1 message\n  refused (1): the payload is not valid JSON",
+        "bearing a\\x1bb: a summary",
+        "check the unit and the scale",
+        "elsewhere/1: 1 message\n  refused (1): no mapping reads this topic",
+        "No message arrived for the mapping of plc/speed",
+        "No bearing that was heard matches pmup",
+    ):
+        assert line in result.output
+
+
+def test_a_sample_needs_no_broker_and_one_that_fits_no_mapping_fails():
+    config = str(EXAMPLES / "short_blocks.yaml")
+    fitting, other = (
+        CliRunner().invoke(command, [config, "--sample", str(EXAMPLES / f"{name}.jsonl")])
+        for name in ("short_blocks", "plc_tags")
+    )
+    assert fitting.exit_code == 0
+    assert "in windows of 256 samples (2 s)" in fitting.output
+    assert "no message was understood" in str(other.exception)
+
+
+def test_an_absent_broker_is_an_error_with_no_traceback(tmp_path):
+    (tmp_path / "c.yaml").write_text(f"broker: mqtt://127.0.0.1:{free_port()}")
+    done = subprocess.run(
+        [*SPALLCAST, "check", tmp_path / "c.yaml"],
+        capture_output=True,
+        text=True,
+        timeout=DEADLINE_S,
+    )
+    assert done.returncode == 1
+    assert "is valid" in done.stdout
+    assert done.stderr.startswith("Error: cannot reach the broker")
