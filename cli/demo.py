@@ -28,9 +28,6 @@ def command(port: int | None, broker_port: int, no_browser: bool) -> None:
     shows a live table until Ctrl-C. With no terminal, each alert is printed as a line, and the
     demo ends after about a minute. It leaves no files behind.
     """
-    from .demo_plant import running_plant
-    from .demo_screen import lines, table
-
     if port is None:
         port = _USUAL_PORT if _is_free(_USUAL_PORT) else 0
     for option, wanted in (("--port", port), ("--broker-port", broker_port)):
@@ -46,6 +43,10 @@ def command(port: int | None, broker_port: int, no_browser: bool) -> None:
         deadline = threading.Timer(_UNWATCHED_S, stopping.set)
         deadline.daemon = True
         deadline.start()
+    else:
+        click.echo("Starting a broker, the service and its page…", err=True)
+    from .demo_plant import running_plant
+    from .demo_screen import lines, table
 
     with running_plant(f"{_HOST}:{port}", broker_port) as plant:
         if not no_browser and _has_a_screen():

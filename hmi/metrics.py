@@ -32,7 +32,6 @@ _COUNTERS = {
     "lost_sessions": ("lost_sessions", "Times that the broker had dropped our session and queue"),
     "missing": ("missing_messages", "Messages that gaps in seq show to be lost"),
 }
-_QUANTILES = ("0.05", "0.25", "0.5", "0.75", "0.95")
 
 
 def exposition(vitals: Vitals, statuses: Collection[Status]) -> Response:
@@ -61,7 +60,8 @@ def _bearings(statuses: Collection[Status]) -> list[Metric]:
         families.append(family)
         return family
 
-    left = gauge("remaining_life_seconds", "Running time left, where forecast", "quantile")
+    # Prometheus keeps the label `quantile` for its summaries.
+    left = gauge("remaining_life_seconds", "Running time left, where forecast", "percentile")
     level = gauge("alert_level", "none 0, watch 1, plan 2, replace 3", "kind")
     acknowledged = gauge("alert_acknowledged", "1 if the present alerts are acknowledged")
     shelved = gauge("alert_shelved", "1 while alerts are shelved")
@@ -70,9 +70,9 @@ def _bearings(statuses: Collection[Status]) -> list[Metric]:
     info = gauge("bearing_info", "Always 1", "life", "state", "quality", "fault")
     for status in statuses:
         name = status.bearing
-        for quantile, seconds in zip(_QUANTILES, structs.astuple(status.rul_s), strict=True):
+        for percentile, seconds in structs.asdict(status.rul_s).items():
             if seconds is not None:
-                left.add_metric([name, quantile], seconds)
+                left.add_metric([name, percentile], seconds)
         alerts = (status.alert, status.machine_alert, status.sensor_alert)
         for kind, alert in zip(get_args(Kind), alerts, strict=True):
             level.add_metric([name, kind], LEVELS.index(alert))

@@ -16,7 +16,7 @@ _DOUBTFUL = ("stale", "sensor_fault")
 
 def worst_level(status: Status) -> Level:
     """The highest of the bearing's, the machine's and the sensor's alerts."""
-    return max(status.alert, status.machine_alert, status.sensor_alert, key=LEVELS.index)
+    return LEVELS[max(map(LEVELS.index, (status.alert, status.machine_alert, status.sensor_alert)))]
 
 
 def by_urgency(statuses: Iterable[Status]) -> list[Status]:

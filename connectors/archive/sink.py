@@ -17,8 +17,8 @@ _log = logging.getLogger(__name__)
 
 _BEARINGS_A_TRANSACTION = 50  # keeps the write-ahead log short, and other processes' waits too
 
-# An open life is by far the largest thing to write. The flow's snapshot holds it too, and each
-# measurement brings it whole, so the stored copy may trail by the smaller of these.
+# An open life and its latest spectra are by far the most to write. The next measurement brings
+# them whole again, so the stored copies may trail by the smaller of these.
 _LIFE_TRAILS_S = 900.0
 _LIFE_TRAILS_SHARE = 0.01
 
@@ -103,7 +103,10 @@ class _Writer(StatefulSinkPartition[Output, None]):
             due[name] = pending = self._backlog.bearings[name].copy()
             records = list(pending.lives.values())
             if len(records) == 1 and self._can_wait(records[0], pending):
-                waiting[name], pending.lives = Pending(lives=pending.lives), {}
+                waiting[name] = later = Pending(lives=pending.lives)
+                pending.lives = {}
+                if (now := (records[0].life, "now")) in pending.spectra:
+                    later.spectra[now] = pending.spectra.pop(now)
         with tables.transaction(db):
             for name, pending in due.items():
                 tables.store(db, name, pending)

@@ -113,8 +113,8 @@ class EdgeNode:
 
         def on_message(_: Client, __: object, message: MQTTMessage) -> None:
             if message.topic == self._state_topic:
-                self._host = self._host.after(message.payload)
-            elif not message.retain and asks_for_rebirth(message.payload):
+                self._host = self._host.after(bytes(message.payload))
+            elif not message.retain and asks_for_rebirth(bytes(message.payload)):
                 self._birth_due = True
 
         connection.client.on_subscribe = on_subscribe

@@ -120,6 +120,7 @@ def test_a_bearing_wears_out_and_is_acknowledged_and_replaced(
     confirm(page)
     expect(page.locator("#outcome")).to_contain_text("Life 2 began")
     listener.status(PUMP, life=2, alert="none")
+    wait_for(lambda: listener.json("spallcast/reply/#")[3:], "the fourth reply")
     commands = [reply["command"] for reply in listener.json("spallcast/reply/#")]
     assert commands == ["acknowledge", "shelve", "unshelve", "replaced"]
     expect(page.locator("#lives tr").last).to_contain_text("Damaged<b>spalled</b>")

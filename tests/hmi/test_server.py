@@ -121,8 +121,8 @@ def test_prometheus_reads_the_metrics_with_a_hostile_id(site):
         for s in family.samples
     }
     expected = {
-        ("remaining_life_seconds", HOSTILE, "0.05"): 310,
-        ("remaining_life_seconds", HOSTILE, "0.95"): 7400,
+        ("remaining_life_seconds", HOSTILE, "p05"): 310,
+        ("remaining_life_seconds", HOSTILE, "p95"): 7400,
         ("alert_level", HOSTILE, "bearing"): 3,
         ("alert_level", HOSTILE, "sensor"): 1,
         ("alert_level", "pump", "bearing"): 0,
@@ -135,7 +135,7 @@ def test_prometheus_reads_the_metrics_with_a_hostile_id(site):
         ("broker_connected",): 0,
     }
     assert expected.items() <= samples.items()
-    assert ("remaining_life_seconds", "pump", "0.5") not in samples
+    assert ("remaining_life_seconds", "pump", "p50") not in samples
 
 
 def test_health_fails_for_a_stall_but_not_for_an_absent_broker(site):

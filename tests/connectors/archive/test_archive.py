@@ -141,11 +141,12 @@ def test_an_old_life_is_rewritten_only_now_and_then_but_always_at_an_alert_and_a
     def stored_rows():
         return len(next(on_disk(path).lives()).rows)
 
-    store(writing, status(), life(2000), life(2010))
+    store(writing, status(), spectra("now", 1), life(2000), life(2010), spectra("now", 2))
     assert stored_rows() == 2000
+    assert (level(on_disk(path), "now"), level(Archive(path), "now")) == (1, 2)
     assert len(Archive(path).dossier("pump").lives[0].rows) == 2010
     store(writing, life(2015))  # a quarter of an hour on
-    assert stored_rows() == 2015
+    assert (stored_rows(), level(on_disk(path), "now")) == (2015, 2)
     store(writing, life(2016), alert("a"))
     assert stored_rows() == 2016
     store(writing, life(2017))
