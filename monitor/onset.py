@@ -1,29 +1,61 @@
-"""When degradation began."""
+"""When degradation began: a lasting rise that the bearing's own noise and cycles do not explain."""
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
 
+from ..prognostics.names import bare
 from .baseline import LEARNING
-from .roles import bare, roles
-from .source import Source
+from .roles import roles
+from .source import Source, mean, pick
 
-_TELLING = ("rms_g", "band_2000_7000_g", "envelope_rms_g", "kurtosis")
 _LEAST_RISE = math.log(1.8)
 _RISE_IN_NOISE = 5
-_IN_A_ROW = 2  # of medians of three
-_WITHDRAWN_BELOW = 0.4  # of the rise that would start an onset
-_WITHDRAWN_AFTER = 20  # readings
+# A level that cycles may have its baseline at a trough, so it must rise further. Its swing is taken
+# from the dips below its average, which wear does not cause: a sine's mean dip is 1/6 of its range.
+_STEADY_RISE, _RISE_IN_DIPS = math.log(1.6), 6
+_DIP_AVERAGE = 2000  # readings
+_LARGEST_DIP = 0.3
+# Medians of three in a row. Healthy bearings throw bursts of impacts, so those must last longer.
+_LEVEL_FOR, _IMPACTS_FOR = 2, 6
+_ENVELOPE_AGREES = math.log(1.3)  # without this, a high kurtosis is a few stray knocks
+_ENVELOPE_LEADS_BY = math.log(1.5)  # for the same damage, it rises further than the level
+_QUIET_BELOW = 0.4  # of the rise that would start an onset
+_WITHDRAWN_AFTER = 20  # quiet readings from each source, with no lasting rise between them
+
+
+class Vigil(Struct):
+    """What one source has lately shown."""
+
+    dip: float = 0.0  # mean, while healthy
+    level: int = 0  # readings in a row with the level raised
+    impacts: int = 0  # and with impacts
+    quiet: int = 0
+    severity: float = 0.0  # the level's rise over all channels, as a logarithm
+    since_s: float = 0.0  # the age at which the longer of those rows began
 
 
 class Onset(Struct):
     age_s: float | None = None  # when degradation began; None while healthy
     indicator: str = ""  # the one that stands out most
     rise: float = 0.0  # its logarithm relative to the baseline, smoothed
-    above: dict[str, int] = {}  # by source: readings in a row above the threshold, or below if < 0
-    since_s: dict[str, float] = {}  # by source: the age at which that row began
+    vigils: dict[str, Vigil] = {}  # by source
+
+    @property
+    def severity(self) -> float:
+        return max((vigil.severity for vigil in self.vigils.values()), default=0.0)
+
+
+class _Telling(NamedTuple):
+    """Positions in a source's list of indicators."""
+
+    overall: tuple[int, ...]
+    bands: tuple[int, ...]
+    envelopes: tuple[int, ...]
+    shapes: tuple[int, ...]  # they show impacts, but also single knocks
 
 
 def track_onset(
@@ -34,31 +66,60 @@ def track_onset(
     `ignored` masks the indicators that a fault of the machine explains. `forced` means that other
     evidence shows damage: a confirmed leap, or a defect frequency frame after frame.
     """
-    telling = _telling(source.names)
-    rises = source.recent[-1] if forced else source.smoothed
-    excess = rises / np.maximum(_LEAST_RISE, _RISE_IN_NOISE * source.noise)
-    excess = np.where(telling if ignored is None else telling & ~ignored, excess, -np.inf)
-    if not excess.size:
-        return
-    worst = int(excess.argmax())
-    share, row = float(excess[worst]), onset.above.get(name, 0)
-    if share > 1 and source.count > LEARNING / 2:
-        row = max(row, 0) + 1
-    else:
-        row = min(row, 0) - 1 if share < _WITHDRAWN_BELOW else 0
-    onset.above[name] = row
-    if row == 1:
-        onset.since_s[name] = age_s
-    if share > -math.inf and (row > 0 or forced or max(onset.above.values()) <= 0):
-        onset.indicator, onset.rise = source.names[worst], float(rises[worst])
+    vigil = onset.vigils.get(name) or onset.vigils.setdefault(name, Vigil())
     if onset.age_s is None:
-        if forced or row >= _IN_A_ROW:
-            onset.age_s = onset.since_s[name] if row > 0 else age_s
-    elif not forced and row <= -_WITHDRAWN_AFTER and max(onset.above.values()) < 0:
+        _learn_dip(vigil, source)
+    rises = source.recent[-1] if forced else source.smoothed
+    rises = (rises if ignored is None else np.where(ignored, np.nan, rises)).tolist()
+    noise = source.noise.tolist()
+    needed = max(_LEAST_RISE, _STEADY_RISE + _RISE_IN_DIPS * vigil.dip)
+
+    def worst(positions: tuple[int, ...]) -> tuple[float, int]:
+        """The largest rise as a share of what would start an onset, and its position."""
+        shares = ((rises[i] / max(needed, _RISE_IN_NOISE * noise[i]), i) for i in positions)
+        return max((share for share in shares if share[0] == share[0]), default=(-math.inf, -1))
+
+    telling = _telling(source.names)
+    agrees = max(pick(rises, telling.envelopes), default=math.inf) > _ENVELOPE_AGREES
+    level = worst(telling.overall + telling.bands)
+    impacts = worst(telling.envelopes + telling.shapes if agrees else telling.envelopes)
+    share, position = max(level, impacts)
+
+    vigil.severity = max(
+        mean(pick(rises, telling.overall)),
+        mean(pick(rises, telling.bands)),
+        mean(pick(rises, telling.envelopes)) - _ENVELOPE_LEADS_BY,
+    )
+    settled = source.count > LEARNING / 2
+    if not (vigil.level or vigil.impacts):
+        vigil.since_s = age_s
+    vigil.level = vigil.level + 1 if settled and level[0] > 1 else 0
+    vigil.impacts = vigil.impacts + 1 if settled and impacts[0] > 1 else 0
+    lasting = forced or vigil.level >= _LEVEL_FOR or vigil.impacts >= _IMPACTS_FOR
+    vigil.quiet = 0 if lasting else vigil.quiet + (share < _QUIET_BELOW)
+
+    raised = any(other.level or other.impacts for other in onset.vigils.values())
+    if position >= 0 and (share > 1 or forced or not raised):
+        onset.indicator, onset.rise = source.names[position], rises[position]
+    if onset.age_s is None:
+        if lasting:
+            onset.age_s = vigil.since_s
+    elif vigil.quiet >= _WITHDRAWN_AFTER and all(other.quiet for other in onset.vigils.values()):
         onset.age_s = None
 
 
+def _learn_dip(vigil: Vigil, source: Source) -> None:
+    baseline = source.regimes[source.current].baseline
+    below = (baseline.average - baseline.level - source.smoothed).tolist()
+    dip = min(max(mean(pick(below, source.roles.overall)), 0.0), _LARGEST_DIP)
+    vigil.dip += (dip - vigil.dip) / min(source.count + LEARNING, _DIP_AVERAGE)
+
+
 @lru_cache(maxsize=1024)
-def _telling(names: tuple[str, ...]) -> np.ndarray:
-    overall = roles(names).overall
-    return np.array([bare(n) in _TELLING or i in overall for i, n in enumerate(names)], bool)
+def _telling(names: tuple[str, ...]) -> _Telling:
+    known = roles(names)
+    amplitudes = {i: bare(name).lower() for i, name in enumerate(names) if known.amplitudes[i]}
+    bands = [i for i, name in amplitudes.items() if name == "band_2000_7000_g"]
+    envelopes = [i for i, name in amplitudes.items() if "env" in name and "peak" not in name]
+    peaks = [] if envelopes else [i for i, name in amplitudes.items() if "peak" in name]
+    return _Telling(known.overall, tuple(bands), tuple(envelopes), (*known.kurtosis, *peaks))

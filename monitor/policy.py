@@ -1,5 +1,6 @@
 """Which alert a bearing deserves."""
 
+import math
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -9,9 +10,13 @@ from ..prognostics import RemainingLife
 from .condition import Condition
 from .settings import Settings
 
-# With no `lead_time`: a small share of the age, and several measuring intervals at the least.
-_LEAD_SHARE_OF_AGE, _LEAD_INTERVALS = 0.02, 6
-_PLAN_LEAD_TIMES, _PLAN_CHANCE = 4, 0.5
+# With no `lead_time`: a small share of the age, and enough measuring intervals to act in.
+_LEAD_SHARE_OF_AGE, _LEAD_INTERVALS = 0.01, 5
+# With neither a lead time nor a fitted model, the risk is one guess held against another. It then
+# counts only from these rises on. The recorded bearings that gave any warning all went past both.
+_PLAN_FROM, _REPLACE_FROM = math.log(2.25), math.log(3)
+_PLAN_LEAD_TIMES = 5
+_PLAN_RISKS, _PLAN_CHANCE = 3, 0.5  # the chance within them: this many times `risk`, or this
 _PLAN_FALLS_AFTER = 20  # readings in a row at under half that chance
 
 
@@ -49,12 +54,16 @@ def decide(
         return Decision("watch" if degrading else "none")
     lead_s, duty = lead_time_s(condition, settings), condition.running.duty
     chance = life.cdf(lead_s * duty)
-    if chance > settings.risk:
+    guessed = settings.lead_time_s is None and life.basis == "generic"
+    severity = condition.onset.severity if guessed else math.inf
+    if chance > settings.risk and severity > _REPLACE_FROM:
         return Decision("replace", chance, lead_s)
     if life.limit_reached or condition.sudden or before == "replace":
         return Decision("replace")
     chance = life.cdf(_PLAN_LEAD_TIMES * lead_s * duty)
-    policy.eased = policy.eased + 1 if chance < _PLAN_CHANCE / 2 else 0
-    if chance > _PLAN_CHANCE or (before == "plan" and policy.eased < _PLAN_FALLS_AFTER):
+    likely = min(_PLAN_RISKS * settings.risk, _PLAN_CHANCE)
+    policy.eased = policy.eased + 1 if chance < likely / 2 else 0
+    held = before == "plan" and policy.eased < _PLAN_FALLS_AFTER
+    if held or (chance > likely and severity > _PLAN_FROM):
         return Decision("plan", chance, _PLAN_LEAD_TIMES * lead_s)
     return Decision("watch")

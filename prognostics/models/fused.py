@@ -57,7 +57,7 @@ class Fused:
 
     learned: _Parameters
 
-    @cached_property
+    @property
     def needs(self) -> frozenset[str]:
         return frozenset(self.learned.indicators)
 

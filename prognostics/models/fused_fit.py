@@ -27,13 +27,12 @@ PRIOR = Law(
     by_climb=0.5,
     approach=-1.2,
     spread_below=-0.6,
-    spread_below_by_level=0.5,
     spread_above=-0.6,
 )
 USUAL_LIMIT = math.log(10)
 # Standard deviations of the prior. A fleet may have slopes of its own; generic ones must travel.
-FLEET_DOUBT = Law(3.0, 1.3, 1.0, 1.0, 5.0, 4.0, 4.0, 1.0, 1.0, 1.0, 0.3, 1.0)
-GENERIC_DOUBT = Law(1.0, 0.1, 1.0, 1.0, 5.0, 0.7, 0.7, 0.7, 0.3, 1.0, 0.1, 1.0)
+FLEET_DOUBT = Law(3.0, 1.3, 1.0, 1.0, 5.0, 4.0, 4.0, 1.0, 1.0, 1.0, 1.0)
+GENERIC_DOUBT = Law(1.0, 0.1, 1.0, 1.0, 5.0, 0.7, 0.7, 0.7, 0.3, 1.0, 1.0)
 
 _WEARING_FROM = math.log(1.5)  # level
 _SHORTEST_WEARING = 0.01  # of a life: one that wore for less than this weighs less

@@ -11,8 +11,7 @@ or the bearing's own age where there is no fleet.
 far it is from the lowest level at which bearings end, and `headroom` how far from the usual one.
 
 Around `typical`, the logarithm of remaining life is logistic with one spread below and another
-above, each blended between the two ways by their shares of the rate. The lower spread grows with
-the level: a bearing far from its limit must get there first, and one near it can fail at any time.
+above, each blended between the two ways by their shares of the rate.
 """
 
 import math
@@ -26,11 +25,10 @@ from .fused_trend import Signs
 
 # Added before logarithms are taken: a value well below its floor is as good as none.
 _EXCESS_FLOOR, _RISE_FLOOR = 0.02, 0.15
-_CLIMB_FLOOR = 0.01  # of the age: what follows a jump is slower than the jump
+_CLIMB_FLOOR = 0.03  # of the age: what follows a jump is slower than the jump
 _AGE_FLOOR = 0.01  # of the scale
 # Where the terms are centred, so that the prior of a slope does not move its intercept.
-_USUAL_EXCESS, _USUAL_RISE, _USUAL_CLIMB, _USUAL_LEVEL = 3.0, 0.7, 0.05, 1.3
-_TAIL_GROWS_UNTIL = 2.2  # level
+_USUAL_EXCESS, _USUAL_RISE, _USUAL_CLIMB = 3.0, 0.7, 0.05
 _LOWEST_END = math.log(3)  # level
 _LIMIT_SPREAD = 0.4  # logistic scale of the levels at which bearings end
 
@@ -44,7 +42,6 @@ class Terms(NamedTuple):
     climb: Any
     distance: Any
     headroom: Any
-    level: Any
 
 
 class Law(NamedTuple):
@@ -60,7 +57,6 @@ class Law(NamedTuple):
     by_climb: float
     approach: float
     spread_below: float
-    spread_below_by_level: float
     spread_above: float
 
     def quantiles(self, terms: Terms, widening: float) -> list[float]:
@@ -90,10 +86,9 @@ class Law(NamedTuple):
         wearing_rate = 1 / ((ending + maths.exp(self.approach) * terms.distance) * terms.headroom)
         rate = waiting_rate + wearing_rate
         share = wearing_rate / rate
-        below = self.spread_below + self.spread_below_by_level * terms.level
         return (
             -maths.log(rate),
-            maths.exp(share * below + (1 - share) * self.waiting_spread_below),
+            maths.exp(share * self.spread_below + (1 - share) * self.waiting_spread_below),
             maths.exp(share * self.spread_above + (1 - share) * self.waiting_spread_above),
         )
 
@@ -111,7 +106,6 @@ def terms(signs: Signs, scale_s: float, headroom: float) -> Terms:
         climb=math.log((signs.climb_s / scale_s + _CLIMB_FLOOR * age) / _USUAL_CLIMB),
         distance=max(1 - signs.level / _LOWEST_END, 0.0),
         headroom=headroom,
-        level=min(signs.level, _TAIL_GROWS_UNTIL) - _USUAL_LEVEL,
     )
 
 
