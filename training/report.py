@@ -2,7 +2,7 @@
 
 from base64 import b64encode
 from importlib.metadata import version
-from importlib.resources import files
+from pathlib import Path
 
 import jinja2
 
@@ -19,7 +19,7 @@ def render(results: Results) -> str:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters.update(duration=duration, image=_data_url)
-    template = files(__package__).joinpath("report.html").read_text(encoding="utf-8")
+    template = Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
     succeeded = results.succeeded
     return environment.from_string(template).render(
         results=results,

@@ -22,6 +22,7 @@ _INDICATOR = re.compile(r"([^.]+?)\s*\.\s*([a-z][^.]+)", re.IGNORECASE)
 _INDICATOR_WORD = re.compile(r"(?<![a-z])(rms|peak|crest|kurtosis)(?![a-z])", re.IGNORECASE)
 _FACTS = ("date", "rpm", "defect_mm", "running", "bearing")
 _RUNNING = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
+_SHORTEST_INTERVAL_S = 0.01  # no sensor computes indicators faster
 _CHECKED_ROWS = 200  # at once, so that most mistakes show before anything is computed
 
 
@@ -148,4 +149,9 @@ def _check_order(times_s: Sequence[float]) -> None:
     if steps_s.count(0) > max(0.6 * len(steps_s), 1):
         raise SpallcastError(
             "most rows have the same time as the one before: export the times with their seconds"
+        )
+    if len(steps_s) > 1 and all(0 <= step_s < _SHORTEST_INTERVAL_S for step_s in steps_s):
+        raise SpallcastError(
+            "its rows are as close in time as samples, but its columns are named like indicators: "
+            "for a waveform, give --columns, such as time,x,y"
         )

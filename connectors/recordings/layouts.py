@@ -47,7 +47,7 @@ def _names(paths: Sequence[Path]) -> list[str]:
         unique = (n for n in range(1, len(own) + 1) if all(o[-n:] != own[-n:] for o in others))
         depth = next(unique, None)
         names[path] = path.name if depth is None else "/".join(own[-depth:])
-    return [names[path] for path in paths]
+    return [names[path].encode(errors="replace").decode() for path in paths]  # an id is UTF-8
 
 
 def _within(name: str, run: Run) -> Run:

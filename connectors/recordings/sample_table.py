@@ -13,7 +13,7 @@ from .clocks import TimeColumn
 from .run import SKIPPED, UNDATED_START_S, Hints, blaming
 from .short_fields import last_columns
 from .tables import Table, find_table
-from .text import is_number, parse_cell
+from .text import is_number, open_text, parse_cell
 from .waveform import Column, Waveform, default_names, from_columns, role
 
 IMS_NAME = re.compile(r"\d{4}(\.\d\d){5}")
@@ -106,14 +106,15 @@ def _all_at_once(table: Table, used: list[int]) -> Column | None:
         short = last_columns(table.path.read_bytes(), table.delimiter, table.width, table.width)
         if short is not None and abs(short).max() < 1000:  # float32 would blur a column of times
             return short
-    lines = (line for _, line in table.lines())
-    if table.decimal_mark == ",":
-        if table.delimiter == ",":
-            return None
-        lines = (line.replace(".", "?").replace(",", ".") for line in lines)
+    if table.decimal_mark == table.delimiter:
+        return None
     try:
-        delimiter = None if table.delimiter == " " else table.delimiter
-        numbers = np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2).T
+        with open_text(table.path) as file:
+            lines = islice(file, table.first_line - 1, None)
+            if table.decimal_mark == ",":  # a point among the commas must fail, not be believed
+                lines = (line.replace(".", "?").replace(",", ".") for line in lines)
+            delimiter = None if table.delimiter == " " else table.delimiter
+            numbers = np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2).T
     except ValueError:
         return None
     return numbers[used] if len(numbers) == table.width and np.isfinite(numbers).all() else None

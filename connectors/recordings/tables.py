@@ -37,15 +37,11 @@ class Table:
     width: int
     first_line: int
 
-    def lines(self) -> Iterator[tuple[int, str]]:
-        """Each line from the first row on, with its number."""
-        return islice(_lines(self.path), self.first_line - 1, None)
-
     def rows(self) -> Iterator[Row]:
         """Each row with `width` cells. Empty rows, comments and repeated headings are passed by."""
         rows = (
             (number, cells)
-            for number, line in self.lines()
+            for number, line in islice(_lines(self.path), self.first_line - 1, None)
             if not _is_comment(line) and any(cells := _split(line, self.delimiter))
         )
         for number, cells in rows:

@@ -20,12 +20,15 @@ from .text import name_and_unit
 Column = NDArray[np.float64] | NDArray[np.float32]
 Role = Literal["time", "rpm", "channel", "skipped"]
 
-_NOT_A_CHANNEL = re.compile(r"|n|i|no|nr|id|index|sample|seq|date|unnamed.*|temp.*|tach.*")
+_NOT_A_CHANNEL = re.compile(
+    r"|n|i|no|nr|id|index|sample|seq|date|unnamed.*|temp.*|tach.*|speed|load"
+)
 _AXIS = re.compile(
     r"(?:(?:a|acc|accel|acceleration|axis|vib|vibration)_?)?([xyz])(?:_(?:axis|acc))?"
 )
 _UNIT_SUFFIX = re.compile(r"(.+?)_(g|mg|gal|m_s2|ms2|mps2)")
-_SLOWEST_HZ = 100  # below this, times with no unit are more likely milliseconds
+_SLOWEST_HZ = 10  # below this, the rows are more likely indicators
+_SLOWEST_GUESSED_HZ = 100  # below this, times with no unit are more likely milliseconds
 _FEWEST_SAMPLES = 16
 
 
@@ -141,7 +144,7 @@ def _timing(heading: str, column: Column, hints: Hints) -> tuple[float | None, f
             "its times are not evenly spaced: give each recording a file of its own, "
             "or if only the times are wrong, give --sample-rate"
         )
-    if unit_s is None and 1 / step_s < _SLOWEST_HZ:
+    if 1 / step_s < (_SLOWEST_HZ if unit_s else _SLOWEST_GUESSED_HZ):
         raise SpallcastError(
             f"its times are {step_s:.4g} apart, which in seconds is too slow for vibration: name "
             "the column time_ms or time_us, or give --sample-rate. Columns of indicators need "
