@@ -18,6 +18,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from ...messages.errors import SpallcastError
+from .batching import BatchingClient
 from .settings import Broker, Tls
 
 KEEPALIVE_S = 20  # a silent link is given up after twice this
@@ -57,7 +58,7 @@ class Will:
 class Connection:
     """A paho client whose greeting the broker has accepted. It has read nothing else yet."""
 
-    client: Client
+    client: BatchingClient
     mqtt5: bool
     session_present: bool
     send_window: int  # unacknowledged publishes that the broker allows us
@@ -72,8 +73,12 @@ class Connection:
 
     def close(self) -> None:
         """Say goodbye if the link still stands, so that no will is published."""
-        self.client.disconnect()
-        self.client.loop_write()
+        with suppress(OSError):
+            self.client.flush()
+        if not self.client.unsent:
+            self.client.batching = False  # paho closes the socket as soon as it has written this
+            self.client.disconnect()
+            self.client.loop_write()
         if link := self.client.socket():
             link.close()
 
@@ -104,10 +109,10 @@ def connect(
     if lasting:
         wishes.SessionExpiryInterval = _NEVER_EXPIRES
     try:
-        client = Client(_API, client_id, protocol=MQTTProtocolVersion.MQTTv5)
+        client = BatchingClient(_API, client_id, protocol=MQTTProtocolVersion.MQTTv5)
         return _greet(client, broker, will, clean_start=not lasting, properties=wishes)
     except _NotUnderstood:
-        return _greet(Client(_API, client_id, clean_session=not lasting), broker, will)
+        return _greet(BatchingClient(_API, client_id, clean_session=not lasting), broker, will)
 
 
 def new_client_id() -> str:
@@ -138,18 +143,18 @@ def check_secrets(broker: Broker) -> None:
         _tls_context(broker.tls)
 
 
-def readable(client: Client, timeout_s: float, *others: socket.socket) -> bool:
+def readable(client: BatchingClient, timeout_s: float, *others: socket.socket) -> bool:
     """Wait until the client has something to read or may write, or one of `others` is ready."""
     link: Any = client.socket()
     if link is None:
         return False
-    if isinstance(link, ssl.SSLSocket) and link.pending():
+    if client.unread or (isinstance(link, ssl.SSLSocket) and link.pending()):
         return True
-    writing = [link] if client.want_write() else []
+    writing = [link] if client.unsent or client.want_write() else []
     return link in select.select([link, *others], writing, [], max(timeout_s, 0))[0]
 
 
-def _greet(client: Client, broker: Broker, will: Will | None, **options: Any) -> Connection:
+def _greet(client: BatchingClient, broker: Broker, will: Will | None, **options: Any) -> Connection:
     client.reconnect_delay_set(1, LONGEST_BACKOFF_S)
     user, password = broker.login.read()
     if user is not None:
@@ -175,7 +180,7 @@ def _greet(client: Client, broker: Broker, will: Will | None, **options: Any) ->
 
 
 def _exchange(
-    client: Client, broker: Broker, options: dict[str, Any]
+    client: BatchingClient, broker: Broker, options: dict[str, Any]
 ) -> tuple[ConnectFlags, ReasonCode, Properties | None]:
     """Send CONNECT and wait for its answer."""
     answers = []
@@ -222,7 +227,7 @@ def _ask_about_mqtt5(broker: Broker) -> None:
 
     A greeting with no properties gets an answer from both. This raises if the answer is no.
     """
-    client = Client(_API, new_client_id(), protocol=MQTTProtocolVersion.MQTTv5)
+    client = BatchingClient(_API, new_client_id(), protocol=MQTTProtocolVersion.MQTTv5)
     try:
         _greet(client, broker, None).close()
     except _NotUnderstood:

@@ -29,6 +29,7 @@ _GROUP_BYTES = 1 << 20
 _WINDOW_311 = 20  # MQTT 3.1.1 cannot say how many it sends unacknowledged; this is Mosquitto's
 _REMEMBERED = 4 * RECEIVE_WINDOW  # acknowledgements that can be lost with a connection, and more
 _ROOM_CHECK_S = 0.5
+_WRITE_AGAIN_S = 3.0
 _ONLINE, _OFFLINE = b'{"state": "online"}', b'{"state": "offline"}'
 
 Admit = Callable[[Message], Message | None]  # None: acknowledge it, and keep it from the disk
@@ -191,17 +192,18 @@ class Intake(Link):
         if self._discarding:
             return
         self._heard.append(heard)
-        self._bytes += len(heard.payload)
+        payload = bytes(heard.payload)
+        self._bytes += len(payload)
         try:
             topic = heard.topic
         except UnicodeError:  # no sound broker lets this through
             return
         if self._widened and not any(matches(wanted, topic) for wanted in self.feed.filters):
             return
-        if heard.dup and self._spooled.get(heard.mid) == hash((topic, heard.payload)):
+        if heard.dup and self._spooled.get(heard.mid) == hash((topic, payload)):
             return  # it is in the spool, and only our acknowledgement was lost
         arrived_s = round(time.time(), 6)
-        message = Message(topic, heard.payload, arrived_s, bool(heard.retain), bool(heard.dup))
+        message = Message(topic, payload, arrived_s, bool(heard.retain), bool(heard.dup))
         if admitted := self._admit(message):
             self._rows.append((admitted, heard.mid if heard.qos else 0))
 
@@ -215,7 +217,9 @@ class Intake(Link):
                     f"{problem}. Messages are not acknowledged now, so they wait at the broker",
                 )
                 self.accepting, self._discarding = False, True
-                self._commit_due_s = time.monotonic() + _ROOM_CHECK_S
+                # A write that fails though there seems to be room can only be tried again.
+                pause_s = _ROOM_CHECK_S if self._lack_of_room() else _WRITE_AGAIN_S
+                self._commit_due_s = time.monotonic() + pause_s
                 return
             self.accepting = True
             self.health.mended(f"{self.name} room", "there is room again: taking messages")

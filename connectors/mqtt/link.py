@@ -83,6 +83,10 @@ class Link(ABC):
         if client.want_write():
             self._check(client.loop_write())
         self._check(client.loop_misc())
+        try:
+            client.flush()
+        except OSError:
+            self._check(MQTTErrorCode.MQTT_ERR_CONN_LOST)
         if readable(client, min(timeout_s, 1.0), self._woken):
             return True
         with suppress(BlockingIOError):
@@ -122,6 +126,7 @@ class Link(ABC):
     def _one_connection(self) -> None:
         connection = self._connect()
         self._farewell = ""
+        connection.client.batching = True
         connection.client.on_disconnect = self._on_disconnect
         try:
             self._serve(connection)

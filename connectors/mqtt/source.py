@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ _log = logging.getLogger("spallcast")
 POSITION_VERSION = 1
 _BATCH_ROWS = 512
 _IDLE_WAIT_S = 0.05  # Bytewax polls every millisecond otherwise, which costs 4% of a core
+_LONG_AGO = datetime(1970, 1, 1, tzinfo=UTC)
 
 Item = tuple[str, Message | Tick]
 Position = dict[str, Any]
@@ -128,6 +130,10 @@ class SpoolPartition(StatefulSourcePartition[Item, Position]):
             self._pace.busy()
             self._health.lag_s[self._name] = max(time.time() - rows[0][0].arrived_s, 0.0)
         return [(self._key, item) for item, _ in rows]
+
+    def next_awake(self) -> datetime:
+        # `Pace` does the waiting. Bytewax's goes by the wall clock, which may be set back.
+        return _LONG_AGO
 
     def _failed(self, error: BaseException) -> list[Item]:
         raise StopIteration  # the service reports the cause

@@ -194,7 +194,10 @@ def test_what_a_killed_run_wrote_of_an_unfinished_epoch_is_never_loaded(state):
 
 def test_a_state_dir_of_version_1_goes_on(tmp_path):
     """It was killed with 40 measurements of each bearing in its snapshot and 20 in its spool."""
-    shutil.unpack_archive(FIXTURES / "state-dir-1.tar.xz", tmp_path / "state", filter="data")
+    (tmp_path / "state").mkdir()
+    subprocess.run(
+        ["tar", "xf", FIXTURES / "state-dir-1.tar.gz", "-C", tmp_path / "state"], check=True
+    )
     summary = {"time": "2026-03-03T20:00:00Z", "indicators": {"x": {"rms_g": 0.4}}}
     ends = {"a": {"measurements": 61, "age_s": 60 * 3600}, "b": {"measurements": 60}}
     work(tmp_path, [("spallcast/frames/a", json.dumps(summary))], ends)
