@@ -5,7 +5,7 @@ import { fanChart, trendChart, unzoomAll } from "./charts.js";
 import { commandBar } from "./commands.js";
 import { byId, fill, h, offer } from "./dom.js";
 import { spectraPanel } from "./spectra.js";
-import { alertName, badges, isDoubtful, labels, linkTo, mark, quality, whyNoForecast } from "./status.js";
+import { alertName, badges, isDoubtful, labels, limit, linkTo, mark, quality, whyNoForecast } from "./status.js";
 import { clock, count, date, duration, instant, level, moment, sentence, span, word } from "./words.js";
 
 const MOST_ALERTS = 100;
@@ -81,7 +81,7 @@ function summary(status) {
       fact("Alert", badges(status), null, "alert"),
       p50 == null
         ? fact("Remaining life", calm(whyNoForecast(status)))
-        : fact("Remaining life", status.state === "limit_reached" ? "Limit reached" : duration(p50), `${span(p05, p95)}, at 90%`, "life"),
+        : fact("Remaining life", [duration(p50), h("small", {}, span(p05, p95)), limit(status)], null, "life"),
       fact("Replace by", due ? `${date(due)} ${clock(due)}` : calm("No date"), due && `by the ${model}`),
       fact("Diagnosis", fault ? word(fault) : calm("None"), fault && confidence != null && `${Math.round(100 * confidence)}% confidence`),
       fact("Running time", duration(status.age_s), `life ${status.life}, ${count(status.measurements)} measurements`),

@@ -4,7 +4,7 @@ import { h } from "./dom.js";
 import { DAY, duration, HOUR, level, MINUTE, moment, YEAR } from "./words.js";
 
 const HEIGHT = 244;
-const LABEL_ROWS = [0, 13]; // pixels above the plot
+const LABEL_ROW = 13; // pixels
 const css = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 
 const LIFE_TICKS = [
@@ -30,14 +30,15 @@ class Chart {
   #shown = "";
   #zoomed = false;
 
-  constructor(box, options) {
+  constructor(box, labelRows, options) {
     this.#box = box;
     charts.push(this);
     const hooks = {
-      draw: [(plot) => drawMarks(plot, this.#marks)],
+      draw: [(plot) => drawMarks(plot, this.#marks, labelRows)],
       setSelect: [(plot) => (this.#zoomed ||= plot.select.width > 0)],
     };
-    const all = { width: 400, height: HEIGHT, padding: [32, 28, 0, 0], hooks, ...options };
+    const padding = [6 + labelRows * LABEL_ROW, 28, 0, 0];
+    const all = { width: 400, height: HEIGHT, padding, hooks, ...options };
     this.#plot = new uPlot(all, options.series.map(() => []), box);
     box.append(this.#note);
     box.title = "Drag to zoom, and double-click to see all again";
@@ -68,7 +69,7 @@ class Chart {
   }
 }
 
-function drawMarks(plot, marks) {
+function drawMarks(plot, marks, labelRows) {
   const { ctx, bbox } = plot;
   const pixel = devicePixelRatio;
   const taken = [];
@@ -86,23 +87,25 @@ function drawMarks(plot, marks) {
     ctx.moveTo(x, bbox.top - 3 * pixel);
     ctx.lineTo(x, bbox.top + bbox.height);
     ctx.stroke();
-    const label = placeLabel(x, ctx.measureText(text).width / 2 + 3 * pixel, taken, ctx.canvas.width);
+    const half = ctx.measureText(text).width / 2 + 2 * pixel;
+    const label = places(x, half, faint ? 1 : labelRows, !faint).find((place) =>
+      place.centre + half <= ctx.canvas.width && taken.every((other) => apart(place, other)));
     if (!label) continue;
     taken.push(label);
     [ctx.globalAlpha, ctx.fillStyle] = [1, css(faint ? "quiet" : "ink")];
-    ctx.fillText(text, label.centre, bbox.top - (5 + label.row) * pixel);
+    ctx.fillText(text, label.centre, bbox.top - (5 + label.row * LABEL_ROW) * pixel);
   }
   ctx.restore();
 }
 
-/** Over its line, a row higher, or to one side of it: the first place that is free. */
-function placeLabel(x, half, taken, width) {
-  const apart = (one, other) =>
-    one.row !== other.row || Math.abs(one.centre - other.centre) >= one.half + other.half;
-  return [x, x - 0.8 * half, x + 0.8 * half]
-    .flatMap((centre) => LABEL_ROWS.map((row) => ({ centre, half, row })))
-    .find((label) => label.centre + half <= width && taken.every((other) => apart(label, other)));
+/** Where a label may stand, the best first: over its line, higher up, or to one side of it. */
+function places(x, half, rows, mayShift) {
+  const centres = mayShift ? [x, x - 0.8 * half, x + 0.8 * half] : [x];
+  return centres.flatMap((centre) => Array.from({ length: rows }, (_, row) => ({ centre, half, row })));
 }
+
+const apart = (one, other) =>
+  one.row !== other.row || Math.abs(one.centre - other.centre) >= one.half + other.half;
 
 function axis(more) {
   const line = { stroke: css("grid"), width: 1 };
@@ -125,7 +128,7 @@ export const unzoomAll = () => charts.forEach((chart) => chart.unzoom());
 
 export function fanChart(box) {
   const edge = (label) => series(label, duration, { stroke: css("band-edge"), width: 0.5, class: "edge" });
-  const chart = new Chart(box, {
+  const chart = new Chart(box, 2, {
     cursor: sharedCursor,
     scales: { y: { distr: 3, range: (plot, low, high) => [(low ?? 1) / 1.5, (high ?? 1) * 1.5] } },
     axes: [
@@ -159,7 +162,7 @@ export function fanChart(box) {
 }
 
 export function trendChart(box) {
-  return new Chart(box, {
+  return new Chart(box, 2, {
     cursor: sharedCursor,
     scales: { y: fromZero },
     axes: [timeAxis(), levelAxis(52)],
@@ -172,7 +175,7 @@ export function trendChart(box) {
 }
 
 export function spectrumChart(box) {
-  return new Chart(box, {
+  return new Chart(box, 3, {
     cursor: upright,
     scales: { x: { time: false }, y: fromZero },
     axes: [axis({ size: 28, space: 64, values: (plot, ticks) => ticks.map((hz) => `${hz} Hz`) }), levelAxis(52)],

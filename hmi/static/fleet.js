@@ -2,7 +2,7 @@
 
 import { address, get } from "./api.js";
 import { byId, fill, h } from "./dom.js";
-import { alertsOf, badges, isDoubtful, labels, linkTo, mark, quality, whyNoForecast } from "./status.js";
+import { alertsOf, badges, isDoubtful, labels, limit, linkTo, mark, quality, whyNoForecast } from "./status.js";
 import { clock, count, date, DAY, duration, HOUR, moment, sentence, span, word, YEAR } from "./words.js";
 
 const PAGE = 100;
@@ -72,7 +72,7 @@ function row(status) {
     h("td", { class: "name" }, h("a", { href: linkTo(status.bearing) }, status.bearing), h("small", {}, labels(status))),
     h("td", { class: "life" }, p50 == null
       ? h("span", { class: "calm" }, whyNoForecast(status))
-      : [h("b", {}, status.state === "limit_reached" ? "Limit reached" : duration(p50)), h("small", {}, span(p05, p95))]),
+      : [h("b", {}, duration(p50)), h("small", {}, span(p05, p95)), limit(status)]),
     h("td", { class: "range" }, rangeBar(status.rul_s)),
     h("td", { class: "due" }, due && [date(due), h("small", {}, clock(due))]),
     h("td", { class: alertsOf(status).length ? "reason" : "reason calm" }, sentence(status.reason)),

@@ -45,6 +45,9 @@ export const quality = (status) =>
 export const labels = (status) =>
   Object.entries(status.labels).map(([name, text]) => `${name}: ${text}`).join(" · ");
 
+export const limit = (status) =>
+  status.state === "limit_reached" && h("small", { class: "limit" }, word(status.state));
+
 export function whyNoForecast(status) {
   return { learning: "Learning its baseline", healthy: "No sign of wear" }[status.state] ?? "No forecast";
 }
