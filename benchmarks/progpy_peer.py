@@ -130,6 +130,9 @@ def main():
     print(
         f"ProgPy's update alone takes {peer['update_s'] * 1e6:,.0f} us: the rest is its predictor."
     )
+    horizons = rows["particle"][1][2] / peer["quantiles_s"][2]
+    ratio = (peer["update_s"] + horizons * peer["forecast_s"]) / rows["particle"][0]
+    print(f"Scaled to the same median horizon, particle is {ratio:,.0f} times faster.")
     for name in ("fused, fitted", "fused, generic"):
         early_s, late_s = (cost_at(models[name], readings, count) for count in (1000, 100_000))
         print(f"{name}: {early_s * 1e6:.0f} us at reading 1,000, {late_s * 1e6:.0f} us at 100,000")

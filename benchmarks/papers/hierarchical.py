@@ -49,7 +49,7 @@ def one_level(lives):
 def r2_scores(training, life):
     """R2 over the defect's whole growth, in the order of PAPER_R2."""
     model, pooled_s = Hierarchical.fit(training, FitSettings()), one_level(training)
-    blind = structs.replace(model, curve=structs.replace(model.curve, elapsed_scatter=1e9))
+    blind = structs.replace(model, curve=structs.replace(model.curve, stages=()))
     state, rows = model.start(), []
     for reading in life.readings:
         state = model.update(state, reading)

@@ -37,7 +37,7 @@ class Process:
 
     def gains(self) -> tuple[Vector, float]:
         """`g` and `p`, such that indicators `x` have log likelihood `(g @ x) L - p L^2 / 2`."""
-        gains = np.linalg.solve(self.noise, self.loadings)
+        gains = np.asarray(np.linalg.solve(self.noise, self.loadings), float)
         return gains, float(gains @ self.loadings)
 
     def mean_life_s(self) -> float:

@@ -63,7 +63,7 @@ class Hierarchical(Struct, frozen=True, forbid_unknown_fields=True):
 
     @property
     def needs(self) -> frozenset[str]:
-        return frozenset(self.indicators)
+        return frozenset({self.leading, *self.indicators})
 
     @classmethod
     def fit(cls, lives: Sequence[Life], settings: FitSettings) -> Self:

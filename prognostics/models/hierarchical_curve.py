@@ -2,10 +2,10 @@
 
 Times are in units of `unit_s`. Two things tell of the factor `delta`:
 
-    the forest's remaining life / delta ~ StudentT(curve(size))              as in the paper
-    curve(size) ~ StudentT(curve at the onset - time since the onset / delta)
+    the forest's remaining life / delta ~ StudentT(curve(size))
+    ln(time since the onset / delta) ~ StudentT(what past bearings took to reach this size)
 
-The second is the paper's own equation, read between the onset and now.
+The paper has only the first, which is blind where a fast defect sounds like a slow one of its size.
 """
 
 import math
@@ -22,7 +22,7 @@ from ..stored import NotNegative, Positive
 from .hierarchical_mcmc import Posterior
 
 STEP = 0.05
-LOG_FACTORS = STEP * np.arange(-100, 101)
+LOG_FACTORS: Vector = np.linspace(-100 * STEP, 100 * STEP, 201)
 _FACTORS = np.exp(LOG_FACTORS)
 _LOG_CURVES = STEP * np.arange(-160, 101)  # remaining life over the factor
 _LOG_LIVES = (
@@ -36,6 +36,11 @@ _CURVES = np.exp(_LOG_CURVES)
 REFERENCE_WEIGHTS = (0.25, 1.0, 4.0)
 BEARINGS_PER_WEIGHT = 8
 
+STAGES = 8  # sizes at which the time taken so far is learned
+ONSET_DOUBT = 0.05  # added to that time, so that the first moments say little
+STAGE_DOUBT = 0.6  # over the number of bearings: scatter that so few have had no chance to show
+STAGE_DEGREES = 4.0
+
 
 @dataclass(frozen=True, eq=False)
 class Trial:
@@ -46,6 +51,14 @@ class Trial:
     references_s: Vector
     remaining_s: Vector
     factor: float
+
+
+class Stage(Struct, frozen=True, forbid_unknown_fields=True):
+    """How long a bearing with a factor of 1 takes from its onset to one size."""
+
+    size: Positive
+    log_time: float
+    scatter: Positive
 
 
 class Curve(Struct, frozen=True, forbid_unknown_fields=True):
@@ -61,8 +74,7 @@ class Curve(Struct, frozen=True, forbid_unknown_fields=True):
     scatter_growth: NotNegative  # and more for each unit of the curve
     reference_scatter: Positive
     reference_weight: NotNegative
-    at_onset: float
-    elapsed_scatter: Positive
+    stages: tuple[Stage, ...]  # by rising size
 
     @classmethod
     def calibrated(cls, posterior: Posterior, trials: Sequence[Trial]) -> Self:
@@ -92,7 +104,9 @@ class Curve(Struct, frozen=True, forbid_unknown_fields=True):
         errors = pooled("remaining_s") - curves
         growth, floor = _line(np.maximum(curves, 0), abs(errors), weights)
         stretch = scale(errors / (floor + growth * np.maximum(curves, 0)))
-        at_onset = float(np.average(curves + pooled("elapsed_s"), weights=weights))
+        log_times = np.concatenate(
+            [np.log((t.elapsed_s / posterior.unit_s + ONSET_DOUBT) / t.factor) for t in trials]
+        )
         # Among a few like bearings the forest seems to know each factor, if only by its being 1.
         unproven = posterior.factor_spread / math.sqrt(len(trials))
         curve = cls(
@@ -106,8 +120,7 @@ class Curve(Struct, frozen=True, forbid_unknown_fields=True):
             scatter_growth=stretch * growth,
             reference_scatter=math.hypot(scale(pooled("references_s") - curves), unproven),
             reference_weight=1.0,
-            at_onset=at_onset,
-            elapsed_scatter=max(scale(curves + pooled("elapsed_s") - at_onset), posterior.scatter),
+            stages=_stages(sizes, log_times, weights, STAGE_DOUBT / len(trials)),
         )
         choices = [
             structs.replace(curve, reference_weight=weight)
@@ -128,8 +141,12 @@ class Curve(Struct, frozen=True, forbid_unknown_fields=True):
         """The chance of each of `LOG_FACTORS`."""
         spread = self.factor_spread * math.sqrt(1 + 1 / self.bearings)
         logs = _student(LOG_FACTORS / spread, self.bearings + 1)
-        errors = self.at(size) + elapsed_s / self.unit_s / _FACTORS - self.at_onset
-        logs += _student(errors / self.elapsed_scatter, self.degrees)
+        if self.stages:
+            sizes, log_times, scatters = zip(*map(structs.astuple, self.stages), strict=True)
+            slowness = math.log(elapsed_s / self.unit_s + ONSET_DOUBT)
+            slowness -= np.interp(size, sizes, log_times)
+            scores = (slowness - LOG_FACTORS) / np.interp(size, sizes, scatters)
+            logs += _student(scores, STAGE_DEGREES)
         logs += self.reference_weight * mean_reference_fit
         masses = np.exp(logs - logs.max())
         return masses / masses.sum()
@@ -157,6 +174,20 @@ class Curve(Struct, frozen=True, forbid_unknown_fields=True):
 
 def _student(scores: Vector, degrees: float) -> Vector:
     return -(degrees + 1) / 2 * np.log1p(scores**2 / degrees)
+
+
+def _stages(sizes: Vector, log_times: Vector, weights: Vector, least: float) -> tuple[Stage, ...]:
+    """Readings in equally weighty groups by size. Each group's scatter includes `least`."""
+    order = np.argsort(sizes, kind="stable")
+    groups = np.empty(len(sizes), int)
+    groups[order] = STAGES * (weights[order].cumsum() - weights[order] / 2) // weights.sum()
+    stages = []
+    for group in np.unique(groups):
+        rows = groups == group
+        size, log_time = np.average([sizes[rows], log_times[rows]], axis=1, weights=weights[rows])
+        variance = np.average((log_times[rows] - log_time) ** 2, weights=weights[rows])
+        stages.append(Stage(float(size), float(log_time), math.sqrt(variance + least**2)))
+    return tuple(stages)
 
 
 def _line(curves: Vector, errors: Vector, weights: Vector) -> tuple[float, float]:

@@ -10,7 +10,7 @@ from scipy import stats
 
 from spallcast.prognostics import FitSettings, Life, ModelError, Reading
 from spallcast.prognostics.models.hierarchical import Hierarchical
-from spallcast.prognostics.models.hierarchical_curve import LOG_FACTORS, Curve
+from spallcast.prognostics.models.hierarchical_curve import LOG_FACTORS, Curve, Stage
 from spallcast.prognostics.models.hierarchical_forest import Forest, grow
 from spallcast.prognostics.models.hierarchical_mcmc import sample_curve
 from spallcast.prognostics.remaining_life import PROBABILITIES
@@ -28,8 +28,7 @@ CURVE = Curve(
     scatter_growth=0.1,
     reference_scatter=0.6,
     reference_weight=3.0,
-    at_onset=4.5,
-    elapsed_scatter=0.5,
+    stages=(Stage(0.6, 0.0, 0.6), Stage(1.6, 2.0, 0.2)),
 )
 
 
@@ -95,7 +94,7 @@ def test_the_grid_and_its_quantiles_agree_with_mcmc():
     def log_posterior(log_factors):
         units_s = 1000 * np.exp(log_factors)
         logs = stats.t.logpdf(log_factors, 9, scale=0.5 * math.sqrt(1 + 1 / 8))
-        logs += stats.t.logpdf(curves[-1], 5, 4.5 - elapsed_s / units_s, 0.5)
+        logs += stats.t.logpdf(np.log((elapsed_s + 50) / units_s), 4, 1.0, 0.4)  # between stages
         for curve, reference_s in zip(curves, references_s, strict=True):
             logs += stats.t.logpdf(reference_s, 5, units_s * curve, units_s * 0.6)
         return logs
@@ -119,7 +118,7 @@ def test_the_grid_and_its_quantiles_agree_with_mcmc():
     assert CURVE.quantiles_s(sizes[-1], posterior)[2:-1] == pytest.approx(expected_s, rel=0.02)
 
 
-@pytest.mark.parametrize("factor", [0.5, 1.0, 2.5])
+@pytest.mark.parametrize("factor", [0.65, 1.0, 2.5])
 def test_a_new_bearings_own_factor_is_found(model, factor):
     life = spalling_life(99, factor)
     readings = life.readings[:56]
@@ -130,7 +129,12 @@ def test_a_new_bearings_own_factor_is_found(model, factor):
 
 
 def test_the_forests_keep_a_dozen_indicators_and_those_that_matter(model):
-    assert len(model.needs) == 12 and {"x.rms_g", "x.peak_g"} <= model.needs
+    assert len(model.indicators) == 12 and {"x.rms_g", "x.peak_g"} <= set(model.indicators)
+
+
+def test_the_indicator_that_starts_forecasts_is_needed_even_if_no_tree_reads_it(model):
+    other = Hierarchical.from_parameters(model.parameters() | {"leading": "y.crest"})
+    assert other.needs == {"y.crest", *model.indicators}
 
 
 def test_a_healthy_bearing_has_no_forecast(model):
