@@ -12,11 +12,11 @@ from .baseline import LEARNING
 from .roles import roles
 from .source import Source, mean, pick
 
-_LEAST_RISE = math.log(1.8)
+_LEAST_RISE = math.log(1.7)
 _RISE_IN_NOISE = 5
 # A level that cycles may have its baseline at a trough, so it must rise further. Its swing is taken
 # from the dips below its average, which wear does not cause: a sine's mean dip is 1/6 of its range.
-_STEADY_RISE, _RISE_IN_DIPS = math.log(1.6), 6
+_RISE_IN_DIPS = 8
 _DIP_AVERAGE = 2000  # readings
 _LARGEST_DIP = 0.3
 # Medians of three in a row. Healthy bearings throw bursts of impacts, so those must last longer.
@@ -72,7 +72,7 @@ def track_onset(
     rises = source.recent[-1] if forced else source.smoothed
     rises = (rises if ignored is None else np.where(ignored, np.nan, rises)).tolist()
     noise = source.noise.tolist()
-    needed = max(_LEAST_RISE, _STEADY_RISE + _RISE_IN_DIPS * vigil.dip)
+    needed = _LEAST_RISE + _RISE_IN_DIPS * vigil.dip
 
     def worst(positions: tuple[int, ...]) -> tuple[float, int]:
         """The largest rise as a share of what would start an onset, and its position."""

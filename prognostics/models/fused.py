@@ -26,7 +26,7 @@ from .fused_law import Law, expected_headroom, terms
 
 GENERIC_FILE = "fused_generic.json"
 
-_FEW_LIVES = 2  # a fit to n ended lives is widened by the root of 1 + this / n
+_FEW_LIVES = 2  # a fit to n ended lives is widened by the root of 1 + this / (n - 1)
 _GENERIC_WIDENING = 1.25  # the next machine differs more from the rigs than their bearings do
 _LIMIT_QUANTILE = 0.75  # of the levels at which the failures ended
 _LOWEST_LIMIT = math.log(2.5)
@@ -88,7 +88,7 @@ class Fused:
         limit = _limit(courses)
         law = fit_law(courses, scales_s, limit)
         settings.progress(1.0)
-        widening = math.sqrt(1 + _FEW_LIVES / ended)
+        widening = round(math.sqrt(1 + _FEW_LIVES / max(ended - 1, 0.5)), 4)
         return cls(_Parameters(law._asdict(), widening, limit, fleet, indicators, threshold))
 
     @classmethod
@@ -123,7 +123,7 @@ class Fused:
         learned = self.learned
         _advance(state, reading, learned.indicators, learned.threshold)
         if learned.fleet is not None:
-            learned.fleet.compare(state["unlike"], reading)
+            learned.fleet.compare(state["unlike"], reading, learned.indicators)
         return state
 
     def forecast(self, state: State) -> RemainingLife | None:

@@ -29,16 +29,33 @@ PRIOR = Law(
     spread_below=-0.6,
     spread_above=-0.6,
 )
+# A fleet's own lives say how long wear takes, so a bearing's pace must earn its place there.
+FLEET_PRIOR = PRIOR._replace(by_climb=0.0)
 USUAL_LIMIT = math.log(10)
 # Standard deviations of the prior. A fleet may have slopes of its own; generic ones must travel.
-FLEET_DOUBT = Law(3.0, 1.3, 1.0, 1.0, 5.0, 4.0, 4.0, 1.0, 1.0, 1.0, 1.0)
-GENERIC_DOUBT = Law(1.0, 0.1, 1.0, 1.0, 5.0, 0.7, 0.7, 0.7, 0.3, 1.0, 1.0)
+FLEET_DOUBT = Law(
+    waiting=3.0,
+    waiting_by_age=1.3,
+    waiting_spread_below=0.6,
+    waiting_spread_above=0.6,
+    wearing=5.0,
+    by_excess=4.0,
+    by_rise=4.0,
+    by_climb=0.2,
+    approach=1.0,
+    spread_below=0.6,
+    spread_above=0.6,
+)
+GENERIC_DOUBT = FLEET_DOUBT._replace(
+    waiting=1.0, waiting_by_age=0.0, by_excess=0.7, by_rise=0.7, by_climb=0.7, approach=0.3
+)
 
 _WEARING_FROM = math.log(1.5)  # level
 _SHORTEST_WEARING = 0.01  # of a life: one that wore for less than this weighs less
 _SAMPLES = 100  # readings of each life, denser towards its end
 _VISIBLE_DAMAGE = math.log(2)  # the least level at which a bearing found `damaged` is put
 _DAMAGED_BETWEEN = (PROBABILITIES.index(0.05), PROBABILITIES.index(0.9))
+_LAST_READINGS = 10
 _LEAST_CHANCE = 1e-9
 
 
@@ -59,14 +76,15 @@ class Course:
         usually have. Of any other, only that it lasted this long is known.
         """
         if self.ending == "failed":
-            return 0.0, self.end_s / len(self.signs)
+            last = self.signs[-_LAST_READINGS:]  # an archived life is thinned least at its end
+            interval_s = (last[-1].age_s - last[0].age_s) / max(len(last) - 1, 1)
+            return 0.0, interval_s or self.end_s / len(self.signs)
         if self.ending != "damaged":
             return 0.0, math.inf
-        last = self.signs[-1]
-        if last.level < _VISIBLE_DAMAGE:
-            last = last._replace(level=_VISIBLE_DAMAGE)
-        headroom = self.headrooms[-1] or expected_headroom(last.level, USUAL_LIMIT)
-        shares = PRIOR.quantiles(terms(last, self.end_s, headroom), 1.0)
+        final = self.signs[-1]
+        final = final._replace(level=max(final.level, _VISIBLE_DAMAGE))
+        headroom = self.headrooms[-1] or expected_headroom(final.level, USUAL_LIMIT)
+        shares = PRIOR.quantiles(terms(final, self.end_s, headroom), 1.0)
         soonest, latest = (self.end_s * shares[index] for index in _DAMAGED_BETWEEN)
         return soonest, latest
 
@@ -81,7 +99,7 @@ def fit_law(courses: Sequence[Course], scales_s: Sequence[float] | None, limit: 
     ]
     table = np.concatenate(parts).T.copy()
     weights, log_times, seen = table[0], table[1:3], Terms(*table[3:])
-    prior = np.array(PRIOR)
+    prior = np.array(PRIOR if scales_s is None else FLEET_PRIOR)
     doubt = np.array(GENERIC_DOUBT if scales_s is None else FLEET_DOUBT)
 
     def cost(scores: Vector) -> float:

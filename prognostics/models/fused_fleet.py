@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from statistics import fmean, median
 from typing import Annotated, Self
 
 from msgspec import Meta, Struct
 
 from ..interface import Life, Reading, State
+from ..names import bare
 from ..stored import Positive
 from .fused_fit import Course
 from .fused_trend import leading
@@ -21,14 +23,14 @@ _OTHER_LEVEL = 3.0  # times the highest healthy level, or that many times below 
 _MOST_NAMED = 3
 _LEVEL_SAMPLES = 50  # readings of each life
 
+_Logarithm = Annotated[float, Meta(ge=-30, le=30)]
+
 
 class Fleet(Struct, frozen=True, forbid_unknown_fields=True):
     typical_s: Annotated[float, Meta(gt=0, le=1e12)]
     oldest_s: Positive
-    by_speed: tuple[
-        tuple[Positive, Annotated[float, Meta(ge=-30, le=30)]], ...
-    ]  # rpm, ln(life / typical)
-    healthy: dict[str, tuple[Positive, Positive]]  # by indicator: the lowest and highest baseline
+    by_speed: tuple[tuple[Positive, _Logarithm], ...]  # each life's rpm, and ln(life / typical)
+    healthy: dict[str, tuple[Positive, Positive]]  # lowest and highest baseline, by bare name
 
     @classmethod
     def of(
@@ -58,16 +60,16 @@ class Fleet(Struct, frozen=True, forbid_unknown_fields=True):
         """The typical life at this speed."""
         return self.typical_s * math.exp(_shift(rpm, self.by_speed))
 
-    def compare(self, found: State, reading: Reading) -> None:
+    def compare(self, found: State, reading: Reading, chosen: tuple[str, ...]) -> None:
         """Note in `found` how a reading's baseline stands to the fleet's."""
-        name = next((name for name in self.healthy if name in reading.relative), None)
-        if name is None:
+        name = _first_among(chosen or tuple(reading.relative), tuple(self.healthy))
+        if name is None or name not in reading.relative:
             found.setdefault("absent", True)
             return
         found["absent"] = False
         value, ratio = reading.raw.get(name, 0.0), reading.relative[name]
         if value > 0 and ratio > 0:
-            lowest, highest = self.healthy[name]
+            lowest, highest = self.healthy[bare(name)]
             alike = lowest / _OTHER_LEVEL <= value / ratio <= highest * _OTHER_LEVEL
             # One speed, load or source at which it is like them is enough.
             found["alike"] = alike or found.get("alike", False)
@@ -92,6 +94,11 @@ class Fleet(Struct, frozen=True, forbid_unknown_fields=True):
         if self.healthy:
             lines.append(f"Wear is read from {', '.join(self.healthy)}.")
         return lines
+
+
+@lru_cache(maxsize=1024)
+def _first_among(indicators: tuple[str, ...], bare_names: tuple[str, ...]) -> str | None:
+    return next((name for name in indicators if bare(name) in bare_names), None)
 
 
 def _shift(rpm: float | None, by_speed: Sequence[tuple[float, float]]) -> float:
@@ -120,7 +127,7 @@ def _healthy_levels(
                 if ratio > 0 and 0 < value / ratio < math.inf:
                     own.setdefault(name, []).append(value / ratio)
         for name, values in own.items():
-            baselines.setdefault(name, []).append(median(values))
+            baselines.setdefault(bare(name), []).append(median(values))
     return {name: (min(values), max(values)) for name, values in sorted(baselines.items())}
 
 
