@@ -1,7 +1,8 @@
 """One bearing over time: clock, running state, baseline, onset, alerts and history."""
 
 from .bearing import Bearing
-from .condition import Condition, condition
+from .condition import condition
+from .condition_state import Condition
 from .history import life_of
 from .settings import Profile, Settings
 from .step import step

@@ -7,7 +7,7 @@ from msgspec import Struct, field
 from ..messages.events import Found
 from ..messages.history import LifeRecord
 from ..messages.outputs import Kind, Level
-from .condition import Condition
+from .condition_state import Condition
 from .forecaster import Forecaster
 from .history import History
 from .policy import Policy

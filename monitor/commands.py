@@ -5,9 +5,10 @@ from hashlib import blake2b
 
 from ..messages.events import Command, Verb
 from ..messages.outputs import Forgotten, Kind, Output, Reply
+from ..messages.payloads import USUAL_SHELVING_S
 from ..messages.times import format_time
 from .bearing import Bearing, Fall, no_alarms
-from .condition import Condition
+from .condition_state import Condition
 from .forecaster import Forecaster
 from .history import History
 from .policy import Policy
@@ -15,7 +16,6 @@ from .reports import set_alarm, status
 from .settings import Profile
 
 _IDS_KEPT = 32
-_USUAL_SHELVING_S = 8 * 3600.0  # one shift
 _Outcome = tuple[str, list[Output]]
 
 
@@ -73,7 +73,7 @@ def _acknowledge(bearing: Bearing, command: Command, profile: Profile, time_s: f
 
 
 def _shelve(bearing: Bearing, command: Command, profile: Profile, time_s: float) -> _Outcome:
-    bearing.shelved_until_s = time_s + (command.for_s or _USUAL_SHELVING_S)
+    bearing.shelved_until_s = time_s + (command.for_s or USUAL_SHELVING_S)
     return f"shelved until {format_time(bearing.shelved_until_s)}", []
 
 

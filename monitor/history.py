@@ -46,9 +46,9 @@ class History(Struct):
             self.onset_known_s = None if reading.onset_s is None else reading.age_s
         self.onset_s = reading.onset_s
         self._choose_names(reading, needs)
-        logs = []
-        for name in self.names:
-            logs += _log(reading.raw.get(name)), _log(reading.relative.get(name))
+        raw, relative = reading.raw.get, reading.relative.get
+        values = [value for name in self.names for value in (raw(name, 0), relative(name, 0))]
+        logs = [math.log(value) if value > 0 else math.nan for value in values]
         rpm = math.nan if reading.rpm is None else min(reading.rpm, _LARGEST_RPM)
         head = _HEAD.pack(time_s, reading.age_s, number % 2**32, rpm, *(rul_s or _NO_FORECAST))
         self.rows.append(head + struct.pack(f"<{len(logs)}e", *logs))
@@ -111,10 +111,6 @@ def life_of(record: LifeRecord) -> Life:
     """A life from the archive, to fit on. One that is still running counts as `unknown`."""
     readings = _readings(record.names, record.rows, record.onset_s, record.onset_known_s)
     return Life(list(readings), record.age_s, record.found or "unknown")
-
-
-def _log(value: float | None) -> float:
-    return math.log(value) if value is not None and value > 0 else math.nan
 
 
 def _readings(

@@ -49,11 +49,19 @@ class Machine(Struct):
     findings: dict[str, Finding] = {}  # by source and check
 
     def worst(self) -> Finding | None:
+        if not self.findings:
+            return None
         standing = (finding for finding in self.findings.values() if finding.standing)
         return max(standing, key=lambda finding: LEVELS.index(finding.level), default=None)
 
+    def forget(self, source: str) -> None:
+        for check in ("limit", "shaft"):
+            self.findings.pop(f"{check} {source}", None)
+
     def shaft_at_fault(self) -> bool:
-        return any(key[0] == "s" and not finding.clear for key, finding in self.findings.items())
+        return bool(self.findings) and any(
+            key[0] == "s" and not finding.clear for key, finding in self.findings.items()
+        )
 
 
 def check_limits(
@@ -86,7 +94,10 @@ def check_shaft(machine: Machine, name: str, source: Source, logs: np.ndarray) -
     layout = _shaft_layout(source.names)
     if not layout.witnesses or source.count <= LEARNING:
         return
-    rises, noise = source.smoothed.tolist(), source.noise.tolist()
+    rises = source.smoothed.tolist()
+    if key not in machine.findings and max(rises) < _SHAFT_RISE:
+        return
+    noise = source.noise.tolist()
     needed = _SHAFT_RISE * (_SHAFT_HOLDS if key in machine.findings else 1)
     witness = max(pick(source.recent[-1].tolist(), layout.witnesses), default=0.0)
     for index, velocity in layout.suspects:

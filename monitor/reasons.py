@@ -3,7 +3,7 @@
 import math
 
 from .bearing import Bearing
-from .condition import Condition
+from .condition_state import Condition
 from .policy import Decision
 from .settings import Profile
 

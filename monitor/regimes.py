@@ -43,6 +43,21 @@ def at_speed(source: Source, rpm: float | None) -> list[int]:
     ]
 
 
+def stays(source: Source, here: list[int], logs: np.ndarray) -> bool:
+    """Whether a measurement is plainly more of the same, which it then counts as."""
+    if source.current not in here:
+        return False
+    regime = source.regimes[source.current]
+    if not regime.known or regime.above is not None:
+        return False
+    change = source.change(logs, regime)
+    for index in source.roles.overall:
+        if not -_LEAST_STEP < change[index] < _LEAST_STEP:
+            return False
+    source.calm += 1
+    return True
+
+
 def nearest(source: Source, here: list[int], logs: np.ndarray) -> tuple[int, list[float]]:
     """The regime among `here` that explains a measurement, and the change that it leaves."""
     start = next((index for index in (source.current, source.home) if index in here), None)

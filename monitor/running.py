@@ -80,10 +80,10 @@ def looks_stopped(
     return fall > _DEEP_FALL or (fall > _FALL and _below_rest(source, values, 2) is not False)
 
 
-def was_at_rest(source: Source, leap: float) -> bool:
+def was_at_rest(source: Source, leap: float, told: bool | None) -> bool:
     """Whether all that the source has learned is a standstill, now that the level has leapt."""
     levels = (regime.baseline.level.tolist() for regime in source.regimes if regime.known)
-    quiet = [_below_rest(source, level, 1) for level in levels]
+    quiet = [_below_rest(source, level, 0 if told else 1) for level in levels]
     return all(leap > _DEEP_FALL if below is None else below for below in quiet)
 
 

@@ -2,14 +2,18 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
+from itertools import groupby
 
 from ..messages.events import Command, Event, Measurement, RunningSignal, Tick
 from ..messages.outputs import Output
 from ..prognostics import Reading
+from ..prognostics.names import bare, channel
 from .bearing import Bearing
 from .commands import obey, replace
-from .condition import LASTING, condition
+from .condition import condition
 from .policy import Decision, decide
+from .quality import LASTING
 from .reasons import LOOKS_REPLACED_AFTER, bearing_reason, in_words
 from .reports import set_alarm, status
 from .settings import Profile
@@ -87,6 +91,8 @@ def _judge_machine(bearing: Bearing, profile: Profile, time_s: float) -> list[Ou
     finding, alarm = bearing.condition.machine.worst(), bearing.alarms["machine"]
     if finding is None:
         alarm.dismissed_at = None
+        if alarm.level == "none":
+            return []
         return [
             *set_alarm(bearing, profile, "machine", "none", "the machine runs smoothly", time_s)
         ]
@@ -102,7 +108,7 @@ def _judge_sensor(bearing: Bearing, profile: Profile, time_s: float) -> list[Out
     if state.faults >= LASTING:
         reason = f"check the sensor: {state.remark}"
         return [*set_alarm(bearing, profile, "sensor", "watch", reason, time_s)]
-    if was_stale or alarm.quiet >= LASTING:
+    if alarm.level != "none" and (was_stale or alarm.quiet >= LASTING):
         return [*set_alarm(bearing, profile, "sensor", "none", "the sensor works", time_s)]
     return []
 
@@ -163,12 +169,14 @@ def _merged(
     latest: dict[str, dict[str, float]], indicators: Mapping[str, float]
 ) -> dict[str, dict[str, float]]:
     """A copy, since statuses that are already out share the old one."""
-    crowded = sum(map(len, latest.values())) > _MOST_INDICATORS
-    merged = {} if crowded else {channel: dict(values) for channel, values in latest.items()}
-    for indicator, value in indicators.items():
-        channel, _, name = indicator.rpartition(".")
-        if channel in merged:
-            merged[channel][name] = value
-        else:
-            merged[channel] = {name: value}
+    merged = {} if sum(map(len, latest.values())) > _MOST_INDICATORS else dict(latest)
+    values = iter(indicators.values())
+    for name, names in _by_channel(tuple(indicators)):
+        merged[name] = dict(merged.get(name, ()))
+        merged[name].update(zip(names, values, strict=False))
     return merged
+
+
+@lru_cache(maxsize=1024)
+def _by_channel(indicators: tuple[str, ...]) -> list[tuple[str, list[str]]]:
+    return [(name, list(map(bare, run))) for name, run in groupby(indicators, channel)]

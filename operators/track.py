@@ -7,6 +7,7 @@ from typing import Any
 import bytewax.operators as op
 from bytewax.dataflow import operator
 from bytewax.operators import KeyedStream, StatefulBatchLogic
+from msgspec.structs import replace
 
 from ..messages.events import Event, Measurement
 from ..messages.outputs import Alert, Output, Rejected
@@ -15,7 +16,9 @@ from ..vibration import spectra
 from .profiles import BearingProfile, Profiles, generic
 
 _log = logging.getLogger("spallcast")
-_SPECTRA_EVERY_S = 5.0  # of arrival, so that a backlog costs few of them
+# Spectra cost as much as four frames' indicators, so the latest ones are renewed once a minute by
+# arrival, or sooner after this many measurements and seconds.
+_SPECTRA_EVERY_S, _SPECTRA_SOONER = 60.0, (20, 5.0)
 
 
 @operator
@@ -49,7 +52,7 @@ class _Tracker(StatefulBatchLogic[tuple[str, Event | Rejected], Output, dict[str
         self._bearing = None if kept is None else load(kept)
         self._profiles = profiles
         self._archive = archive
-        self._spectra_at_s = 0.0
+        self._spectra_at = (0, 0.0)  # measurements, arrival
 
     def on_batch(self, values: list[tuple[str, Event | Rejected]]) -> tuple[Iterable[Output], bool]:
         outputs: list[Output] = []
@@ -92,12 +95,13 @@ class _Tracker(StatefulBatchLogic[tuple[str, Event | Rejected], Output, dict[str
             bearing.healthy_spectra_kept = True
             occasions.append("healthy")
         now_s = event.stamp.arrived_s or event.stamp.time_s
-        if occasions or abs(now_s - self._spectra_at_s) >= _SPECTRA_EVERY_S:
-            self._spectra_at_s = now_s
-            occasions.append("now")
-        return [
-            spectra(
-                event.frame, profile.analysis, bearing=bearing.id, life=bearing.life, occasion=at
-            )
-            for at in occasions
-        ]
+        waited_s = abs(now_s - self._spectra_at[1])
+        count, least_s = _SPECTRA_SOONER
+        sooner = abs(state.measurements - self._spectra_at[0]) >= count and waited_s >= least_s
+        if not (occasions or sooner or waited_s >= _SPECTRA_EVERY_S):
+            return []
+        self._spectra_at = (state.measurements, now_s)
+        now = spectra(
+            event.frame, profile.analysis, bearing=bearing.id, life=bearing.life, occasion="now"
+        )
+        return [*(replace(now, occasion=occasion) for occasion in occasions), now]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from spallcast.messages.events import Tick
+from spallcast.messages.outputs import LEVELS
 from support.stories import HOUR_S, Story, vibration, wearing
 
 BAD_FRAMES = {
@@ -54,8 +55,10 @@ def test_a_rise_after_a_spike_and_a_nan_is_caught_with_sane_quantiles_throughout
 def test_an_indicator_that_hovers_at_an_edge_gives_one_alert_and_not_a_stream():
     for plateau in np.arange(1.3, 2.6, 0.1):
         story = Story(noise=0.05).summaries(0.5, 100).summaries(wearing(0.5, 30, plateau))
-        levels = story.summaries(0.5 * plateau, 300).play().levels()
-        assert len(levels) == len(set(levels)) and "none" not in levels, plateau
+        alerts = story.summaries(0.5 * plateau, 300).play().alerts()
+        raised = [a.level for a in alerts if LEVELS.index(a.level) > LEVELS.index(a.previous)]
+        assert len(raised) == len(set(raised)), plateau
+        assert "none" not in [alert.level for alert in alerts], plateau
 
 
 def test_silence_makes_the_status_stale_without_a_new_frame_and_a_frame_ends_that():

@@ -1,0 +1,25 @@
+import numpy as np
+
+from support.stories import Story
+
+
+def test_a_short_burst_of_impacts_is_no_onset_and_a_lasting_one_is():
+    story = Story().summaries(0.5, 100).summaries(0.5, 4, kurtosis=9).summaries(0.5, 50)
+    assert story.play().levels() == []
+    outcome = story.summaries(0.5, 10, kurtosis=9).play()
+    assert outcome.levels() == ["watch"]
+    assert "x.kurtosis" in outcome.last.reason
+
+
+def test_a_watch_is_withdrawn_once_the_level_has_stayed_down():
+    story = Story().summaries(0.5, 100).summaries(np.geomspace(0.5, 1.0, 30), 2)
+    outcome = story.summaries(np.geomspace(1.0, 0.5, 30)).summaries(0.5, 30).play()
+    assert outcome.levels() == ["watch", "none"]
+    assert (outcome.last.state, outcome.last.rul_s.p50) == ("healthy", None)
+
+
+def test_a_level_that_cycles_must_rise_further_than_a_steady_one():
+    rising = np.geomspace(0.4, 0.8, 60)
+    cycles = 0.5 - 0.1 * np.cos(np.linspace(0, 12 * np.pi, 300))
+    assert Story().summaries(0.4, 300).summaries(rising).play().levels() == ["watch"]
+    assert Story().summaries(cycles).summaries(rising).play().levels() == []
