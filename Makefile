@@ -5,6 +5,7 @@ UV := $(or $(shell command -v uv),$(CURDIR)/.tools/bin/uv)
 BIN := .venv/bin
 export PATH := $(dir $(UV)):$(PATH)
 export UV_NATIVE_TLS ?= 1
+export UV_COMPILE_BYTECODE ?= 1
 
 .PHONY: demo install test lint benchmarks constraints
 

@@ -1,0 +1,121 @@
+"""A real bearing's frames in over MQTT, remaining life and alerts out."""
+
+import json
+import shutil
+import subprocess
+from datetime import timedelta
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+from spallcast.messages.times import format_time, parse_time
+from support.brokers import wait_for
+from support.services import SPALLCAST
+
+BEARING, FRAMES, LIFE_S = "Bearing1_3", 2375, 23_740
+
+
+class Replayed(NamedTuple):
+    statuses: list
+    alerts: list
+
+
+def spallcast(*arguments):
+    done = subprocess.run([*SPALLCAST, *arguments], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def replay(folder, *arguments):
+    files = [folder / "statuses.jsonl", folder / "alerts.jsonl"]
+    spallcast("replay", *arguments, "--out", files[0], "--alerts", files[1])
+    return Replayed(
+        *([json.loads(line) for line in file.read_text().splitlines()] for file in files)
+    )
+
+
+@pytest.fixture(scope="module")
+def run(data):
+    return data / "pronostia" / BEARING
+
+
+@pytest.fixture(scope="module")
+def model(run, tmp_path_factory):
+    path = tmp_path_factory.mktemp("fit") / "model.json"
+    spallcast("fit", *sorted(set(run.parent.iterdir()) - {run}), "--out", path)
+    return path
+
+
+@pytest.fixture(scope="module")
+def replayed(run, model):
+    return replay(model.parent, run, "--model", model)
+
+
+def assert_as_replayed(listener, replayed):
+    assert listener.status(BEARING, measurements=FRAMES) == replayed.statuses[-1]
+    assert listener.alerts(BEARING) == replayed.alerts
+
+
+def test_an_unseen_bearing_gets_replace_in_the_second_half_of_its_life(
+    run, model, replayed, mosquitto, listener, new_service, tmp_path
+):
+    if not shutil.which("mosquitto_sub"):
+        pytest.skip("mosquitto_sub is not installed")
+    new_service(mosquitto, model=str(model)).start()
+    topics = ["-t", "spallcast/status/#", "-t", "spallcast/alert/#", "-t", "spallcast/service/#"]
+    heard = tmp_path / "heard.jsonl"
+    with heard.open("w") as file:
+        command = ["mosquitto_sub", "-h", "127.0.0.1", "-p", str(mosquitto.port), "-q", "1"]
+        subscriber = subprocess.Popen([*command, *topics], stdout=file)
+    try:
+        wait_for(lambda: "online" in heard.read_text(), "mosquitto_sub to subscribe")
+        spallcast("simulate", run, "--broker", mosquitto.url, "--speed", "max")
+        wait_for(
+            lambda: f'"measurements":{FRAMES},' in heard.read_text()[-9000:], "the last status"
+        )
+    finally:
+        subscriber.terminate()
+        subscriber.wait()
+
+    payloads = [json.loads(line) for line in heard.read_text().splitlines()]
+    assert all(p["rul_s"]["p50"] > 0 for p in payloads if 100 < p.get("measurements", 0) < 2000)
+    (alert,) = (payload for payload in payloads if payload.get("level") == "replace")
+    age_s = parse_time(alert["time"]) - parse_time(replayed.statuses[0]["time"])
+    assert LIFE_S / 2 < age_s < LIFE_S - 30
+    assert alert["rul_s"]["p05"] < alert["rul_s"]["p95"]
+    assert_as_replayed(listener, replayed)
+
+
+@pytest.mark.parametrize("batch_size", ["1", "333"])
+def test_the_batch_size_changes_nothing(run, model, replayed, batch_size, tmp_path):
+    assert len(replayed.statuses) == FRAMES
+    assert replay(tmp_path, run, "--model", model, "--batch-size", batch_size) == replayed
+
+
+def test_a_client_that_knows_only_the_contract_gets_the_same_through_a_kill(
+    run, model, replayed, mosquitto, listener, new_service
+):
+    from support.schemas import validate
+
+    service = new_service(mosquitto, model=str(model), service={"snapshot_every": "1s"}).start()
+    files = sorted(run.glob("acc_*.csv"))
+    day_s = parse_time(replayed.statuses[0]["time"]) // 86_400 * 86_400
+    for number, file in enumerate(files):
+        rows = np.loadtxt(file, delimiter=",")
+        hours, minutes, seconds, microseconds = rows[0, :4]
+        time = timedelta(0, seconds, microseconds, 0, minutes, hours)
+        frame = {
+            "time": format_time(day_s + time.total_seconds()),
+            "sample_rate_hz": 25_600,
+            "unit": "g",
+            "channels": {"x": rows[:, 4].tolist(), "y": rows[:, 5].tolist()},
+        }
+        listener.publish(f"spallcast/frames/{BEARING}", frame, wait=False)
+        if number == FRAMES // 2:
+            topic = f"spallcast/status/{BEARING}"
+            wait_for(lambda topic=topic: (listener.last(topic) or {}).get("measurements", 0) > 1000)
+            service.kill()
+            service.start(wait=False)
+    assert_as_replayed(listener, replayed)
+    for heard in listener.heard:
+        validate(heard.topic, heard.payload)

@@ -1,0 +1,77 @@
+"""The package as users get it: from a wheel or a git URL, away from the checkout."""
+
+import json
+import shutil
+import subprocess
+import sys
+import tomllib
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from support.services import ServiceProcess
+
+ROOT = Path(__file__).parents[1]
+UV = shutil.which("uv") or shutil.which("uv", path=ROOT / ".tools/bin")
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
+FOLDERS = list(PROJECT["tool"]["setuptools"]["package-dir"].values())
+
+
+def run(*command, cwd=None, succeeds=True):
+    done = subprocess.run(
+        command, cwd=cwd, capture_output=True, text=True, stdin=subprocess.DEVNULL
+    )
+    assert (done.returncode == 0) == succeeds, done.stderr
+    return done
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    """A repository of its own that holds the package's files as they are now."""
+    if not UV:
+        pytest.skip("installing needs uv: run `make test`")
+    copy = tmp_path_factory.mktemp("source")
+    for folder in FOLDERS:
+        shutil.copytree(ROOT / folder, copy / folder, ignore=shutil.ignore_patterns("__pycache__"))
+    for file in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / file, copy)
+    run("git", "init", "-q", cwd=copy)
+    run("git", "add", ".", cwd=copy)
+    run("git", "-c", "user.name=test", "-c", "user.email=", "commit", "-qm", "test", cwd=copy)
+    return copy
+
+
+@pytest.fixture(scope="module")
+def wheel(source, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    run(UV, "build", "--wheel", "--python", sys.executable, "--out-dir", folder, source)
+    return next(folder.glob("*.whl"))
+
+
+def test_the_wheel_has_every_module_and_asset_and_takes_no_other_name(source, wheel):
+    files = (path for folder in FOLDERS for path in (source / folder).rglob("*") if path.is_file())
+    packed = {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name}
+    assert packed == {f"spallcast/{path.relative_to(source)}" for path in files}
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_an_install_replays_and_runs_with_no_extra_and_shows_the_demo_with_one(
+    origin, source, wheel, tmp_path, broker, listener
+):
+    url = wheel.as_uri() if origin == "wheel" else f"git+{source.as_uri()}"
+    install = (UV, "pip", "install", "--python", tmp_path / "venv", "-c", ROOT / "constraints.txt")
+    run(UV, "venv", "--python", sys.executable, tmp_path / "venv")
+    run(*install, f"spallcast @ {url}", cwd=tmp_path)
+    spallcast = tmp_path / "venv/bin/spallcast"
+
+    replayed = run(spallcast, "replay", "synthetic:outer_race,samples=2560", cwd=tmp_path)
+    assert json.loads(replayed.stdout.splitlines()[-1])["alert"] == "replace"
+    with ServiceProcess(tmp_path / "service", broker, command=(spallcast,)):
+        listener.publish("spallcast/frames/pump", {"indicators": {"x": {"rms_g": 0.4}}})
+        assert listener.status("pump")["state"] == "learning"
+
+    refusal = run(spallcast, "demo", "--no-browser", cwd=tmp_path, succeeds=False).stderr
+    assert "`demo` extra" in refusal and "Traceback" not in refusal
+    run(*install, f"spallcast[demo] @ {url}", cwd=tmp_path)
+    assert "replace" in run(spallcast, "demo", "--no-browser", "--port", "0", cwd=tmp_path).stdout
