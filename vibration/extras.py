@@ -99,7 +99,7 @@ def _band_statistics(signals: Signals, band: str, wanted: frozenset[str]) -> Tab
 
 
 def _amplitudes(rows: Rows) -> Rows:
-    return np.abs(rfft(rows)[:, 1:]) * np.float32(2 / rows.shape[1])
+    return 2 * np.abs(rfft(rows)[:, 1:])
 
 
 def _statistics(rows: Rows, scale_g: Vector) -> tuple[Vector, ...]:

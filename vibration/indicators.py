@@ -93,7 +93,7 @@ def defect_levels(signals: Signals, envelope: Rows, defects_hz: Rows) -> Table:
 
 def envelope_power(envelope: Rows, count: int | None = None) -> Rows:
     """The envelope spectrum, or its first `count` bins. They are as wide as the frame's own."""
-    return hann_power(rfft(envelope)[:, :count], envelope.shape[1])
+    return hann_power(rfft(envelope)[:, :count])
 
 
 def harmonic_levels(power: Rows, fundamentals: Rows, count: int) -> Rows:

@@ -33,6 +33,7 @@ class Signals:
     """Rows with their mean removed, in a unit of `scale_g` each, and their spectrum."""
 
     def __init__(self, samples_g: Samples, sample_rate_hz: float) -> None:
+        samples_g = np.ascontiguousarray(samples_g)  # the order of a sum follows the layout
         self.length = samples_g.shape[1]
         self.nyquist_hz = sample_rate_hz / 2
         self.step_hz = sample_rate_hz / self.length
@@ -40,9 +41,10 @@ class Signals:
         self.lowest_g = samples_g.min(axis=1).astype(np.float64)
 
         size_g = np.maximum(self.highest_g, -self.lowest_g)
-        unsafe = (size_g > _SAFE_G) | ((size_g < 1 / _SAFE_G) & (size_g > 0))
-        self.scale_g = np.where(unsafe, size_g, 1.0)
-        if unsafe.any():
+        self.scale_g = np.ones(len(size_g))
+        if size_g.max() > _SAFE_G or size_g.min() < 1 / _SAFE_G:
+            unsafe = (size_g > _SAFE_G) | ((size_g < 1 / _SAFE_G) & (size_g > 0))
+            self.scale_g[unsafe] = size_g[unsafe]
             samples_g = (samples_g / self.scale_g[:, None]).astype(np.float32)
 
         # Rounding must not leave a constant row with a constant remainder.
@@ -52,10 +54,7 @@ class Signals:
         self.centred: Rows = samples_g - mean[:, None]
 
         fade, self._power_gain = _fade(self.length)
-        faded = self.centred.copy()
-        faded[:, : fade.size] *= fade
-        faded[:, self.length - fade.size :] *= fade[::-1]
-        self.spectrum = rfft(faded)
+        self.spectrum = rfft(self.centred * fade)
 
     def covers(self, high_hz: float) -> bool:
         """Whether the sensor reaches this frequency. Its clock may run a little slow."""
@@ -75,7 +74,7 @@ class Signals:
         """The waveform within a band, without the faded ends."""
         kept = np.zeros_like(self.spectrum)
         kept[:, bins] = self.spectrum[:, bins]
-        return without_ends(_fft().irfft(kept, self.length))
+        return without_ends(np.fft.irfft(kept, self.length)) * np.float32(self.length)
 
     def envelope_bins(self) -> slice | None:
         """The standard envelope's band, or None where the rate or the length allows none."""
@@ -93,13 +92,12 @@ class Signals:
         return self._demodulate(np.concatenate([self.spectrum[rows, bins] for bins in bands]))
 
     def _demodulate(self, lines: Bins) -> Rows:
-        points = _fft().next_fast_len(lines.shape[1], real=True)
-        analytic = _fft().ifft(lines, points, norm="forward")
-        return np.abs(analytic) * np.float32(2 / self.length)
+        points = _fast_length(lines.shape[1])
+        return np.abs(np.fft.ifft(lines, points)) * np.float32(2 * points)
 
     def acceleration_power(self, count: int) -> Rows:
         """Mean square in each of the first `count` bins, under a Hann window."""
-        return hann_power(self.spectrum[:, : count + 1], self.length)
+        return hann_power(self.spectrum[:, : count + 1])
 
     def velocity_power(self, count: int) -> Rows:
         """The same for velocity, in (mm/s)^2 for each `scale_g` squared.
@@ -108,18 +106,17 @@ class Signals:
         first two bins, which are dropped.
         """
         lines = self.spectrum[:, : count + 1]
-        power = hann_power(lines * _integrator(lines.shape[1]), self.length)
+        power = hann_power(lines * _integrator(lines.shape[1]))
         return power * np.float64(G_MM_S2 / (2 * np.pi * self.step_hz)) ** 2
 
 
-def _fft() -> Any:
-    from scipy import fft  # on first use: a service that hears only summaries never needs it
-
-    return fft
-
-
 def rfft(rows: Rows) -> Bins:
-    return _fft().rfft(rows)
+    """The transform over the length, so that a bin holds half of its tone's amplitude.
+
+    numpy keeps to float32, which is three times as fast, only in a transform that it scales.
+    scipy's is no faster, and importing it would double the time to start.
+    """
+    return np.fft.rfft(rows, norm="forward")
 
 
 def sum_of_squares(rows: Rows) -> Vector:
@@ -137,15 +134,15 @@ def without_ends(rows: Rows) -> Rows:
     return rows[:, edge : rows.shape[1] - edge]
 
 
-def hann_power(lines: Bins, length: int) -> Rows:
-    """Mean square in each bin, as if the `length` samples had been under a Hann window.
+def hann_power(lines: Bins) -> Rows:
+    """Mean square in each bin, as if the samples had been under a Hann window.
 
     The first two bins hold the mean and its leakage, and are zero. (row, n + 1) -> (row, n)
     """
     windowed = 2 * lines[:, 2:-1] - lines[:, 1:-2] - lines[:, 3:]
     power = np.zeros((len(lines), lines.shape[1] - 1), np.float32)
     power[:, 2:] = windowed.real**2 + windowed.imag**2
-    power *= np.float32(1 / (3 * length**2))
+    power *= np.float32(1 / 3)
     return power
 
 
@@ -167,13 +164,21 @@ def line_rms(power: Rows, centres: Rows, tolerance: float) -> Rows:
     return np.where(held, np.sqrt(strongest.reshape(centres.shape), dtype=np.float64), np.nan)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=8)
 def _fade(length: int) -> tuple[Samples, float]:
-    """The rising edge, and the factor from a bin's squared size to its mean square."""
+    """Each sample's weight, and the factor from a bin's squared size to its mean square."""
     edge = int(length * _FADE_SHARE)
-    fade = np.sin(np.pi / 2 * (np.arange(edge) + 0.5) / max(edge, 1)) ** 2
-    kept = length - 2 * edge + 2 * float((fade**2).sum())
-    return fade.astype(np.float32), 2 / (length * kept)
+    rise = np.sin(np.pi / 2 * (np.arange(edge) + 0.5) / max(edge, 1)) ** 2
+    fade = np.concatenate([rise, np.ones(length - 2 * edge), rise[::-1]])
+    return fade.astype(np.float32), 2 / float(np.mean(fade**2))
+
+
+@lru_cache(maxsize=256)
+def _fast_length(least: int) -> int:
+    """The first length from `least` on with no prime factor above 5."""
+    powers = range(least.bit_length() + 1)
+    odd_parts = (3**threes * 5**fives for threes in powers for fives in powers)
+    return min(odd << ((least - 1) // odd).bit_length() for odd in odd_parts)
 
 
 @lru_cache(maxsize=32)

@@ -179,3 +179,10 @@ def test_any_finite_frame_gives_finite_indicators_evidence_and_spectra():
 def test_each_rate_is_a_source_of_its_own_but_a_wavering_rate_is_not():
     sources = [measured(sine(100), rate_hz).source for rate_hz in (25_600, 25_587.3, 12_800)]
     assert sources[0] == sources[1] != sources[2]
+
+
+def test_samples_in_column_order_give_the_same_bits():
+    frame = frame_of(np.random.default_rng(4).normal(size=(2, 2560)))
+    by_column = msgspec.structs.replace(frame, samples_g=np.asfortranarray(frame.samples_g))
+    first, second = (measure([one], [EVERYTHING])[0] for one in (frame, by_column))
+    assert first.indicators == second.indicators
