@@ -1,6 +1,7 @@
 """How much one sender may ask of us. Past a limit, its input is refused and all else goes on."""
 
 import re
+from functools import lru_cache
 from typing import Annotated
 
 import numpy as np
@@ -64,6 +65,7 @@ class Limits(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
             depth, quoted = depths[-1], in_string[-1]
 
 
+@lru_cache(maxsize=1024)  # every message repeats its names; a refused one is not kept
 def check_name(name: str, what: str) -> None:
     """Refuse the name of a channel or an indicator that could not be a key in a status."""
     if not 0 < len(name) <= NAME_CHARACTERS or _ODD_IN_NAME.search(name):

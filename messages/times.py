@@ -7,6 +7,7 @@ from .errors import SpallcastError
 from .quoting import shown
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_NAIVE_EPOCH = _EPOCH.replace(tzinfo=None)
 _LAST_S = 253_402_300_799.0  # the end of the year 9999
 _UNITS_S = {
     spelling: size_s
@@ -42,8 +43,8 @@ def parse_duration(value: object) -> Duration:
 
 def format_time(time_s: float) -> str:
     """ISO 8601 in UTC, with a fraction only where there is one."""
-    moment = _EPOCH + timedelta(seconds=min(max(time_s, 0.0), _LAST_S))
-    return moment.isoformat()[:-6] + "Z"
+    # With no zone, and with no keyword, it takes half the time. A status holds three of these.
+    return (_NAIVE_EPOCH + timedelta(0, min(max(time_s, 0.0), _LAST_S))).isoformat() + "Z"
 
 
 def parse_time(value: object, zone: tzinfo = UTC, near_s: float | None = None) -> float:
