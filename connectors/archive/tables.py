@@ -18,15 +18,14 @@ _APPLICATION_ID = 0x5350_4C41  # "SPLA", which tells an archive from any other S
 _BUSY_TIMEOUT_S = 3.0  # for another process's transaction; SIGTERM must work within five
 _WAL_PAGES = 256  # the write-ahead log counts towards the disk use, so it is kept short
 
+# Each table's key. The rest of a row is its `body`.
 _TABLES = {
-    "statuses": "bearing TEXT PRIMARY KEY, body BLOB NOT NULL",
-    "alerts": "bearing TEXT, id TEXT, body BLOB NOT NULL, PRIMARY KEY (bearing, id)",
-    "open_lives": "bearing TEXT PRIMARY KEY, body BLOB NOT NULL",
+    "statuses": "bearing",
+    "alerts": "bearing, id",
+    "open_lives": "bearing",
     # Numbers start again at 1 if the state is lost, and the start then keeps the lives apart.
-    "closed_lives": "bearing TEXT, life INTEGER, started_s REAL, body BLOB NOT NULL,"
-    " PRIMARY KEY (bearing, life, started_s)",
-    "spectra": "bearing TEXT, life INTEGER, occasion TEXT, body BLOB NOT NULL,"
-    " PRIMARY KEY (bearing, life, occasion)",
+    "closed_lives": "bearing, life, started_s",
+    "spectra": "bearing, life, occasion",
 }
 
 # What goes when the archive is full, oldest first. Closed lives cannot be made again and train
@@ -64,7 +63,8 @@ def connect(path: Path | str) -> sqlite3.Connection:
             db.execute("PRAGMA auto_vacuum = INCREMENTAL")
             db.execute("PRAGMA journal_mode = WAL")
             with transaction(db):
-                for name, columns in _TABLES.items():
+                for name, key in _TABLES.items():
+                    columns = f"{key}, body BLOB NOT NULL, PRIMARY KEY ({key})"
                     db.execute(f"CREATE TABLE IF NOT EXISTS {name} ({columns})")
                 db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
                 db.execute(f"PRAGMA user_version = {VERSION}")
@@ -128,7 +128,8 @@ def store(db: sqlite3.Connection, bearing: str, pending: Pending) -> None:
 def _upsert(db: sqlite3.Connection, table: str, *row: object) -> None:
     db.execute(
         f"INSERT INTO {table} VALUES ({','.join('?' * len(row))})"
-        " ON CONFLICT DO UPDATE SET body = excluded.body WHERE body != excluded.body",
+        f" ON CONFLICT ({_TABLES[table]})"  # SQLite before 3.35 has to be told
+        " DO UPDATE SET body = excluded.body WHERE body != excluded.body",
         row,
     )
 

@@ -54,7 +54,9 @@ def test_a_terminal_gets_a_table_and_a_browser_and_ctrl_c_ends_it_cleanly(tmp_pa
         os.close(terminal)
         shown = b""
         try:
-            while not re.search(rb"WATCH[^\n]*line1/feed-pump/de[^\n]*\d to \d", shown[-8000:]):
+            while not re.search(
+                rb"(WATCH|PLAN|REPLACE)[^\n]*line1/feed-pump/de[^\n]*\d to \d", shown[-8000:]
+            ):
                 shown += os.read(screen, 1 << 16)
         finally:
             demo.send_signal(signal.SIGINT)

@@ -3,15 +3,23 @@
 import csv
 import urllib.request
 
+import numpy as np
 import pytest
+from msgspec.structs import replace
 from playwright.sync_api import expect
 from prometheus_client.parser import text_string_to_metric_families
 
+from spallcast.connectors.archive import ArchiveSink
+from spallcast.connectors.http_settings import HttpSettings
+from spallcast.connectors.vitals import Vitals
+from spallcast.hmi import serve
 from spallcast.messages.codec import encode_measurement
+from spallcast.messages.history import ROW_HEAD
+from spallcast.messages.outputs import Quantiles
 from spallcast.messages.topics import encode_id
 from spallcast.simulator import Sensor, SyntheticBearing
 from support.brokers import Cable, free_port, wait_for
-from support.outputs import HOSTILE
+from support.outputs import HOSTILE, life, spectra, status
 from support.schemas import validate
 
 PUMP = "line1/pump/de"
@@ -206,3 +214,32 @@ def test_a_thousand_bearings_behind_a_token_on_a_tablet(
     expect(rows).to_have_count(500)
     page.get_by_label("Search").fill("0999")
     expect(rows.locator("a")).to_have_text(["site/0999"])
+
+
+def test_extreme_and_scanty_data_is_drawn_without_an_error(page, tmp_path):
+    def record(bearing, rul_s, logs, step_s=60.0):
+        heads = np.zeros(len(logs), ROW_HEAD)
+        heads["time_s"] = heads["age_s"] = step_s * np.arange(len(logs))
+        heads["rul_s"] = rul_s
+        rows = [heads[n].tobytes() + np.float16([log, 0]).tobytes() for n, log in enumerate(logs)]
+        return replace(life(1, bearing), rows=tuple(rows))
+
+    far = {"replace_by": "9999-12-31T23:59:59Z", "rul_s": Quantiles(0, 0, 0, 3e9, 3e9)}
+    records = [
+        record("one row", 60, [0]),
+        record("no life left", 0, [0, 0], step_s=0),
+        record("for ever", 3e9, [-700, 700, np.nan], step_s=1e9),
+    ]
+    archive = ArchiveSink(tmp_path / "archive").build_part("archive", "archive", None)
+    for kept in records:
+        name = kept.bearing
+        archive.write_batch([kept, status(name, **far), spectra("now", 0, name, bins=1)])
+    settings = HttpSettings(listen="127.0.0.1:0")
+    with serve(settings, tmp_path / "archive", lambda: Vitals(stalled=True), print) as url:
+        for kept in records:
+            page.goto(url)
+            page.get_by_role("link", name=kept.bearing).click()
+            expect(page.locator("#summary")).to_contain_text("0 s to over 30 years")
+            expect(page.locator("#indicators")).to_contain_text("rms_g")
+            expect(page.locator("#fan canvas")).to_be_visible()
+        expect(page.locator("#banner")).to_contain_text("The service has stalled")
