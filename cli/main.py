@@ -37,6 +37,9 @@ def _spallcast() -> None:
 def main() -> None:
     # Our arrays are small, so BLAS threads only spin. This must precede numpy's import.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Freeing one large block raises glibc's thresholds for handing memory back (see mallopt(3)).
+    # Each batch's buffers are then reused, where they would be paged in anew.
+    bytes(2**24)
     from ..prognostics import ModelError
 
     # Used only while nothing else handles the log, as the service does.
