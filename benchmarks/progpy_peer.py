@@ -105,6 +105,7 @@ def run_peer(model, readings):
 
 
 def main():
+    """Prints, and returns each step's cost, ProgPy's first, and `fused`'s early and late."""
     life, *training = map(synthetic_life, range(6))
     readings = life.readings[:-STEPS_LEFT]
     particle = Particle.fit(training, FitSettings((INDICATOR,)))
@@ -133,9 +134,13 @@ def main():
     horizons = rows["particle"][1][2] / peer["quantiles_s"][2]
     ratio = (peer["update_s"] + horizons * peer["forecast_s"]) / rows["particle"][0]
     print(f"Scaled to the same median horizon, particle is {ratio:,.0f} times faster.")
-    for name in ("fused, fitted", "fused, generic"):
-        early_s, late_s = (cost_at(models[name], readings, count) for count in (1000, 100_000))
+    growth = {
+        name: tuple(cost_at(models[name], readings, count) for count in (1000, 100_000))
+        for name in ("fused, fitted", "fused, generic")
+    }
+    for name, (early_s, late_s) in growth.items():
         print(f"{name}: {early_s * 1e6:.0f} us at reading 1,000, {late_s * 1e6:.0f} us at 100,000")
+    return {name: cost_s for name, (cost_s, _) in rows.items()}, growth
 
 
 if __name__ == "__main__":
