@@ -1,4 +1,4 @@
-"""ProgPy's half of `progpy_peer`: run by its own Python, with a job in and timings out as JSON."""
+"""ProgPy's half of `models`: run by its own Python, with a job in and timings out as JSON."""
 
 import json
 import math
