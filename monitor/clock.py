@@ -19,6 +19,9 @@ _DOUBTFUL_INTERVALS = 20
 _DOUBTFUL_S = (_DAY_S / 4, 30 * _DAY_S)
 _CLOCK_CHANGE_S = 360 * _DAY_S  # a confirmed jump of a year is a clock being set, not a silence
 _SET_BACK_AFTER = 3  # measurements in a row that agree on an earlier time
+# With no pace of arrival to go by, the size of a step back decides. Clocks are put right by up to
+# about two hours, or lose a day or their date. A step between those is a backlog.
+_CLOCK_ERROR_S = _DAY_S / 10
 
 
 class Timing(NamedTuple):
@@ -82,6 +85,7 @@ class Clock(Struct):
             from_s, to_s = self.set_back
             if from_s <= stamp.time_s <= from_s + (time_s - to_s) + PATIENCE * usual_s:
                 self.set_back = None  # the old time line is back, so the jump is not time passing
+                self._note_outage(to_s, stamp.time_s)  # more of the same will be a backlog
                 return self._move_to(stamp.time_s, source, usual_s)
         self.in_real_time = waited_s > gap_s / 2
         least_s, most_s = _DOUBTFUL_S
@@ -105,18 +109,20 @@ class Clock(Struct):
         if self._in_outage(stamp.time_s) or time_s - stamp.time_s <= usual_s:
             return Timing(late=late)
         stray = self._extend_stray(stamp, within_s=_DOUBTFUL_S[1])
-        span_s = stray.last_s - stray.first_s
-        # A backlog pours in faster than its times advance; a clock that was set back keeps pace.
-        pouring = (
-            self.in_real_time
-            and stamp.arrived_s is not None
-            and stray.first_arrived_s is not None
-            and stamp.arrived_s - stray.first_arrived_s < span_s / 4
-        )
-        if stray.count < _SET_BACK_AFTER or pouring:
+        if stray.count < _SET_BACK_AFTER or self._is_backlog(stray, time_s + usual_s):
             return Timing(late=late)
         self.set_back, self.outages_s, self.latest_s = (time_s, stray.first_s), [], {}
-        return self._move_to(stamp.time_s, source, span_s + usual_s)
+        return self._move_to(stamp.time_s, source, stray.last_s - stray.first_s + usual_s)
+
+    def _is_backlog(self, stray: Stray, due_s: float) -> bool:
+        """Whether these are old measurements, and not those due now from a clock set back."""
+        span_s, back_s = stray.last_s - stray.first_s, due_s - stray.first_s
+        # A backlog pours in faster than its times advance; a clock that was set back keeps pace.
+        if self.arrived_s is not None and stray.first_arrived_s is not None:
+            keeps_pace = self.arrived_s - stray.first_arrived_s >= span_s / 4
+            if keeps_pace or self.in_real_time:
+                return not keeps_pace
+        return _CLOCK_ERROR_S < back_s < _DAY_S - _CLOCK_ERROR_S
 
     def _extend_stray(self, stamp: Stamp, within_s: float) -> Stray:
         stray = self.stray
@@ -138,9 +144,12 @@ class Clock(Struct):
     def _in_outage(self, time_s: float) -> bool:
         return any(start_s < time_s < end_s for start_s, end_s in self.outages_s)
 
+    def _note_outage(self, start_s: float, end_s: float) -> None:
+        self.outages_s = [*self.outages_s, (start_s, end_s)][-_OUTAGES_KEPT:]
+
     def _note_interval(self, start_s: float, gap_s: float) -> None:
         if self.interval_s is not None and gap_s > PATIENCE * self.interval_s:
-            self.outages_s = [*self.outages_s, (start_s, start_s + gap_s)][-_OUTAGES_KEPT:]
+            self._note_outage(start_s, start_s + gap_s)
         self.intervals_s = [*self.intervals_s, gap_s][-_INTERVALS_KEPT:]
         self.interval_s = sorted(self.intervals_s)[len(self.intervals_s) // 2]
 

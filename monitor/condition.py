@@ -11,7 +11,7 @@ from ..prognostics.names import channel
 from .condition_state import Condition
 from .machine import check_limits, check_shaft
 from .onset import track_onset
-from .quality import RAISED, check_level, check_sensor, dead_channels, describe_dead
+from .quality import RAISED, Verdict, check_level, check_sensor, dead_channels, describe_dead
 from .repeats import remember
 from .settings import Settings
 from .source import pick
@@ -59,7 +59,7 @@ def condition(
     state.age_s = round(state.age_s + ran_s, 6)
     if verdict.logs is None:
         return state, None
-    return state, _read(state, measurement, indicators, verdict.logs, verdict.leap, settings)
+    return state, _read(state, measurement, indicators, verdict.logs, verdict, settings)
 
 
 def _read(
@@ -67,7 +67,7 @@ def _read(
     measurement: Measurement,
     indicators: dict[str, float],
     logs: np.ndarray,
-    leap: bool,
+    verdict: Verdict,
     settings: Settings,
 ) -> Reading | None:
     name = measurement.source
@@ -76,7 +76,7 @@ def _read(
     if measurement.evidence is not None:
         state.evidence.gather(measurement.evidence)
     degrading = state.onset.age_s is not None
-    relative = source.take(logs, state.age_s, damage=state.damage(source) if degrading else None)
+    relative = source.take(logs, damage=state.damage(source) if degrading else None)
     if relative is None:
         state.quality, state.remark = "transient", "learning a new speed or load"
         return None
@@ -88,10 +88,9 @@ def _read(
         relative = np.where(ignored, np.nan, relative)
         explained = set(compress(source.names, ignored.tolist()))
         indicators = {name: v for name, v in indicators.items() if name not in explained}
-    if leap:
-        state.sudden = (
-            max(pick(relative.tolist(), source.roles.overall), default=0) > _SUDDEN_FAILURE
-        )
+    if verdict.leap:
+        rise = max(pick(relative.tolist(), source.roles.overall), default=0)
+        state.sudden = rise > (RAISED if verdict.clipped else _SUDDEN_FAILURE)
     forced = state.sudden or state.evidence.shows_damage()
     track_onset(state.onset, name, source, state.age_s, ignored, forced)
     ratios = np.exp(relative, dtype=float).tolist()

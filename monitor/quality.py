@@ -7,7 +7,7 @@ import numpy as np
 
 from ..messages.events import Measurement
 from ..messages.outputs import Quality
-from ..prognostics.names import channel
+from ..prognostics.names import bare, channel
 from . import regimes
 from .condition_state import Condition
 from .roles import roles
@@ -19,13 +19,16 @@ LASTING = 3  # measurements in a row, after which a sensor's fault is no glitch
 RAISED = math.log(1.3)  # more than a steady machine's level moves by
 _LEAP = regimes.LARGEST_NEW_LOAD  # from one measurement to the next: it waits to be confirmed
 _IMPOSSIBLE = math.log(60)  # no bearing does this in one interval: it is a unit or a cable
+# A signal that is squarer than a sine is being clipped, and its level is then only a floor.
+_CLIPPED_CREST, _CLIPPED_RISE = 1.35, math.log(2)
 
 
 class Verdict(NamedTuple):
     quality: Quality
     remark: str = ""
     logs: np.ndarray | None = None  # set if the baseline may learn from it
-    leap: bool = False
+    leap: bool = False  # a confirmed one
+    clipped: bool = False  # which took the signal past the sensor's range
 
 
 def dead_channels(measurement: Measurement) -> dict[str, str]:
@@ -89,12 +92,15 @@ def check_level(
         pick((source.recent[-1] - source.smoothed).tolist(), source.roles.overall), default=0
     )
     leap -= max(swing, 0.0)
+    clipped = leap > _CLIPPED_RISE and _clips(indicators)
     confirmed = unconfirmed is not None and leap > min(unconfirmed / 2, _LEAP)
-    if confirmed and _has_only_now_started(state, source, change, leap, told):
+    if confirmed and _has_only_now_started(state, source, change, leap, told, settings):
         state.age_s = state.running.running_s = state.running.calendar_s = 0.0
         state.forget_baselines()
-        return check_level(state, measurement, indicators, told, False, settings)
-    if leap > _IMPOSSIBLE or (leap > _LEAP and not confirmed):
+        verdict = check_level(state, measurement, indicators, told, False, settings)
+        remark = "the machine seems to have started (if it ran before, set `stopped_below_g` lower)"
+        return verdict._replace(remark=verdict.remark or remark)
+    if leap > _IMPOSSIBLE or ((leap > _LEAP or clipped) and not confirmed):
         state.leaping[name] = leap
         remark = f"the level leapt {math.exp(min(leap, 50)):.0f}-fold at once"
         if leap > _IMPOSSIBLE:
@@ -103,14 +109,28 @@ def check_level(
     stopped_before = state.running.calendar_s > state.running.running_s or not state.running.runs
     if starting and stopped_before and not confirmed and leap > RAISED:
         return Verdict("transient", "the machine has just started")
+    if clipped:  # that is no load
+        source.current = index
+        return Verdict("good", "the sensor clips", logs, leap=True, clipped=True)
     regimes.enter(source, index, change, logs, degrading=state.onset.age_s is not None)
     return Verdict("good", logs=logs, leap=confirmed)
 
 
+def _clips(indicators: dict[str, float]) -> bool:
+    return any(1 <= v < _CLIPPED_CREST for name, v in indicators.items() if bare(name) == "crest")
+
+
 def _has_only_now_started(
-    state: Condition, source: Source, change: list[float], leap: float, told: bool | None
+    state: Condition,
+    source: Source,
+    change: list[float],
+    leap: float,
+    told: bool | None,
+    settings: Settings,
 ) -> bool:
     impulsive = mean(pick(change, source.roles.kurtosis)) > math.log(2)
     never_stopped = state.running.calendar_s <= state.running.running_s
     proven = told and state.running.rpm_varies
+    if settings.stopped_below_g is not None:  # the config has said what a standstill is
+        return False
     return never_stopped and not proven and not impulsive and was_at_rest(source, leap, told)

@@ -30,6 +30,8 @@ def bearing_reason(bearing: Bearing, decision: Decision) -> str:
     condition, life = bearing.condition, bearing.forecaster.life
     onset = condition.onset
     if decision.level == "none" and onset.age_s is None:
+        if not any(source.roles.overall for source in condition.sources.values()):
+            return "no indicator is a level of vibration: send one, such as x.rms_g"
         return (
             "learning its healthy level"
             if condition.learning

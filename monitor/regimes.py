@@ -85,6 +85,9 @@ def enter(
     """Go to the nearest regime, or to a new load beside it if the change looks like one."""
     regime, left = source.regimes[index], source.regimes[source.current]
     step, least = _overall(source, change), _step(source)
+    if _still_ramps(source, left, logs):
+        left.baseline.level = left.baseline.average = logs
+        return None
     if (
         regime.above is not None
         and _overall(source, (logs - regime.baseline.level).tolist()) > least
@@ -108,6 +111,15 @@ def enter(
 def _is_higher_load(source: Source, change: list[float], step: float) -> bool:
     was_healthy = _overall(source, source.smoothed.tolist()) < _HEALTHY
     return was_healthy and step < LARGEST_NEW_LOAD and _keeps_shape(source, change, step)
+
+
+def _still_ramps(source: Source, trial: Regime, logs: np.ndarray) -> bool:
+    """Whether a higher load that has not given a reading yet is still on its way up."""
+    if trial.above is None or trial.known:
+        return False
+    change = source.change(logs, source.regimes[trial.above])
+    rose = _overall(source, (logs - trial.baseline.level).tolist()) > _step(source) / 2
+    return rose and _is_higher_load(source, change, _overall(source, change))
 
 
 def _abandon(source: Source, trial: Regime) -> None:

@@ -1,6 +1,7 @@
 """Whether the machine runs, and for what share of the time."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from msgspec import Struct
@@ -14,7 +15,16 @@ _STOPPED_RPM_SHARE, _STOPPED_RPM = 0.02, 0.5  # of the fastest speed seen, and a
 _FALL = math.log(5)  # below the quietest healthy regime
 _DEEP_FALL = math.log(25)  # so far down that the unit does not matter
 # What a machine at rest picks up from its neighbours: usually under the first, never over the last.
-_AT_REST = {"rms_g": (0.015, 0.05, 0.1), "velocity_rms_mm_s": (0.1, 0.4, 1.0)}
+# These are RMS levels, by the unit that ends an indicator's name.
+_AT_REST = {
+    "_g": (0.015, 0.05, 0.1),
+    "_mg": (15.0, 50.0, 100.0),
+    "_m_s2": (0.15, 0.5, 1.0),
+    "_mm_s": (0.1, 0.4, 1.0),
+}
+_CLEAR_START = math.log(15)  # a leap that is more like a start than like a failure
+_TURNS_MM_S = math.log(1.5)  # however low its acceleration, a machine with this velocity runs
+_SAME_LEVEL = math.log(2)
 _LEAST_DUTY = 0.02
 
 
@@ -69,29 +79,42 @@ def looks_stopped(
     """Whether the vibration is that of a standstill. `here` are the regimes at this speed."""
     values = logs.tolist()
     if settings.stopped_below_g is not None:
-        levels = [v for n, v in zip(source.names, values, strict=True) if bare(n) == "rms_g"]
-        if levels := pick(levels, range(len(levels))):
-            return max(levels) < math.log(settings.stopped_below_g)
-    known = [source.regimes[index] for index in here if source.regimes[index].known]
-    if not known:
-        return told is None and bool(_below_rest(source, values, 0))
-    overall = source.roles.overall
-    fall = min(mean(pick((regime.baseline.level - logs).tolist(), overall)) for regime in known)
+        levels_g = [v for n, v in zip(source.names, values, strict=True) if bare(n) == "rms_g"]
+        if levels_g := pick(levels_g, range(len(levels_g))):
+            return max(levels_g) < math.log(settings.stopped_below_g)
+    regimes, overall = [source.regimes[index] for index in here], source.roles.overall
+    known = [regime for regime in regimes if regime.known]
+    levels = (regime.baseline.level for regime in known or regimes)
+    fall = min((mean(pick((level - logs).tolist(), overall)) for level in levels), default=math.inf)
+    if not known:  # a level that hovers at the bound is no series of stops and starts
+        return told is None and fall > _SAME_LEVEL and bool(_below_rest(source, values, 0))
     return fall > _DEEP_FALL or (fall > _FALL and _below_rest(source, values, 2) is not False)
 
 
 def was_at_rest(source: Source, leap: float, told: bool | None) -> bool:
     """Whether all that the source has learned is a standstill, now that the level has leapt."""
-    levels = (regime.baseline.level.tolist() for regime in source.regimes if regime.known)
-    quiet = [_below_rest(source, level, 0 if told else 1) for level in levels]
-    return all(leap > _DEEP_FALL if below is None else below for below in quiet)
+    levels = [regime.baseline.level.tolist() for regime in source.regimes if regime.known]
+    velocities = [at for at, name in enumerate(source.names) if bare(name) == "velocity_rms_mm_s"]
+    if any(velocity > _TURNS_MM_S for level in levels for velocity in pick(level, velocities)):
+        return False
+    bound = 0 if told else 2 if leap > _CLEAR_START else 1
+    quiet = [_below_rest(source, level, bound) for level in levels]
+    return all(leap > _CLEAR_START if below is None else below for below in quiet)
 
 
 def _below_rest(source: Source, logs: list[float], bound: int) -> bool | None:
     """Whether every channel is below this bound of `_AT_REST`. None if the units are unknown."""
     below = [
-        logs[index] < math.log(_AT_REST[name][bound])
+        logs[index] < math.log(bounds[bound])
         for index in source.roles.overall
-        if (name := bare(source.names[index])) in _AT_REST and logs[index] == logs[index]
+        if (bounds := _at_rest(source.names[index])) and logs[index] == logs[index]
     ]
     return all(below) if below else None
+
+
+@lru_cache(maxsize=1024)
+def _at_rest(indicator: str) -> tuple[float, float, float] | None:
+    name = bare(indicator).lower()
+    if "rms" not in name or "env" in name:
+        return None
+    return next((bounds for unit, bounds in _AT_REST.items() if name.endswith(unit)), None)

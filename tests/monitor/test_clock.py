@@ -96,3 +96,25 @@ def test_age_never_falls_whatever_the_clock_does(seed):
     outcome = story.play()
     assert np.diff(outcome.ages_s()).min() >= 0
     assert (outcome.last.measurements, outcome.alerts()) == (len(story.messages), [])
+
+
+def unpaced(story, order):
+    """The same messages in this order, all arriving at once."""
+    story.messages = [replace(story.messages[at], arrived_s=START_S) for at in order]
+    return story.play()
+
+
+@pytest.mark.parametrize("interval_s", [60, 600, 3600])
+def test_a_burst_of_backlog_from_before_the_first_measurement_is_no_clock_change(interval_s):
+    old = int(6 * HOUR_S / interval_s)
+    story = Story(interval_s).summaries(0.5, old + 20)
+    outcome = unpaced(story, [*range(old, old + 10), *range(old), *range(old + 10, old + 20)])
+    assert np.diff(outcome.times_s()).min() >= 0
+    assert (outcome.last.age_s, outcome.last.measurements) == (19 * interval_s, old + 20)
+
+
+@pytest.mark.parametrize("error_s", [HOUR_S, 2 * HOUR_S, DAY_S, 7 * DAY_S])
+def test_a_clock_set_back_is_followed_at_full_speed_too(error_s):
+    story = Story(60).summaries(0.5, 30)
+    story.clock_error_s = -error_s
+    assert unpaced(story.summaries(0.5, 20), range(50)).last.age_s == 49 * 60

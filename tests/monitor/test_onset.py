@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from support.stories import Story
 
@@ -23,3 +24,9 @@ def test_a_level_that_cycles_must_rise_further_than_a_steady_one():
     cycles = 0.5 - 0.1 * np.cos(np.linspace(0, 12 * np.pi, 300))
     assert Story().summaries(0.4, 300).summaries(rising).play().levels() == ["watch"]
     assert Story().summaries(cycles).summaries(rising).play().levels() == []
+
+
+@pytest.mark.parametrize(("healthy", "wearing"), [(0, 400), (500, 500), (3000, 100)])
+def test_steady_wear_gets_each_alert_in_turn_however_long_it_takes(healthy, wearing):
+    story = Story().summaries(0.5, healthy).summaries(np.geomspace(0.5, 4.0, wearing))
+    assert story.play().levels() == ["watch", "plan", "replace"]

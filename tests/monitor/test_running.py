@@ -131,3 +131,25 @@ def test_a_bearing_that_is_already_worsening_when_first_seen_is_caught(count):
     outcome = Story().summaries(wearing(1.5, count, 8)).play()
     assert outcome.statuses[int(0.6 * count)].alert != "none"
     assert outcome.last.alert == "replace"
+
+
+@pytest.mark.parametrize("still_g", [0.0148, 0.0152, 0.07])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_standstill_at_any_usual_level_does_not_make_the_start_a_failure(still_g, seed):
+    outcome = Story(seed=seed).summaries(still_g, 30).summaries(1.5, 20).play()
+    assert (outcome.alerts(), outcome.last.age_s) == ([], pytest.approx(19 * 600, abs=600))
+
+
+def test_a_quiet_machine_that_leaps_has_failed_if_the_config_says_that_it_ran():
+    story = Story().summaries(0.02, 30).summaries(0.2, 2)
+    assert "stopped_below_g" in story.play().last.reason
+    assert story.play({"stopped_below_g": 0.005}).last.alert == "replace"
+
+
+@pytest.mark.parametrize("steps", [2, 3, 4])
+def test_a_load_that_ramps_over_a_few_measurements_raises_no_alert(steps):
+    story, ramp_g = Story(noise=0.02), np.linspace(0.4, 0.9, steps + 1)[1:-1]
+    for _ in range(3):
+        story.summaries(0.4, 25).summaries(ramp_g).summaries(0.9, 25).summaries(ramp_g[::-1])
+    assert story.play().alerts() == []
+    assert story.summaries(wearing(0.4)).play().last.alert == "replace"

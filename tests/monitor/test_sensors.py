@@ -27,7 +27,7 @@ def test_one_bad_frame_changes_no_forecast_and_raises_no_alert(bad, gains):
     assert (after.last.quality, after.alerts("sensor")) == ("good", [])
 
 
-@pytest.mark.parametrize("rail_g", [100, 1.2], ids=["unclipped", "clipped"])
+@pytest.mark.parametrize("rail_g", [100, 1.2, 0.6, 0.4])
 def test_a_tenfold_jump_that_stays_gets_replace_on_its_second_measurement(rail_g):
     story = Story().frames(1, 40)
     for _ in range(2):
@@ -89,3 +89,10 @@ def test_one_dead_channel_does_not_blind_the_others():
     last = story.play().last
     assert (last.alert, last.sensor_alert) == ("replace", "watch")
     assert "channel z is flat" in last.reason
+
+
+def test_a_sensor_that_sends_no_vibration_is_not_called_healthy_in_words():
+    story = Story()
+    for count in range(12):
+        story.wait(60).send({"indicators": {"x": {"temperature_c": 20 + count}}})
+    assert "no indicator is a level of vibration" in story.play().last.reason
