@@ -3,6 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 import msgspec
@@ -18,6 +19,7 @@ from .text import open_text
 _log = logging.getLogger(__name__)
 
 _LIMITS = Limits(message_bytes=2**28)  # a line may be a window joined from many messages
+_MOST_NAMED = 5  # bad lines
 
 
 class _Envelope(msgspec.Struct):
@@ -30,33 +32,55 @@ _ENVELOPE = msgspec.json.Decoder(_Envelope)
 
 
 def json_lines_run(path: Path, name: str, hints: Hints) -> Run:
-    """A line that names no `bearing` belongs to the one that is named after the file."""
+    """A line that names no `bearing` belongs to the one that is named after the file.
+
+    A bad line is left out with a warning, as the service would refuse it, unless most are bad.
+    """
     counts: Counter[str] = Counter()
+    size, first_refusal = 0, None
     for number, line in _lines(path):
-        with blaming(f"line {number}"):
-            if not line.endswith(b"\n") and counts and not _is_json(line):
-                _log.warning("%s: the last line was cut short, and is left out", path)
-                break
-            bearing = parse_json(line, _ENVELOPE, _LIMITS).bearing or name
-            _LIMITS.check_id(bearing)
-        counts[bearing] += 1
-    size = counts.total()
-    if not size:
-        raise SpallcastError("it is empty")
+        if not line.endswith(b"\n") and counts and not _is_json(line):
+            _log.warning("%s: the last line was cut short, and is left out", path)
+            break
+        size += 1
+        try:
+            counts[_envelope(line).bearing or name] += 1
+        except SpallcastError as error:
+            first_refusal = first_refusal or f"line {number}: {error}"
+    if not counts:
+        raise SpallcastError(first_refusal or "it is empty")
 
     def events() -> Events:
         taken: Counter[str] = Counter()
+        refused, named = 0, []
         with blaming(path):
             # Only what was counted: `record` may still be writing.
-            for _, (number, line) in zip(range(size), _lines(path), strict=False):
-                with blaming(f"line {number}"):
-                    envelope = parse_json(line, _ENVELOPE, _LIMITS)
+            for number, line in islice(_lines(path), size):
+                try:
+                    envelope = _envelope(line)
                     bearing = envelope.bearing or name
                     event = _event(line, envelope, taken[bearing], hints)
+                except SpallcastError as error:
+                    refused += 1
+                    named = [*named, f"line {number}: {error}"][:_MOST_NAMED]
+                    continue
                 taken[bearing] += envelope.command is None
                 yield bearing, event
+            if 2 * refused > size:
+                raise SpallcastError(f"{named[0]} ({refused} of {size} lines are refused)")
+        for refusal in named:
+            _log.warning("%s: left out %s", path, refusal)
+        if refused > len(named):
+            _log.warning("%s: left out %d more lines", path, refused - len(named))
 
     return Run(tuple(counts), size, events)
+
+
+def _envelope(line: bytes) -> _Envelope:
+    envelope = parse_json(line, _ENVELOPE, _LIMITS)
+    if envelope.bearing:
+        _LIMITS.check_id(envelope.bearing)
+    return envelope
 
 
 def _lines(path: Path) -> Iterator[tuple[int, bytes]]:

@@ -1,5 +1,6 @@
 """A waveform as text: plain CSV, and the layouts of PRONOSTIA, XJTU-SY and IMS."""
 
+import logging
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,6 +16,8 @@ from .short_fields import last_columns
 from .tables import Table, find_table
 from .text import is_number, open_text, parse_cell
 from .waveform import Column, Waveform, default_names, from_columns, role
+
+_log = logging.getLogger(__name__)
 
 IMS_NAME = re.compile(r"\d{4}(\.\d\d){5}")
 
@@ -97,7 +100,22 @@ def _read(table: Table, names: Sequence[str], hints: Hints) -> Waveform:
     columns = _all_at_once(table, used)
     if columns is None:
         names, columns = _row_by_row(table, used, names, hints)
+    if table.width == 1:
+        _warn_of_blanks(table, len(columns[0]))
     return from_columns(names, list(columns), hints)
+
+
+def _warn_of_blanks(table: Table, samples: int) -> None:
+    """With one column, a missing sample cannot be told from an empty row."""
+    with open_text(table.path) as file:
+        lines = file.read().rstrip().count("\n") + 2 - table.first_line
+    if samples < lines < 2 * samples - 1:  # more than that is a blank after every row
+        _log.warning(
+            "%s: empty rows are left out (%d). If samples are missing there, fill "
+            "them in: a gap blurs the spectrum",
+            table.path,
+            lines - samples,
+        )
 
 
 def _all_at_once(table: Table, used: list[int]) -> Column | None:

@@ -41,14 +41,23 @@ def test_two_recordings_of_one_bearing_are_told_apart(tmp_path):
     assert [next(run.events())[0] for run in runs] == ["may/de", "june/de"]
 
 
-def test_a_last_line_cut_short_is_left_out_but_an_earlier_one_is_an_error(tmp_path, caplog):
+def test_a_last_line_cut_short_is_left_out(tmp_path, caplog):
     path = tmp_path / "a.jsonl"
     path.write_text(LINE + LINE[:30])
     assert len(read(path)) == 1
     assert "cut short" in caplog.text
-    path.write_text(LINE + LINE[:30] + "\n" + LINE)
-    with pytest.raises(SpallcastError, match=r"a\.jsonl: line 2"):
-        read(path)
+
+
+@pytest.mark.parametrize("bad", [LINE[:30] + "\n", LINE.replace("0.5", "NaN"), "{}\n", "[1]\n"])
+def test_a_bad_line_is_left_out_with_its_cause_unless_most_are_bad(tmp_path, caplog, bad):
+    path = tmp_path / "a.jsonl"
+    path.write_text(LINE + bad + LINE)
+    assert len(read(path)) == 2
+    assert "a.jsonl: left out line 2: " in caplog.text
+    for text in (bad, bad + bad + LINE):
+        path.write_text(text)
+        with pytest.raises(SpallcastError, match=r"a\.jsonl: line 1: "):
+            read(path)
 
 
 def test_lines_with_no_time_need_an_interval(tmp_path):

@@ -200,3 +200,12 @@ def test_the_fast_path_gives_what_float_gives_or_stands_aside():
         if samples is not None:
             taken += 1
             assert_array_equal(samples, np.array(rows, float).T[-count:].astype("f4"))
+
+
+@pytest.mark.parametrize(("blank", "warned"), [("", False), ("\n", True)])
+def test_a_blank_among_one_column_of_samples_is_told(tmp_path, caplog, blank, warned):
+    half = "0.5\n-0.25\n" * 100
+    (tmp_path / "a.csv").write_text(f"x\n{half}{blank}{half}\n\n")
+    (frame,) = read(tmp_path / "a.csv", sample_rate_hz=1000)
+    assert frame.samples_g.shape == (1, 400)
+    assert ("empty rows are left out (1)" in caplog.text) == warned
