@@ -104,13 +104,18 @@ class StateDir:
 
     def prepare(self, shards: Sequence[str]) -> int:
         """Make the store ready for a run of any number of processes. Returns its bearings."""
-        bearings, refused = 0, []
-        for step_id, _, state in self.snapshots():
+        bearings, refused, renewed = 0, [], []
+        for step_id, key, state in self.snapshots():
             bearings += step_id == TRACK_STEP
             if step_id == PUBLISH_STEP:
                 refused += read_unsent(state)
+            elif step_id == STATUS_STEP:
+                # Bytewax loads epoch by epoch, and a last status goes out as soon as it is loaded.
+                # From any epoch but the last, it would reach the sinks before their own state.
+                renewed.append((step_id, key, state))
         # Bytewax panics on the state of a partition that no process lists, so the first takes all.
-        self.store.rewrite([(PUBLISH_STEP, process_part(0), unsent(refused))], clear=PUBLISH_STEP)
+        renewed.append((PUBLISH_STEP, process_part(0), unsent(refused)))
+        self.store.rewrite(renewed, clear=PUBLISH_STEP)
         self.store.set_shards(shards)
         return bearings
 

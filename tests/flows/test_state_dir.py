@@ -192,6 +192,12 @@ def test_what_a_killed_run_wrote_of_an_unfinished_epoch_is_never_loaded(state):
     assert list(json.loads(export_bearings(state)[0])["bearings"]) == NAMES
 
 
+def test_bearings_last_stored_in_different_epochs_all_come_back(state):
+    older = "UPDATE snaps SET snap_epoch = snap_epoch - 1 WHERE state_key = ?"
+    sql(state, older, NAMES[0])
+    work(state.path.parent, [], {name: {"measurements": 60} for name in NAMES})
+
+
 def test_a_state_dir_of_version_1_goes_on(tmp_path):
     """It was killed with 40 measurements of each bearing in its snapshot and 20 in its spool."""
     (tmp_path / "state").mkdir()
