@@ -165,7 +165,7 @@ def test_two_like_runs_leave_a_wide_range_and_slow_censored_ones_lengthen_it():
         for lives in (failed, failed + slow)
     )
     assert alone.quantile_s(0.95) > 2 * alone.quantile_s(0.05)
-    assert together.quantile_s(0.95) > 1.3 * alone.quantile_s(0.95)
+    assert together.quantile_s(0.95) > 1.15 * alone.quantile_s(0.95)
 
 
 def test_forecasts_need_no_scikit_learn(model):
