@@ -15,8 +15,6 @@ from pathlib import Path
 
 import psutil
 
-from spallcast.flows.moving import export_bearings, import_bearings
-from spallcast.flows.state_dir import StateDir
 from spallcast.messages.codec import encode_measurement
 from spallcast.simulator import Sensor, SyntheticBearing
 from tests.support.brokers import Listener, Mosquitto
@@ -29,7 +27,6 @@ CASES = {  # bearings, seconds between a bearing's measurements, waveforms, `ser
     "20 bearings, a summary a minute": (20, 60, False, {}),
     "20 bearings, a summary a minute, sparing": (20, 60, False, SPARING),
     "20 bearings, a 27 KB waveform every 10 s": (20, 10, True, {}),
-    "100 bearings, a summary every 10 minutes": (100, 600, False, {}),
 }
 
 
@@ -50,10 +47,6 @@ def bytes_a_day(folder, bearings, interval_s, waveforms, settings, duration_s):
         if bearings:
             listener.status(last, measurements=HISTORY)
         service.stop()
-        # Keep the histories, but not how fast they came: real time would then look like silence.
-        moved, _ = export_bearings(StateDir(service.state_dir))
-        import_bearings(StateDir(folder / "moved"), moved)
-        service.configure(state_dir="moved")
         service.start()
         counters = psutil.Process(service.process.pid).io_counters
         before, began_s = counters().write_bytes, time.monotonic()

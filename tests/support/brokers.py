@@ -225,9 +225,9 @@ def retained(broker, topic_filter):
     with Listener(broker, [topic_filter, marker]) as listener:
         listener.publish(marker, b"1")
         wait_for(lambda: listener.last(marker), "the marker")
-        return {
-            heard.topic: json.loads(heard.payload) for heard in listener.heard if heard.retained
-        }
+        kept = [heard for heard in listener.heard if heard.retained]
+    # The embedded broker also sends what others have subscribed to.
+    return {one.topic: json.loads(one.payload) for one in kept if matches(topic_filter, one.topic)}
 
 
 class Cable:
