@@ -1,7 +1,7 @@
 """Fitted parameters as typed records: checked on the way in, JSON's own types on the way out."""
 
 import math
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
 import msgspec
 
@@ -12,6 +12,17 @@ NotNegative = Annotated[float, msgspec.Meta(ge=0)]
 Logarithm = Annotated[float, msgspec.Meta(ge=-700, le=700)]  # of a number that a float can hold
 
 Record = TypeVar("Record", bound=msgspec.Struct)
+
+
+class StoredModel(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """A model whose fields are its parameters."""
+
+    @classmethod
+    def from_parameters(cls, parameters: dict[str, Any]) -> Self:
+        return read_parameters(parameters, cls)
+
+    def parameters(self) -> dict[str, Any]:
+        return write_parameters(self)
 
 
 def read_parameters(parameters: Any, kind: type[Record]) -> Record:

@@ -9,19 +9,18 @@ the same for all, and each future reading is judged alone, as if the signal coul
 
 import math
 from collections.abc import Sequence
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
-from msgspec import Struct
 
 from ..interface import FitSettings, Life, Reading, State
 from ..remaining_life import RemainingLife
 from ..selection import Threshold, choose_threshold
-from ..stored import Positive, read_parameters, write_parameters
+from ..stored import Positive, StoredModel
 from .exponential_paths import Population, at_limit, crossing, degrading_paths, unwatched, watch
 
 
-class Exponential(Struct, frozen=True, forbid_unknown_fields=True):
+class Exponential(StoredModel, frozen=True):
     name: ClassVar[str] = "exponential"
     extras: ClassVar[frozenset[str]] = frozenset({"defect_harmonics_g"})  # the paper's signal
 
@@ -39,13 +38,6 @@ class Exponential(Struct, frozen=True, forbid_unknown_fields=True):
         paths = degrading_paths(lives, threshold)
         noise = math.sqrt(np.mean([path.line.variance for path in paths]))
         return cls(threshold, Population.of(paths), noise)
-
-    @classmethod
-    def from_parameters(cls, parameters: dict[str, Any]) -> Self:
-        return read_parameters(parameters, cls)
-
-    def parameters(self) -> dict[str, Any]:
-        return write_parameters(self)
 
     def describe(self) -> list[str]:
         return [

@@ -11,15 +11,15 @@ After "Asset life prediction using multiple degradation indicators and failure e
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
-from msgspec import Meta, Struct
+from msgspec import Meta
 
 from ..interface import FitSettings, Life, ModelError, Reading, State, Vector
 from ..remaining_life import PROBABILITIES, RemainingLife
 from ..selection import choose_indicators, failed_lives
-from ..stored import Positive, read_parameters, write_parameters
+from ..stored import Positive, StoredModel
 from .gamma_em import Run, estimate
 from .gamma_process import (
     CELLS,
@@ -45,7 +45,7 @@ LIFE_DOUBT = 0.5
 _PROBABILITIES = np.array(PROBABILITIES)
 
 
-class Gamma(Struct, frozen=True, forbid_unknown_fields=True, dict=True):
+class Gamma(StoredModel, frozen=True, dict=True):
     name: ClassVar[str] = "gamma"
     extras: ClassVar[frozenset[str]] = frozenset(PAPER_INDICATORS[:2])
 
@@ -99,13 +99,6 @@ class Gamma(Struct, frozen=True, forbid_unknown_fields=True, dict=True):
             failures=sum(run.failed for run in runs),
             ranking=ranking,
         )
-
-    @classmethod
-    def from_parameters(cls, parameters: dict[str, Any]) -> Self:
-        return read_parameters(parameters, cls)
-
-    def parameters(self) -> dict[str, Any]:
-        return write_parameters(self)
 
     def describe(self) -> list[str]:
         ends = zip(self.indicators, np.exp(self.loadings), strict=True)

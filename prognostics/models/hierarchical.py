@@ -14,12 +14,11 @@ from statistics import median
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from msgspec import Struct
 
 from ..interface import FitSettings, Life, ModelError, Reading, State, Vector
 from ..remaining_life import RemainingLife
 from ..selection import choose_indicators, failed_lives, shared_indicators
-from ..stored import Positive, read_parameters, write_parameters
+from ..stored import Positive, StoredModel
 from .hierarchical_curve import LOG_FACTORS, Curve, Trial
 from .hierarchical_forest import Forest, grow
 from .hierarchical_mcmc import sample_curve
@@ -43,7 +42,7 @@ MOST_READINGS = 100  # of each life: the paper has 51 to 129
 MEDIAN_READINGS = 3  # a size must last before it counts, since it never shrinks again
 
 
-class Hierarchical(Struct, frozen=True, forbid_unknown_fields=True):
+class Hierarchical(StoredModel, frozen=True):
     name: ClassVar[str] = "hierarchical"
     extras: ClassVar[frozenset[str]] = PAPER_INDICATORS
 
@@ -118,13 +117,6 @@ class Hierarchical(Struct, frozen=True, forbid_unknown_fields=True):
             life_forest=Forest.of(life_trees),
             curve=Curve.calibrated(posterior, trials),
         )
-
-    @classmethod
-    def from_parameters(cls, parameters: dict[str, Any]) -> Self:
-        return read_parameters(parameters, cls)
-
-    def parameters(self) -> dict[str, Any]:
-        return write_parameters(self)
 
     def describe(self) -> list[str]:
         curve = self.curve

@@ -9,18 +9,16 @@ not failed yet.
 
 import math
 from collections.abc import Sequence
-from typing import Any, ClassVar, Self
-
-from msgspec import Struct
+from typing import ClassVar, Self
 
 from ..interface import FitSettings, Life, Reading, State
 from ..remaining_life import RemainingLife
 from ..selection import Threshold, choose_threshold
-from ..stored import read_parameters, write_parameters
+from ..stored import StoredModel
 from .exponential_paths import Population, at_limit, crossing, degrading_paths, unwatched, watch
 
 
-class LuMeeker(Struct, frozen=True, forbid_unknown_fields=True):
+class LuMeeker(StoredModel, frozen=True):
     name: ClassVar[str] = "lu-meeker"
     extras: ClassVar[frozenset[str]] = frozenset({"defect_harmonics_g"})  # the paper's signal
 
@@ -35,13 +33,6 @@ class LuMeeker(Struct, frozen=True, forbid_unknown_fields=True):
     def fit(cls, lives: Sequence[Life], settings: FitSettings) -> Self:
         threshold = choose_threshold(lives, settings)
         return cls(threshold, Population.of(degrading_paths(lives, threshold)))
-
-    @classmethod
-    def from_parameters(cls, parameters: dict[str, Any]) -> Self:
-        return read_parameters(parameters, cls)
-
-    def parameters(self) -> dict[str, Any]:
-        return write_parameters(self)
 
     def describe(self) -> list[str]:
         return [self.threshold.describe(), self.population.describe()]

@@ -15,7 +15,7 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 from statistics import fmean, pvariance
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from msgspec import Meta, Struct
@@ -31,7 +31,7 @@ from ..selection import (
     rank_indicators,
     shared_indicators,
 )
-from ..stored import Positive, read_parameters, write_parameters
+from ..stored import Positive, StoredModel
 from .exponential_paths import Path, at_limit, degrading_paths, unwatched, watch
 from .neural_networks import Committee, Network
 
@@ -52,7 +52,7 @@ class PastBearing(Struct, frozen=True, forbid_unknown_fields=True):
     slope_per_s: Positive  # beta
 
 
-class Neural(Struct, frozen=True, forbid_unknown_fields=True, dict=True):
+class Neural(StoredModel, frozen=True, dict=True):
     name: ClassVar[str] = "neural"
     extras: ClassVar[frozenset[str]] = HARMONIC_NAMES | {"defect_harmonics_g"}
 
@@ -85,13 +85,6 @@ class Neural(Struct, frozen=True, forbid_unknown_fields=True, dict=True):
                 " degrades: name fewer indicators"
             )
         return cls(threshold, inputs, bearings, _spread_s(paths, threshold))
-
-    @classmethod
-    def from_parameters(cls, parameters: dict[str, Any]) -> Self:
-        return read_parameters(parameters, cls)
-
-    def parameters(self) -> dict[str, Any]:
-        return write_parameters(self)
 
     def describe(self) -> list[str]:
         return [

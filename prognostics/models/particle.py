@@ -11,15 +11,15 @@ score in that map, so that it means the same at any level and any interval.
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
-from msgspec import Struct, structs
+from msgspec import structs
 
 from ..interface import FitSettings, Life, Reading, State, Vector
 from ..remaining_life import PROBABILITIES, RemainingLife
 from ..selection import Threshold, choose_threshold, final_log_level, log_levels
-from ..stored import Positive, read_parameters, write_parameters
+from ..stored import Positive, StoredModel
 from .life_parts import degrading_from, is_degrading
 from .particle_rates import RateMap, future_shocks
 from .resampling import residual_stratified
@@ -38,7 +38,7 @@ _PROBABILITIES = np.array(PROBABILITIES)
 _STRATA = np.random.default_rng(1).permutation(np.arange(0.5, PARTICLES) / PARTICLES)
 
 
-class Particle(Struct, frozen=True, forbid_unknown_fields=True, dict=True):
+class Particle(StoredModel, frozen=True, dict=True):
     name: ClassVar[str] = "particle"
     extras: ClassVar[frozenset[str]] = frozenset()
 
@@ -74,13 +74,6 @@ class Particle(Struct, frozen=True, forbid_unknown_fields=True, dict=True):
             threshold = structs.replace(threshold, level=threshold.level / math.exp(np.mean(lags)))
         rates = RateMap.fit(paths, math.log(threshold.level) + threshold.log_spread)
         return cls(threshold, smoothing_s, max(float(np.median(residuals)), LEAST_NOISE), rates)
-
-    @classmethod
-    def from_parameters(cls, parameters: dict[str, Any]) -> Self:
-        return read_parameters(parameters, cls)
-
-    def parameters(self) -> dict[str, Any]:
-        return write_parameters(self)
 
     def describe(self) -> list[str]:
         first_s, last_s = (math.log(2) * math.exp(self.rates.means[cell]) for cell in (0, -1))

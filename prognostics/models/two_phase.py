@@ -12,7 +12,7 @@ forecast mixes over all of them; the part from "no change yet" is eq. 12.
 import math
 from collections.abc import Sequence
 from statistics import median_low
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from msgspec import Struct
@@ -20,7 +20,7 @@ from msgspec import Struct
 from ..interface import FitSettings, Life, ModelError, Reading, State, Vector
 from ..remaining_life import PROBABILITIES, RemainingLife
 from ..selection import END_READINGS, Threshold, choose_threshold, log_levels, next_bearing
-from ..stored import NotNegative, Positive, read_parameters, write_parameters
+from ..stored import NotNegative, Positive, StoredModel
 from . import two_phase_passage as passage
 from .two_phase_lines import (
     ROWS,
@@ -63,7 +63,7 @@ class ChangeLaw(Struct, frozen=True, forbid_unknown_fields=True):
         return np.maximum(self.median_s * np.exp(log_odds / self.shape) - age_s, 0.0)
 
 
-class TwoPhase(Struct, frozen=True, forbid_unknown_fields=True):
+class TwoPhase(StoredModel, frozen=True):
     name: ClassVar[str] = "two-phase"
     extras: ClassVar[frozenset[str]] = frozenset({"defect_harmonics_g"})  # the paper's signal
 
@@ -110,13 +110,6 @@ class TwoPhase(Struct, frozen=True, forbid_unknown_fields=True):
             float(np.median(intervals_s)),
             float(np.median(memories_s)),
         )
-
-    @classmethod
-    def from_parameters(cls, parameters: dict[str, Any]) -> Self:
-        return read_parameters(parameters, cls)
-
-    def parameters(self) -> dict[str, Any]:
-        return write_parameters(self)
 
     def describe(self) -> list[str]:
         early_s, late_s = self.change.waits_s(0.0, np.array([0.95, 0.05]))

@@ -7,16 +7,15 @@ Shape and scale are fitted by maximum likelihood, and a forecast is that law giv
 
 import math
 from collections.abc import Sequence
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
-from msgspec import Struct
 from numpy.typing import ArrayLike
 
 from ..interface import FitSettings, Life, ModelError, Reading, State, Vector
 from ..remaining_life import LONGEST_S, PROBABILITIES, RemainingLife
 from ..selection import failed_lives
-from ..stored import Positive, read_parameters, write_parameters
+from ..stored import Positive, StoredModel
 
 SHAPE_BOUNDS = (0.1, 50.0)  # the likelihood of equal lives grows for ever with the shape
 
@@ -25,7 +24,7 @@ SHAPE_BOUNDS = (0.1, 50.0)  # the likelihood of equal lives grows for ever with 
 SHAPE_PER_FAILURE = 0.75
 
 
-class Weibull(Struct, frozen=True, forbid_unknown_fields=True):
+class Weibull(StoredModel, frozen=True):
     name: ClassVar[str] = "weibull"
     extras: ClassVar[frozenset[str]] = frozenset()
 
@@ -60,13 +59,6 @@ class Weibull(Struct, frozen=True, forbid_unknown_fields=True):
         return cls(
             low, float(ends_s.max() * (np.exp(low * logs).sum() / failed.sum()) ** (1 / low))
         )
-
-    @classmethod
-    def from_parameters(cls, parameters: dict[str, Any]) -> Self:
-        return read_parameters(parameters, cls)
-
-    def parameters(self) -> dict[str, Any]:
-        return write_parameters(self)
 
     def describe(self) -> list[str]:
         rated_s, median_s = self.remaining_s(0.0, (0.1, 0.5))
