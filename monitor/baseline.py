@@ -4,19 +4,27 @@ So a running-in level that settles is forgotten, and a rise is never learned as 
 Vectors hold float32 logarithms, one for each of the source's indicators, NaN where absent.
 """
 
+import math
+
 import numpy as np
 from msgspec import Struct
 
 LEARNING = 10  # readings, during which the level follows the average both ways
 _SHORTEST_AVERAGE = 20  # readings
 _AVERAGE_SHARE = 0.1  # of all readings so far, so that it does not depend on how often they come
-_LARGEST_STEPS = (-0.7, 0.2)  # that one reading may count for: outliers are mostly upward
+# What one reading may count for: outliers are mostly upward. As arrays they need no converting.
+_LARGEST_FALL, _LARGEST_RISE = np.array(-0.7, np.float32), np.array(0.2, np.float32)
 
 
 class Baseline(Struct):
     level: np.ndarray
     average: np.ndarray
     count: int = 0
+
+
+def has_gaps(logs: np.ndarray) -> bool:
+    """Whether any indicator is absent, in one call of numpy."""
+    return math.isnan(logs.dot(logs))
 
 
 def first_baseline(logs: np.ndarray) -> Baseline:
@@ -30,14 +38,14 @@ def widen(baseline: Baseline, added: int) -> None:
     baseline.average = np.concatenate([baseline.average, unknown])
 
 
-def learn(baseline: Baseline, logs: np.ndarray, age_s: float) -> None:
+def learn(baseline: Baseline, logs: np.ndarray) -> None:
     """Take in one reading."""
     baseline.count += 1
     length = min(baseline.count, max(_SHORTEST_AVERAGE, _AVERAGE_SHARE * baseline.count))
-    step = np.minimum(np.maximum(logs - baseline.average, _LARGEST_STEPS[0]), _LARGEST_STEPS[1])
+    step = np.minimum(np.maximum(logs - baseline.average, _LARGEST_FALL), _LARGEST_RISE)
     average = baseline.average + step / length
-    unknown = np.isnan(average)
-    if unknown.any():
+    if has_gaps(average):
+        unknown = np.isnan(average)
         average[unknown] = np.fmin(logs, baseline.average)[unknown]
     baseline.average = average
     baseline.level = average if baseline.count <= LEARNING else np.fmin(baseline.level, average)

@@ -17,7 +17,6 @@ from .settings import Settings
 from .source import pick
 
 _SUDDEN_FAILURE = math.log(6)  # a confirmed leap to this many times the baseline
-_STARTING = 3  # measurements after a start, in which a raised level is put down to the start
 
 
 def condition(
@@ -42,10 +41,9 @@ def condition(
     indicators = measurement.indicators
     if dead:
         indicators = {name: v for name, v in indicators.items() if channel(name) not in dead}
-    starting = not state.running.runs or state.running.since_start + 1 < _STARTING
     slept = settings.sleeps_with_machine and patience_s is not None and elapsed_s > patience_s
     verdict = check_sensor(state, measurement, told, dead, bool(indicators)) or check_level(
-        state, measurement, indicators, told, starting or slept, settings
+        state, measurement, indicators, told, slept, settings
     )
     faulty = verdict.quality == "sensor_fault" or bool(dead and verdict.quality != "stopped")
     state.faults = state.faults + 1 if faulty else 0
@@ -59,6 +57,7 @@ def condition(
     state.age_s = round(state.age_s + ran_s, 6)
     if verdict.logs is None:
         return state, None
+    state.running.excused = 0
     return state, _read(state, measurement, indicators, verdict.logs, verdict, settings)
 
 

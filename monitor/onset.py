@@ -74,15 +74,10 @@ def track_onset(
     noise = source.noise.tolist()
     needed = _LEAST_RISE + _RISE_IN_DIPS * vigil.dip
 
-    def worst(positions: tuple[int, ...]) -> tuple[float, int]:
-        """The largest rise as a share of what would start an onset, and its position."""
-        shares = ((rises[i] / max(needed, _RISE_IN_NOISE * noise[i]), i) for i in positions)
-        return max((share for share in shares if share[0] == share[0]), default=(-math.inf, -1))
-
     telling = _telling(source.names)
     agrees = max(pick(rises, telling.envelopes), default=math.inf) > _ENVELOPE_AGREES
-    level = worst(telling.overall + telling.bands)
-    impacts = worst(telling.envelopes + telling.shapes if agrees else telling.envelopes)
+    level = _worst(telling.overall + telling.bands, rises, noise, needed)
+    impacts = _worst(telling.envelopes + (telling.shapes if agrees else ()), rises, noise, needed)
     share, position = max(level, impacts)
 
     vigil.severity = max(
@@ -98,14 +93,27 @@ def track_onset(
     lasting = forced or vigil.level >= _LEVEL_FOR or vigil.impacts >= _IMPACTS_FOR
     vigil.quiet = 0 if lasting else vigil.quiet + (share < _QUIET_BELOW)
 
-    raised = any(other.level or other.impacts for other in onset.vigils.values())
-    if position >= 0 and (share > 1 or forced or not raised):
+    raised = (other.level or other.impacts for other in onset.vigils.values())
+    if position >= 0 and (share > 1 or forced or not any(raised)):
         onset.indicator, onset.rise = source.names[position], rises[position]
     if onset.age_s is None:
         if lasting:
             onset.age_s = vigil.since_s
     elif vigil.quiet >= _WITHDRAWN_AFTER and all(other.quiet for other in onset.vigils.values()):
         onset.age_s = None
+
+
+def _worst(
+    positions: tuple[int, ...], rises: list[float], noise: list[float], needed: float
+) -> tuple[float, int]:
+    """The largest rise as a share of what would start an onset, and its position."""
+    worst = -math.inf, -1
+    for position in positions:
+        noisy = _RISE_IN_NOISE * noise[position]
+        share = rises[position] / (noisy if noisy > needed else needed)
+        if share > worst[0]:
+            worst = share, position
+    return worst
 
 
 def _learn_dip(vigil: Vigil, source: Source) -> None:

@@ -7,11 +7,12 @@ from msgspec import Struct
 
 from ..messages.outputs import Level
 from ..prognostics import RemainingLife
-from .condition import Condition
+from .condition_state import Condition
 from .settings import Settings
 
-# With no `lead_time`: a small share of the age, and enough measuring intervals to act in.
-_LEAD_SHARE_OF_AGE, _LEAD_INTERVALS = 0.01, 5
+# With no `lead_time`: a small share of the age, and enough measuring intervals to act in. Wear that
+# has crept on for long is given more, or its risk would pass only at the very end.
+_LEAD_SHARE_OF_AGE, _LEAD_SHARE_OF_WEAR, _LEAD_INTERVALS = 0.01, 0.03, 5
 # With neither a lead time nor a fitted model, the risk is one guess held against another. It then
 # counts only from these rises on. The recorded bearings that gave any warning all went past both.
 _PLAN_FROM, _REPLACE_FROM = math.log(2.25), math.log(3)
@@ -35,7 +36,11 @@ def lead_time_s(condition: Condition, settings: Settings) -> float:
     if settings.lead_time_s is not None:
         return settings.lead_time_s
     interval_s = condition.clock.interval_s or 0.0
-    running_s = max(_LEAD_SHARE_OF_AGE * condition.age_s, _LEAD_INTERVALS * interval_s)
+    age_s, onset_s = condition.age_s, condition.onset.age_s
+    wearing_s = 0.0 if onset_s is None else age_s - onset_s
+    running_s = max(
+        _LEAD_SHARE_OF_AGE * age_s, _LEAD_SHARE_OF_WEAR * wearing_s, _LEAD_INTERVALS * interval_s
+    )
     return running_s / condition.running.duty
 
 

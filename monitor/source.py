@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from msgspec import Struct, field
 
-from .baseline import LEARNING, Baseline, learn, widen
+from .baseline import LEARNING, Baseline, has_gaps, learn, widen
 from .roles import Roles, roles
 
 _MOST_NAMES = 512
@@ -42,7 +42,6 @@ class Source(Struct):
     current: int = 0  # the regime of the latest measurement
     home: int = 0  # the regime of the latest reading
     count: int = 0  # readings
-    withheld: int = 0  # measurements in a row that gave no reading, as their regime was too new
     calm: int = 2  # readings since the level last moved by a step that no load explained
     # The three latest readings relative to their baselines, the newest last, and their median.
     recent: list[np.ndarray] = field(default_factory=lambda: [_empty(), _empty(), _empty()])
@@ -67,7 +66,7 @@ class Source(Struct):
         return (logs - regime.baseline.level - self.smoothed).tolist()
 
     def take(
-        self, logs: np.ndarray, age_s: float, *, damage: np.ndarray | np.float32 | None
+        self, logs: np.ndarray, *, damage: np.ndarray | np.float32 | None
     ) -> np.ndarray | None:
         """Learn from a measurement in the current regime, and give it relative to the baseline.
 
@@ -76,19 +75,20 @@ class Source(Struct):
         """
         regime = self.regimes[self.current]
         baseline = regime.baseline
-        if damage is None:
-            learn(baseline, logs, age_s)
-        else:  # a baseline that is past learning can only fall, so damage does it no harm
+        # A baseline that is past learning can only fall, so damage does it no harm.
+        if damage is None or (baseline.count >= LEARNING and not has_gaps(baseline.level)):
+            learn(baseline, logs)
+        else:
             young = np.isnan(baseline.level) | (baseline.count < LEARNING)
-            learn(baseline, np.where(young, logs - damage, logs), age_s)
+            learn(baseline, np.where(young, logs - damage, logs))
         if not regime.known and self.current != self.home:
-            self.withheld += 1
             return None
-        self.home, self.withheld = self.current, 0
+        self.home = self.current
         self.count += 1
-        relative = logs - regime.baseline.level
+        relative = logs - baseline.level
+        gaps = has_gaps(relative)
         oldest, middle = self.recent[1:]
-        newest = np.where(np.isnan(relative), middle, relative)
+        newest = np.where(np.isnan(relative), middle, relative) if gaps else relative
         self.recent = [oldest, middle, newest]
         self.smoothed = np.maximum(
             np.minimum(oldest, middle), np.minimum(np.maximum(oldest, middle), newest)
@@ -96,7 +96,7 @@ class Source(Struct):
         if damage is None and self.count > 1:
             step = np.minimum(np.abs(relative - middle) * _STEP_TO_NOISE, 3 * self.noise + 0.01)
             moved = self.noise + (step - self.noise) / min(self.count + 2, _NOISE_AVERAGE)
-            self.noise = np.where(np.isnan(moved), self.noise, moved)
+            self.noise = np.where(np.isnan(moved), self.noise, moved) if gaps else moved
         return relative
 
     def _admit(self, names: Iterable[str]) -> None:

@@ -25,8 +25,8 @@ from .fused_trend import Signs
 
 # Added before logarithms are taken: a value well below its floor is as good as none.
 _EXCESS_FLOOR, _RISE_FLOOR = 0.02, 0.15
-_CLIMB_FLOOR = 0.03  # of the age: what follows a jump is slower than the jump
-_AGE_FLOOR = 0.01  # of the scale
+_CLIMB_FLOOR = 0.025  # of the age: what follows a jump is slower than the jump
+_AGE_FLOOR = 0.2  # of the scale
 # Where the terms are centred, so that the prior of a slope does not move its intercept.
 _USUAL_EXCESS, _USUAL_RISE, _USUAL_CLIMB = 3.0, 0.7, 0.05
 _LOWEST_END = math.log(3)  # level
@@ -62,9 +62,15 @@ class Law(NamedTuple):
     def quantiles(self, terms: Terms, widening: float) -> list[float]:
         """Remaining life at `PROBABILITIES`, in units of the scale."""
         mode, below, above = self._shape(terms, math)
-        logs = [_offset(probability, below, above) for probability in PROBABILITIES]
-        median = logs[_MEDIAN]
-        return [math.exp(mode + median + widening * (log - median)) for log in logs]
+        beyond = [probability * (below + above) - below for probability in PROBABILITIES]
+        logs = [
+            2 * below * math.atanh(part / below)
+            if part < 0
+            else 2 * above * math.atanh(part / above)
+            for part in beyond
+        ]
+        centre = mode + (1 - widening) * logs[_MEDIAN]  # widening leaves the median where it is
+        return [math.exp(centre + widening * log) for log in logs]
 
     def chance_between(self, terms: Terms, log_times: Vector) -> Vector:
         """The chance of failing between two times, in units of the scale. (2, case) -> (case,)"""
@@ -113,10 +119,3 @@ def expected_headroom(level: float, limit: float) -> float:
     """Bearings end at levels that scatter about `limit`. This one has not ended yet."""
     odds = math.exp((limit - level) / _LIMIT_SPREAD)
     return _LIMIT_SPREAD * math.log1p(odds) * (1 + 1 / odds) / limit
-
-
-def _offset(probability: float, below: float, above: float) -> float:
-    """A quantile of the two-piece logistic whose mode is 0."""
-    beyond = probability * (below + above) - below
-    spread = below if beyond < 0 else above
-    return 2 * spread * math.atanh(beyond / spread)

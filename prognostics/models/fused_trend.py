@@ -93,7 +93,7 @@ def _level(tracks: State, reading: Reading, chosen: tuple[str, ...]) -> float | 
     level = _pooled(reading.relative, names)
     if level is None:
         return None
-    second = max((_pooled(reading.relative, group) or 0.0 for group in others), default=0.0)
+    second = max([0.0, *[_pooled(reading.relative, group) or 0.0 for group in others]])
     _, levels, seconds = tracks.get(kind) or (0.0, [0.0] * 3, [0.0] * 3)
     leapt = max(level, second) > _SUDDEN and sorted(levels)[1] < _HEALTHY
     if leapt and reading.onset_s is not None and reading.onset_s >= reading.age_s:
@@ -108,8 +108,12 @@ def _level(tracks: State, reading: Reading, chosen: tuple[str, ...]) -> float | 
 
 def _pooled(relative: Mapping[str, float], names: tuple[str, ...]) -> float | None:
     """The mean level of some indicators."""
-    logs = [math.log(min(ratio, _LARGEST_RATIO)) for name in names if (ratio := relative[name]) > 0]
-    return sum(logs) / len(logs) if logs else None
+    total, count = 0.0, 0
+    for name in names:
+        if (ratio := relative[name]) > 0:
+            total += math.log(ratio if ratio < _LARGEST_RATIO else _LARGEST_RATIO)
+            count += 1
+    return total / count if count else None
 
 
 @lru_cache(maxsize=1024)
