@@ -63,6 +63,8 @@ def replace(bearing: Bearing, command: Command, profile: Profile, time_s: float)
     bearing.life, bearing.started_s, bearing.condition = bearing.life + 1, time_s, new
     bearing.history, bearing.alarms, bearing.indicators = History(), no_alarms(), {}
     bearing.shelved_until_s, bearing.stale = None, False
+    if new.measurements:
+        bearing.alarms["bearing"].reason = "learning its healthy level"
     _start_afresh(bearing, from_age_s=0.0)
     return f"life {bearing.life} began at {format_time(time_s)}", outputs
 

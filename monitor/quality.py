@@ -60,7 +60,7 @@ def check_level(
     measurement: Measurement,
     indicators: dict[str, float],
     told: bool | None,
-    starting: bool,
+    slept: bool,
     settings: Settings,
 ) -> Verdict:
     """Judge a measurement by the levels before it, and move its source to its regime."""
@@ -79,6 +79,8 @@ def check_level(
     if looks_stopped(source, here, logs, told, settings):
         if measurement.running or (told and state.running.rpm_varies):
             return Verdict("sensor_fault", "the sensor feels almost nothing of the running machine")
+        if unconfirmed is not None:  # the next run will tell
+            state.leaping[name] = unconfirmed
         doubt = "" if source.count else " (if it runs, set `stopped_below_g` lower)"
         return Verdict("stopped", f"the vibration is that of a machine that stands still{doubt}")
     if not here:
@@ -100,15 +102,18 @@ def check_level(
         verdict = check_level(state, measurement, indicators, told, False, settings)
         remark = "the machine seems to have started (if it ran before, set `stopped_below_g` lower)"
         return verdict._replace(remark=verdict.remark or remark)
-    if leap > _IMPOSSIBLE or ((leap > _LEAP or clipped) and not confirmed):
+    leapt = leap > _LEAP or clipped
+    if RAISED < leap <= _IMPOSSIBLE and state.running.is_starting(slept):
+        state.running.excused += 1
+        if leapt:
+            state.leaping[name] = leap
+        return Verdict("transient", "the machine has just started")
+    if leap > _IMPOSSIBLE or (leapt and not confirmed):
         state.leaping[name] = leap
         remark = f"the level leapt {math.exp(min(leap, 50)):.0f}-fold at once"
         if leap > _IMPOSSIBLE:
             return Verdict("sensor_fault", f"{remark}, as no bearing does: is its unit right?")
         return Verdict("sensor_fault", f"{remark}, which counts if the next measurement agrees")
-    stopped_before = state.running.calendar_s > state.running.running_s or not state.running.runs
-    if starting and stopped_before and not confirmed and leap > RAISED:
-        return Verdict("transient", "the machine has just started")
     if clipped:  # that is no load
         source.current = index
         return Verdict("good", "the sensor clips", logs, leap=True, clipped=True)
@@ -133,4 +138,5 @@ def _has_only_now_started(
     proven = told and state.running.rpm_varies
     if settings.stopped_below_g is not None:  # the config has said what a standstill is
         return False
-    return never_stopped and not proven and not impulsive and was_at_rest(source, leap, told)
+    at_rest = was_at_rest(source, leap, seemed_to_run=told or state.onset.age_s is not None)
+    return never_stopped and not proven and not impulsive and at_rest

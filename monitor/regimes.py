@@ -103,23 +103,30 @@ def enter(
         return
     loads = sum(other.rpm == regime.rpm and other.known for other in source.regimes)
     possible = not degrading and loads < _LOADS_A_SPEED and source.calm >= 2
-    if possible and (step < 0 or _is_higher_load(source, change, step)):
+    if possible and (step < 0 or _is_higher_load(source, regime, logs)):
         add(source, regime.rpm, logs, above=index if step > 0 else None)
     source.calm = 0
 
 
-def _is_higher_load(source: Source, change: list[float], step: float) -> bool:
-    was_healthy = _overall(source, source.smoothed.tolist()) < _HEALTHY
-    return was_healthy and step < LARGEST_NEW_LOAD and _keeps_shape(source, change, step)
+def _is_higher_load(source: Source, regime: Regime, logs: np.ndarray) -> bool:
+    """Loads are held against the first one too, lest damage climb from one to the next."""
+    change = source.change(logs, regime)
+    step = _overall(source, change)
+    peers = (other for other in source.regimes if other.rpm == regime.rpm and other.known)
+    climb = _overall(source, (logs - next(peers, regime).baseline.level).tolist())
+    before = source.smoothed.tolist()
+    high = mean(pick(before, source.roles.high_frequency))
+    was_healthy = max(_overall(source, before), high) < _HEALTHY
+    in_reach = max(step, climb) < LARGEST_NEW_LOAD
+    return was_healthy and in_reach and _keeps_shape(source, change, step)
 
 
 def _still_ramps(source: Source, trial: Regime, logs: np.ndarray) -> bool:
     """Whether a higher load that has not given a reading yet is still on its way up."""
     if trial.above is None or trial.known:
         return False
-    change = source.change(logs, source.regimes[trial.above])
     rose = _overall(source, (logs - trial.baseline.level).tolist()) > _step(source) / 2
-    return rose and _is_higher_load(source, change, _overall(source, change))
+    return rose and _is_higher_load(source, source.regimes[trial.above], logs)
 
 
 def _abandon(source: Source, trial: Regime) -> None:

@@ -11,7 +11,9 @@ from ..prognostics.names import bare
 from .settings import Settings
 from .source import Source, mean, pick
 
-_STOPPED_RPM_SHARE, _STOPPED_RPM = 0.02, 0.5  # of the fastest speed seen, and at the least
+# A standstill is under this share of the fastest speed seen, which may have been a glitch.
+_STOPPED_RPM_SHARE, _STOPPED_RPM = 0.02, (0.5, 40.0)  # so it is kept within these bounds
+_STARTING = 3  # measurements after a start, in which a raised level is put down to the start
 _FALL = math.log(5)  # below the quietest healthy regime
 _DEEP_FALL = math.log(25)  # so far down that the unit does not matter
 # What a machine at rest picks up from its neighbours: usually under the first, never over the last.
@@ -34,6 +36,7 @@ class Running(Struct):
     signalled_s: float | None = None  # when that signal last changed
     signalled_stop_s: float = 0.0  # standstill that it told of since the latest measurement
     since_start: int = 0  # measurements
+    excused: int = 0  # raised levels that were put down to a start, since the latest reading
     fastest_rpm: float = 0.0
     rpm_varies: bool = False  # a speed that never changes is a nameplate, and proves nothing
     running_s: float = 0.0
@@ -43,13 +46,19 @@ class Running(Struct):
     def duty(self) -> float:
         return max(self.running_s / self.calendar_s, _LEAST_DUTY) if self.calendar_s else 1.0
 
+    def is_starting(self, slept: bool) -> bool:
+        """Whether a start may explain a raised level. Short runs must not hide one for ever."""
+        lately = self.calendar_s > self.running_s and self.since_start + 1 < _STARTING
+        return (slept or lately or not self.runs) and self.excused < _STARTING
+
     def told(self, measurement: Measurement) -> bool | None:
         """What a running signal or the speed says, if anything."""
         rpm = measurement.rpm
         if rpm is not None:
             self.rpm_varies = self.rpm_varies or 0 < self.fastest_rpm != rpm
             self.fastest_rpm = max(self.fastest_rpm, rpm)
-            if rpm < max(_STOPPED_RPM_SHARE * self.fastest_rpm, _STOPPED_RPM):
+            least, most = _STOPPED_RPM
+            if rpm < most and rpm < max(_STOPPED_RPM_SHARE * self.fastest_rpm, least):
                 return False
         if measurement.running is not None:
             return measurement.running
@@ -91,15 +100,15 @@ def looks_stopped(
     return fall > _DEEP_FALL or (fall > _FALL and _below_rest(source, values, 2) is not False)
 
 
-def was_at_rest(source: Source, leap: float, told: bool | None) -> bool:
+def was_at_rest(source: Source, leap: float, seemed_to_run: bool) -> bool:
     """Whether all that the source has learned is a standstill, now that the level has leapt."""
     levels = [regime.baseline.level.tolist() for regime in source.regimes if regime.known]
     velocities = [at for at, name in enumerate(source.names) if bare(name) == "velocity_rms_mm_s"]
     if any(velocity > _TURNS_MM_S for level in levels for velocity in pick(level, velocities)):
         return False
-    bound = 0 if told else 2 if leap > _CLEAR_START else 1
+    bound = 0 if seemed_to_run else 2 if leap > _CLEAR_START else 1
     quiet = [_below_rest(source, level, bound) for level in levels]
-    return all(leap > _CLEAR_START if below is None else below for below in quiet)
+    return all(bound == 2 if below is None else below for below in quiet)
 
 
 def _below_rest(source: Source, logs: list[float], bound: int) -> bool | None:

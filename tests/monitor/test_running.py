@@ -153,3 +153,36 @@ def test_a_load_that_ramps_over_a_few_measurements_raises_no_alert(steps):
         story.summaries(0.4, 25).summaries(ramp_g).summaries(0.9, 25).summaries(ramp_g[::-1])
     assert story.play().alerts() == []
     assert story.summaries(wearing(0.4)).play().last.alert == "replace"
+
+
+@WITH_AND_WITHOUT_RPM
+def test_a_violent_start_raises_no_alert_unless_the_level_stays(on, off):
+    story = Story().summaries(0.5, 30, **on).summaries(0.01, 5, **off).summaries(4, 3, **on)
+    assert story.summaries(0.5, 10, **on).play().alerts() == []
+    assert story.summaries(0.01, 5, **off).summaries(5, 4, **on).play().last.alert == "replace"
+
+
+@WITH_AND_WITHOUT_RPM
+@pytest.mark.parametrize("spell", [1, 2])
+def test_a_machine_that_only_runs_in_short_spells_is_still_caught(on, off, spell):
+    story = Story()
+    for level_g in [0.5] * 20 + wearing(0.5, 8, 20).tolist() + [10] * 3:
+        story.summaries(level_g, spell, **on).summaries(0.01, 2, **off)
+    assert story.play().last.alert == "replace"
+
+
+def test_one_wild_speed_does_not_make_the_usual_one_a_standstill():
+    story = Story().summaries(0.5, 20, rpm=900).summaries(0.5, rpm=65_535)
+    last = story.summaries(0.5, 5, rpm=900).play().last
+    assert (last.quality, last.age_s) == ("good", 25 * 600)
+
+
+def test_damage_that_climbs_in_steps_is_not_a_series_of_loads():
+    outcome = Story().summaries(0.4 * 1.8 ** np.arange(6), 40).play()
+    assert outcome.statuses[3 * 40 + 5].alert != "none"
+    assert outcome.last.alert == "replace"
+
+
+def test_a_leap_of_a_quiet_bearing_that_is_degrading_is_no_start():
+    story = Story().summaries(0.03, 40).summaries(wearing(0.03, 30, 2.5)).summaries(1.5, 3)
+    assert story.play().last.alert == "replace"
