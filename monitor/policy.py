@@ -16,6 +16,7 @@ _LEAD_SHARE_OF_AGE, _LEAD_SHARE_OF_WEAR, _LEAD_INTERVALS = 0.01, 0.03, 5
 # With neither a lead time nor a fitted model, the risk is one guess held against another. It then
 # counts only from these rises on. The recorded bearings that gave any warning all went past both.
 _PLAN_FROM, _REPLACE_FROM = math.log(2.25), math.log(3)
+_REPLACE_UNFORECAST = math.log(6)  # a model that is silent must not hide this much of a rise
 _PLAN_LEAD_TIMES = 5
 _PLAN_RISKS, _PLAN_CHANCE = 3, 0.5  # the chance within them: this many times `risk`, or this
 _PLAN_FALLS_AFTER = 20  # readings in a row at under half that chance
@@ -54,7 +55,8 @@ def decide(
     """The level after a reading. It rises at once, falls slowly, and never from `replace`."""
     degrading = condition.onset.age_s is not None
     if life is None or not degrading:  # age alone is no reason to pull a sound bearing
-        if condition.sudden or before == "replace":
+        far_gone = degrading and condition.onset.severity > _REPLACE_UNFORECAST
+        if far_gone or condition.sudden or before == "replace":
             return Decision("replace")
         return Decision("watch" if degrading else "none")
     lead_s, duty = lead_time_s(condition, settings), condition.running.duty

@@ -30,3 +30,11 @@ def test_a_level_that_cycles_must_rise_further_than_a_steady_one():
 def test_steady_wear_gets_each_alert_in_turn_however_long_it_takes(healthy, wearing):
     story = Story().summaries(0.5, healthy).summaries(np.geomspace(0.5, 4.0, wearing))
     assert story.play().levels() == ["watch", "plan", "replace"]
+
+
+def test_a_far_gone_bearing_gets_replace_though_it_has_no_running_time_to_forecast_from():
+    story = Story()
+    for level_g in [0.5] * 30 + np.geomspace(0.5, 5.0, 40).tolist():
+        story.summaries(level_g, rpm=1500).summaries(0.004, rpm=0)
+    outcome = story.play()
+    assert (outcome.last.rul_s.p50, outcome.levels()) == (None, ["watch", "replace"])

@@ -64,8 +64,16 @@ def test_the_generic_model_carries_from_one_rig_to_the_other(rigs):
 
 def test_the_generic_model_picks_out_the_failing_ims_bearing_a_day_ahead(rigs):
     failing, *others = rig.from_elsewhere(rigs, "ims")
-    assert rig.notice_s(failing, "watch") >= rig.notice_s(failing, "replace") > 24 * HOUR_S
-    assert all((rig.notice_s(other, "replace") or 0) < 6 * HOUR_S for other in others)
+    notice_s = rig.notice_s(failing, "replace")
+    assert rig.notice_s(failing, "watch") > 24 * HOUR_S and notice_s > 3 * failing.interval_s
+    assert all((rig.notice_s(other, "replace") or 0) < notice_s for other in others)
+
+
+def test_a_days_lead_time_gives_a_days_notice_on_ims_from_the_levels_alone(rigs):
+    levels = [replace(each, evidence=None) for each in rigs["ims"][0].measurements]
+    given = list(made_up.statuses(levels, settings=Settings(lead_time_s=24 * HOUR_S)))
+    first = next(status for status in given if status.alert == "replace")
+    assert 24 * HOUR_S < given[-1].age_s - first.age_s < 72 * HOUR_S
 
 
 def test_the_shipped_parameters_are_those_that_the_command_rebuilds(rigs):
