@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,8 @@ from .quoting import shown
 # No accelerometer lies outside these, and the analysis divides by the rate.
 _SLOWEST_HZ, _FASTEST_HZ = 1e-3, 1e8
 
+_dtype = lru_cache(maxsize=32)(np.dtype)
+
 
 def from_numbers(numbers: Sequence[float]) -> NDArray[np.float64]:
     # Twice as fast as `np.array`, which first looks for the list's shape and type.
@@ -22,7 +25,7 @@ def from_numbers(numbers: Sequence[float]) -> NDArray[np.float64]:
 
 
 def from_bytes(data: bytes, dtype: str) -> NDArray[np.generic]:
-    kind = np.dtype(dtype)
+    kind = _dtype(dtype)
     if len(data) % kind.itemsize:
         raise SpallcastError(f"{len(data):,} bytes are no whole number of {kind.name} samples")
     return np.frombuffer(data, kind)
@@ -43,6 +46,7 @@ def from_packed(packed: Packed) -> NDArray[np.generic]:
         return np.multiply(values, packed.scale, dtype=np.float64)
 
 
+@np.errstate(all="ignore")  # what overflows is refused at the end
 def stack(channels: Mapping[str, NDArray[np.generic]], to_g: float, limits: Limits) -> Samples:
     """Check a frame's channels and join them. name -> (sample,) to (channel, sample)"""
     limits.check("channels", len(channels), "channels")
@@ -54,14 +58,12 @@ def stack(channels: Mapping[str, NDArray[np.generic]], to_g: float, limits: Limi
     if not length:
         raise SpallcastError("there are no samples: the channels are empty")
     limits.check("samples", length, "samples in a channel")
-    samples = np.empty((len(channels), length), np.float32)
-    with np.errstate(all="ignore"):
-        for index, (name, values) in enumerate(channels.items()):
-            check_name(name, "a channel")
-            samples[index] = values
-        if to_g != 1:
-            samples *= np.float32(to_g)
-    if not np.isfinite(samples).all():
+    for name in channels:
+        check_name(name, "a channel")
+    samples = np.array(list(channels.values()), np.float32)
+    if to_g != 1:
+        samples *= np.float32(to_g)
+    if np.count_nonzero(np.isfinite(samples)) < samples.size:  # faster than `all`
         raise SpallcastError("a sample is not a finite number: NaN, infinite or too large")
     return samples
 
