@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from importlib.resources import files
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -162,7 +162,7 @@ class Fused:
 
 @cache
 def _shipped() -> Fused:
-    text = files(__package__).joinpath(GENERIC_FILE).read_text(encoding="utf-8")
+    text = Path(__file__).with_name(GENERIC_FILE).read_text(encoding="utf-8")
     return Fused.from_parameters(json.loads(text))
 
 
