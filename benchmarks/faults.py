@@ -16,7 +16,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from tests.support.brokers import Cable, Listener, Mosquitto, wait_for
+from tests.support.brokers import Cable, Listener, Mosquitto, free_port, wait_for
 from tests.support.disks import SmallDisk
 from tests.support.fleet import fleet, results, send, wait_until_done
 from tests.support.services import ServiceProcess
@@ -108,7 +108,13 @@ def undisturbed(folder, plant):
         return _outcome(broker, listener, service, plant)
 
 
-def disturbed(folder, plant, faults, seed):
+def disturbed(folder, plant, faults, seed, processes):
+    config = {"service": RESTLESS}
+    if processes > 1:
+        config["cluster"] = {
+            "shards": {line: {"bearings": [f"{line}/#"]} for line in ("line0", "line1")},
+            "addresses": [f"127.0.0.1:{free_port()}" for _ in range(processes)],
+        }
     chance = random.Random(seed)
     faults = chance.sample(faults, len(faults))
     count, parts = len(plant.messages), 2 * len(faults)
@@ -118,7 +124,7 @@ def disturbed(folder, plant, faults, seed):
         Cable(broker) as cable,
         Listener(broker) as listener,
         SmallDisk(folder / "state", 128) as disk,
-        ServiceProcess(folder, cable, command=disk.command, service=RESTLESS) as service,
+        ServiceProcess(folder, cable, command=disk.command, **config) as service,
     ):
         ordeal = Ordeal(broker, cable, disk, listener, service, chance)
         for fault in tqdm(faults, unit="fault", disable=None):
@@ -138,18 +144,21 @@ def _outcome(broker, listener, service, plant):
     return Outcome(statuses, alerts, heard)
 
 
-def compare(folder, *, bearings, measurements, kills, restarts, cuts, full_disks, seed):
+def compare(
+    folder, *, bearings, measurements, kills, restarts, cuts, full_disks, seed, processes=1
+):
     """The outcomes in peace and under faults."""
     plant = fleet(bearings, measurements)
     faults = [Ordeal.kill] * kills + [Ordeal.restart] * restarts
     faults += [Ordeal.cut] * cuts + [Ordeal.fill] * full_disks
-    return undisturbed(folder / "calm", plant), disturbed(folder / "faults", plant, faults, seed)
+    calm = undisturbed(folder / "calm", plant)
+    return calm, disturbed(folder / "faults", plant, faults, seed, processes)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     sizes = {"bearings": 20, "measurements": 600, "kills": 100, "restarts": 10, "cuts": 10}
-    for name, default in (sizes | {"full-disks": 2, "seed": 0}).items():
+    for name, default in (sizes | {"full-disks": 2, "seed": 0, "processes": 1}).items():
         parser.add_argument(f"--{name}", type=int, default=default)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:

@@ -16,7 +16,7 @@ from spallcast.flows.service import Service
 from spallcast.flows.state_dir import TRACK_STEP, StateDir
 from spallcast.messages.errors import SpallcastError
 from support.brokers import DEADLINE_S, Listener, any_broker, retained, wait_for
-from support.fleet import fleet, send, wait_until_done
+from support.fleet import HOUR_S, START_S, fleet, send, wait_until_done
 from support.services import SPALLCAST
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -198,20 +198,25 @@ def test_bearings_last_stored_in_different_epochs_all_come_back(state):
     work(state.path.parent, [], {name: {"measurements": 60} for name in NAMES})
 
 
+def goes_on_degrading(folder, hours, other_ends):
+    """The fixtures' bearing `a` was measured hourly, and has been degrading since hour 60."""
+    summary = {"time": START_S + hours * HOUR_S, "indicators": {"x": {"rms_g": 1.15}}}
+    ends = {"a": {"measurements": hours + 1, "age_s": hours * HOUR_S}} | other_ends
+    status = work(folder, [("spallcast/frames/a", json.dumps(summary))], ends)["spallcast/status/a"]
+    assert status["state"] in ("degrading", "limit_reached")
+    assert status["alert"] != "none"
+    assert status["rul_s"]["p50"] is not None
+
+
 def test_a_state_dir_of_version_1_goes_on(tmp_path):
-    """It was killed with 40 measurements of each bearing in its snapshot and 20 in its spool."""
+    """It was killed with 140 measurements of each bearing in its snapshot and 10 in its spool."""
     (tmp_path / "state").mkdir()
-    subprocess.run(
-        ["tar", "xf", FIXTURES / "state-dir-1.tar.gz", "-C", tmp_path / "state"], check=True
-    )
-    summary = {"time": "2026-03-03T20:00:00Z", "indicators": {"x": {"rms_g": 0.4}}}
-    ends = {"a": {"measurements": 61, "age_s": 60 * 3600}, "b": {"measurements": 60}}
-    work(tmp_path, [("spallcast/frames/a", json.dumps(summary))], ends)
+    unpack = ["tar", "xf", FIXTURES / "state-dir-1.tar.gz", "-C", tmp_path / "state"]
+    subprocess.run(unpack, check=True)
+    goes_on_degrading(tmp_path, 150, {"b": {"measurements": 150, "state": "healthy"}})
 
 
 def test_an_export_of_version_1_imports(tmp_path):
     text = (FIXTURES / "export-1.json").read_bytes()
     assert import_bearings(StateDir(tmp_path / "state"), text) == 1
-    summary = {"time": "2026-03-03T00:00:00Z", "indicators": {"x": {"rms_g": 0.4}}}
-    ends = {"a": {"measurements": 41, "age_s": 40 * 3600}}
-    work(tmp_path, [("spallcast/frames/a", json.dumps(summary))], ends)
+    goes_on_degrading(tmp_path, 140, {})
