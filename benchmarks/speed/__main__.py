@@ -5,6 +5,7 @@ It needs Linux, Mosquitto and a quiet machine with two cores or more.
 
 import argparse
 import os
+import signal
 import sys
 from typing import NamedTuple
 
@@ -45,6 +46,7 @@ def main():
         parser.error(f"there is no {unknown[0]}: choose from {', '.join(parts)}")
     if (load := os.getloadavg()[0]) > os.cpu_count() / 2:
         print(f"The load is {load:.1f}: other work will spoil these figures.", file=sys.stderr)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the services end too
     for name in arguments.names or parts:
         if parts[name] in WITH_BROKER and not MOSQUITTO:
             print(f"{name}: skipped. Install Mosquitto")
