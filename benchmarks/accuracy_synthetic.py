@@ -34,13 +34,13 @@ def statuses(measurements, model=None, settings=None):
         yield outputs[-1]
 
 
-def healthy(seed, count=5000):
-    """5% noise, a daily cycle and a drift of 20% each way, and one tenfold spike in 500."""
+def healthy(seed, span=0.2, count=5000):
+    """5% noise, a daily cycle of 20% each way, a drift over `span`, and a tenfold spike in 500."""
     rng = np.random.default_rng(seed)
     ages_s = np.arange(count) * (60.0, 600.0, 3600.0)[seed % 3]
     daily = 1 + 0.2 * np.sin(2 * np.pi * (ages_s / DAY_S + rng.uniform()))
     share = np.linspace(0, 1, count)
-    drift = 1 + 0.2 * (share if seed % 2 else np.sin(2 * np.pi * (share + rng.uniform())))
+    drift = 1 + span * (share if seed % 2 else np.sin(2 * np.pi * (share + rng.uniform())) / 2)
     spikes = rng.uniform(size=count) < 1 / 500
     spikes[1:] &= ~spikes[:-1]
     gains = daily * drift * np.where(spikes, 10, 1)
@@ -53,9 +53,9 @@ def healthy(seed, count=5000):
     ]
 
 
-def highest_alerts(seeds):
+def highest_alerts(seeds, span=0.2):
     """How many healthy bearings reached each level."""
-    codes = (max(status.alert_code for status in statuses(healthy(seed))) for seed in seeds)
+    codes = (max(status.alert_code for status in statuses(healthy(seed, span))) for seed in seeds)
     return Counter(LEVELS[code] for code in codes)
 
 
@@ -110,6 +110,8 @@ def notice_days(pump, alerts, level):
 
 def report_healthy():
     print("highest alert of 200 healthy bearings:", dict(highest_alerts(range(200))))
+    quick = dict(highest_alerts(range(0, 200, 6), span=0.4))
+    print("of 34 whose drift swings 20% each way within four days:", quick)
 
 
 def report_impulsive():

@@ -15,7 +15,7 @@ from .settings import Settings
 _LEAD_SHARE_OF_AGE, _LEAD_SHARE_OF_WEAR, _LEAD_INTERVALS = 0.01, 0.03, 5
 # With neither a lead time nor a fitted model, the risk is one guess held against another. It then
 # counts only from these rises on. The recorded bearings that gave any warning all went past both.
-_PLAN_FROM, _REPLACE_FROM = math.log(2.25), math.log(3)
+_PLAN_FROM, _REPLACE_FROM = math.log(2.5), math.log(3)
 _REPLACE_UNFORECAST = math.log(6)  # a model that is silent must not hide this much of a rise
 _PLAN_LEAD_TIMES = 5
 _PLAN_RISKS, _PLAN_CHANCE = 3, 0.5  # the chance within them: this many times `risk`, or this
