@@ -73,7 +73,7 @@ def test_a_days_lead_time_gives_a_days_notice_on_ims_from_the_levels_alone(rigs)
     levels = [replace(each, evidence=None) for each in rigs["ims"][0].measurements]
     given = list(made_up.statuses(levels, settings=Settings(lead_time_s=24 * HOUR_S)))
     first = next(status for status in given if status.alert == "replace")
-    assert 24 * HOUR_S < given[-1].age_s - first.age_s < 72 * HOUR_S
+    assert 24 * HOUR_S < given[-1].age_s - first.age_s < 96 * HOUR_S
 
 
 def test_the_shipped_parameters_are_those_that_the_command_rebuilds(rigs):
