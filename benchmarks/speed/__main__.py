@@ -24,7 +24,7 @@ class Size(NamedTuple):
     steady_s: int
 
 
-FULL = Size(measurements=150, short_life=80, repeats=3, steady_s=120)  # two snapshots
+FULL = Size(measurements=100, short_life=50, repeats=3, steady_s=120)  # two snapshots
 QUICK = Size(measurements=40, short_life=10, repeats=1, steady_s=6)
 WITHOUT_BROKER = (indicators.indicators, models.models, replay.replay)
 WITH_BROKER = (

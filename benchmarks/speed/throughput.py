@@ -51,15 +51,17 @@ def live(size):
 
 def cluster(size):
     fleet = Fleet(BEARINGS, size.measurements)
-    turns = [(_from_spool(fleet, 1), _from_spool(fleet, 2)) for _ in range(size.repeats)]
-    one, two = map(median_low, zip(*turns, strict=True))
+    turns = [
+        (_from_spool(fleet, 1), _from_spool(fleet, 2), 2 * _loops_s(1) / _loops_s(2))
+        for _ in range(size.repeats)
+    ]
+    one, two, ceiling = map(median_low, zip(*turns, strict=True))
     yield Row("two processes against one, on a full spool", two.rate / one.rate, "times", 1.6)
     yield Row("  one", one.rate, "frames/s")
     yield Row("  two", two.rate, "frames/s")
     yield Row("  the broker's share of the CPU", 100 * two.broker_share, "%")
-    one, two = (_from_broker(fleet, cluster=_cluster_of(count)) for count in (1, 2))
-    yield Row("  two against one, on a queue at the broker", two.rate / one.rate, "times")
-    yield Row("    the broker's share of the CPU", 100 * two.broker_share, "%")
+    yield Row("  CPU time a frame, two against one", two.cpu_us / one.cpu_us, "times")
+    yield Row("  this machine: two unconnected Python loops against one", ceiling, "times")
 
 
 def scale(size):
@@ -107,8 +109,8 @@ def _bare(fleet):
                 peer.kill()
 
 
-def _from_broker(fleet, **config):
-    with rig(fleet.last, **config) as bench:
+def _from_broker(fleet):
+    with rig(fleet.last) as bench:
         process = bench.service.start().process
         result = _drain(fleet, bench, process, lambda: bench.wait_for(fleet, fleet.measurements))
         bench.finish(fleet)
@@ -135,6 +137,15 @@ def _from_spool(fleet, processes):
         )
         bench.finish(fleet)
     return result
+
+
+def _loops_s(processes):
+    """Two cores that are halves of one, as in many virtual machines, are not worth two."""
+    command = [sys.executable, "-c", "for n in range(2_000_000): {str(n): [n, n / 2]}"]
+    start_s = time.perf_counter()
+    for process in [subprocess.Popen(command) for _ in range(processes)]:
+        process.wait()
+    return time.perf_counter() - start_s
 
 
 def _spool(folder, messages):
