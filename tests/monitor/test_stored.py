@@ -105,7 +105,7 @@ def test_a_model_that_throws_for_one_bearing_says_so_and_the_others_go_on():
     profile = replace(generic("any"), monitor=with_model(Countdown(throws_above_g=2)))
     statuses = {s.bearing: s for s in story.play(profiles=lambda _: profile).statuses}
     assert "the model failed (ZeroDivisionError: too loud)" in statuses["pump"].reason
-    assert (statuses["pump"].rul_s.p50, statuses["pump"].alert) == (None, "watch")
+    assert (statuses["pump"].rul_s.p50, statuses["pump"].alert) == (None, "replace")
     assert statuses["other"].rul_s.p50 == 1e6 - 19 * 600
 
 
