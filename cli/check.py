@@ -11,8 +11,9 @@ from ..flows.profiles import profiles
 from ..flows.survey import Survey
 from ..messages.errors import SpallcastError
 from ..messages.events import Message, Tick
+from ..messages.quoting import printable
 from ..messages.topics import check_filter, without_overlap
-from .listening import duration_option, listen, printable
+from .listening import duration_option, listen
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 

@@ -7,13 +7,14 @@ from pathlib import Path
 import click
 
 from ..messages.errors import SpallcastError
+from ..messages.quoting import printable
 from ..prognostics import FitSettings
 from ..prognostics.registry import DEFAULT_METHOD, method, methods
 from ..training.evaluation import evaluate, extras_of, usable_cores
 from ..training.folds import held_out, leave_one_out
 from ..training.lives import bare_names, usable
 from ..training.results import Results
-from ..training.tables import as_text, cost_rows, printable, score_rows
+from ..training.tables import as_text, cost_rows, score_rows
 from .cases import (
     FILE,
     Material,

@@ -8,12 +8,13 @@ import click
 
 from ..connectors.archive import Archive
 from ..messages.errors import SpallcastError
+from ..messages.quoting import printable
 from ..messages.topics import matches
 from ..prognostics import Life, Model, model_file
 from ..prognostics.registry import DEFAULT_METHOD, method, methods
 from ..training.evaluation import extras_of
 from ..training.lives import archived_lives, usable
-from ..training.tables import as_text, duration, printable
+from ..training.tables import as_text, duration
 from .cases import (
     FILE,
     Material,

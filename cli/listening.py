@@ -37,11 +37,6 @@ def duration_option(_context: click.Context, _option: click.Parameter, text: Any
         raise click.BadParameter(str(error)) from None
 
 
-def printable(text: str) -> str:
-    """Text that cannot move a terminal's cursor or begin a line of its own."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
-
-
 def listen(
     broker: Broker, filters: Sequence[str], for_s: float | None, tell: Callable[[str], None]
 ) -> Iterator[Message | Tick]:

@@ -18,9 +18,10 @@ from ..messages.errors import SpallcastError
 from ..messages.events import Command, Frame, Message, Summary, Tick
 from ..messages.inputs import Inputs
 from ..messages.outputs import Rejected
+from ..messages.quoting import printable
 from ..messages.topics import check_filter, matches
 from ..vibration.windows import Windows
-from .listening import duration_option, listen, printable
+from .listening import duration_option, listen
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 

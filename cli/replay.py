@@ -17,6 +17,7 @@ from ..flows.profiles import profiles
 from ..flows.replay import BATCH_SIZE, replay
 from ..messages.errors import SpallcastError
 from ..messages.outputs import Alert, Output, Rejected, Status
+from ..messages.quoting import printable
 from .runs import resolve_runs, run_options
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
@@ -63,11 +64,11 @@ def command(
                 line = (
                     f"{output.time} {output.bearing} {output.kind} {output.level}: {output.reason}"
                 )
-                tqdm.write(_printable(line), file=sys.stderr)
+                tqdm.write(printable(line), file=sys.stderr)
                 if alert_file:
                     alert_file.write(msgspec.json.encode(output) + b"\n")
             elif isinstance(output, Rejected):
-                tqdm.write(_printable(f"refused: {output.topic}: {output.reason}"), file=sys.stderr)
+                tqdm.write(printable(f"refused: {output.topic}: {output.reason}"), file=sys.stderr)
 
         events = chain.from_iterable(run.events() for run in runs)
         replay(events, config, write, bearings, batch_size)
@@ -79,7 +80,3 @@ def _protect(inputs: list[Path | None], outputs: list[Path | None]) -> None:
         if path.resolve() in taken:
             raise SpallcastError(f"{path} is in use by this command: write to another file")
         taken.add(path.resolve())
-
-
-def _printable(text: str) -> str:
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)

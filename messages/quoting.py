@@ -1,4 +1,4 @@
-"""Other people's words inside our error messages."""
+"""Other people's words inside our errors and printed lines."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -15,6 +15,11 @@ def shown(value: object) -> str:
     if isinstance(value, dict):
         return "an object"
     return "null" if value is None else str(value)[:_SHOWN_CHARACTERS]
+
+
+def printable(text: str) -> str:
+    """Text with its control characters spelled out, so that it cannot steer a terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
 def nearest(word: str, known: Iterable[str]) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+from ..messages.quoting import printable
 from .costs import Cost
 from .scores import Scores
 
@@ -104,11 +105,6 @@ def duration(span_s: float) -> str:
     unit, length_s = time_unit(span_s)
     count = span_s / length_s
     return f"{count:,.{int(count < 10 and length_s > 1)}f} {unit}"
-
-
-def printable(text: str) -> str:
-    """Text that cannot break a line or steer a terminal."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
 def as_text(rows: Rows) -> str:
