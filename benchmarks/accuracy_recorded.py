@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from spallcast.config.file import Config
 from spallcast.connectors.recordings import open_runs
-from spallcast.flows.config import Config
 from spallcast.messages.outputs import LEVELS
 from spallcast.prognostics import FitSettings
-from spallcast.prognostics.models import fused
-from spallcast.prognostics.models.fused import Fused
+from spallcast.prognostics.models.fused import model as fused
+from spallcast.prognostics.models.fused.model import Fused
 from spallcast.prognostics.remaining_life import REPORTED
 from spallcast.training.evaluation import age_only, follow
 from spallcast.training.lives import Case, read_cases

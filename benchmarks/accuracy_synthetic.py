@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spallcast.flows.config import parse_config
+from spallcast.config.file import parse_config
 from spallcast.flows.replay import replay
 from spallcast.messages.events import Measurement, Stamp
 from spallcast.messages.outputs import LEVELS, Alert
 from spallcast.messages.times import parse_time
 from spallcast.monitor import Bearing, Profile, Settings, step
-from spallcast.prognostics.models.fused import Fused
+from spallcast.prognostics.models.fused.model import Fused
 from spallcast.simulator import Sensor, SyntheticBearing
 from spallcast.simulator.plant import synthetic_plant
 from spallcast.training.scores import in_time

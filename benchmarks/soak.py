@@ -19,9 +19,9 @@ import psutil
 from msgspec.structs import replace
 from tqdm import tqdm
 
-from spallcast.flows.state_dir import TRACK_STEP
 from spallcast.messages.codec import encode_measurement
 from spallcast.simulator import Sensor, SyntheticBearing
+from spallcast.storage.state_dir import TRACK_STEP
 from tests.support.brokers import Listener, Mosquitto
 from tests.support.fleet import FAULTS, HOUR_S
 from tests.support.services import ServiceProcess

@@ -12,8 +12,8 @@ from typing import Any
 import click
 from tqdm import tqdm
 
+from ..config.file import Config, load_config
 from ..connectors.recordings import Hints, Run
-from ..flows.config import Config, load_config
 from ..messages.errors import SpallcastError
 from ..messages.quoting import nearest, shown
 from ..prognostics import FitSettings, Life

@@ -6,14 +6,14 @@ from pathlib import Path
 import click
 import msgspec
 
-from ..flows.config import load_config
+from ..config.file import load_config
 from ..flows.profiles import profiles
-from ..flows.survey import Survey
 from ..messages.errors import SpallcastError
 from ..messages.events import Message, Tick
 from ..messages.quoting import printable
 from ..messages.topics import check_filter, without_overlap
 from .listening import duration_option, listen
+from .survey import Survey
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 

@@ -12,15 +12,15 @@ from queue import SimpleQueue
 from msgspec import json
 from paho.mqtt.client import MQTTMessage
 
+from ..config.file import Config, parse_config
 from ..connectors.mqtt.client import Connection, connect
-from ..flows.config import Config, parse_config
-from ..flows.service import Service
 from ..hmi import serve
 from ..messages.codec import encode_measurement
 from ..messages.errors import SpallcastError
 from ..messages.events import Command
 from ..messages.outputs import Alert, Status
 from ..messages.times import format_time
+from ..service.process import Service
 from ..simulator import GEOMETRY
 from ..simulator.broker import embedded_broker
 from ..simulator.showcase import INTERVAL_S, MACHINES, STORY_ROUNDS, Showcase

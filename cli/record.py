@@ -11,7 +11,7 @@ import click
 from msgspec.structs import replace
 from tqdm import tqdm
 
-from ..flows.config import Config, load_config
+from ..config.file import Config, load_config
 from ..messages.codec import encode_command, encode_measurement
 from ..messages.decoder import Decoder
 from ..messages.errors import SpallcastError

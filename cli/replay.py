@@ -11,8 +11,8 @@ import click
 import msgspec
 from tqdm import tqdm
 
+from ..config.file import Config, load_config
 from ..connectors.recordings import Hints
-from ..flows.config import Config, load_config
 from ..flows.profiles import profiles
 from ..flows.replay import BATCH_SIZE, replay
 from ..messages.errors import SpallcastError

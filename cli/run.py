@@ -18,8 +18,8 @@ from msgspec.structs import replace
 from ..messages.errors import SpallcastError
 
 if TYPE_CHECKING:
-    from ..flows.config import Config
-    from ..flows.service import Service
+    from ..config.file import Config
+    from ..service.process import Service
 
 _log = logging.getLogger("spallcast")
 
@@ -39,8 +39,8 @@ def command(config_path: Path, process: int | None, sibling: bool) -> None:
     """Run the service until SIGTERM or Ctrl-C."""
     for number in _SIGNALS:  # until it runs there is nothing to save, and any exit is safe
         signal.signal(number, lambda *_: os._exit(0))
-    from ..flows.config import load_config
-    from ..flows.service import Service
+    from ..config.file import load_config
+    from ..service.process import Service
 
     config = load_config(config_path)
     others = _others_here(config) if process is None else []

@@ -9,9 +9,9 @@ from pathlib import Path
 import click
 from tqdm import tqdm
 
+from ..config.file import Config, load_config
 from ..connectors.mqtt.settings import Broker, Tls
 from ..connectors.recordings.run import Hints, Recorded, Run
-from ..flows.config import Config, load_config
 from ..messages.errors import SpallcastError
 from ..messages.inputs import Inputs
 from ..simulator.publisher import publish

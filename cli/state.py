@@ -33,10 +33,10 @@ def command() -> None:
 )
 def export(config: Path, filters: tuple[str, ...], out: Path | None) -> None:
     """Write the bearings in CONFIG's state_dir, as of the last snapshot."""
+    from ..config.file import load_config
     from ..connectors.durable import write_file
-    from ..flows.config import load_config
-    from ..flows.moving import export_bearings
-    from ..flows.state_dir import StateDir
+    from ..storage.moving import export_bearings
+    from ..storage.state_dir import StateDir
 
     text, count = export_bearings(StateDir(load_config(config).state_dir), filters)
     if out is None:
@@ -55,9 +55,9 @@ def export(config: Path, filters: tuple[str, ...], out: Path | None) -> None:
 @click.option("--replace", is_flag=True, help="Overwrite bearings that are already there.")
 def import_(config: Path, export: BinaryIO, filters: tuple[str, ...], replace: bool) -> None:
     """Add the bearings in EXPORT to CONFIG's state_dir. Stop the service first."""
-    from ..flows.config import load_config
-    from ..flows.moving import import_bearings
-    from ..flows.state_dir import StateDir
+    from ..config.file import load_config
+    from ..storage.moving import import_bearings
+    from ..storage.state_dir import StateDir
 
     state_dir = StateDir(load_config(config).state_dir)
     count = import_bearings(state_dir, export.read(), filters, replace=replace)

@@ -1,1 +1,1 @@
-"""The config, and the live and replay dataflows."""
+"""The live and replay dataflows, and the steps that only they use."""

@@ -9,11 +9,11 @@ from bytewax.dataflow import Dataflow
 from bytewax.inputs import Source
 from bytewax.outputs import Sink
 
+from ..config.file import Config
 from ..connectors.vitals import Health
 from ..messages.outputs import Alert, Output, Rejected, Reply, Status
 from ..operators.decode import decode
 from ..operators.profiles import Profiles
-from .config import Config
 from .gaps import report_gaps
 from .last_status import last_status
 from .pipeline import analyse

@@ -4,10 +4,10 @@ from typing import Any
 
 from bytewax.operators import KeyedStream
 
+from ..config.file import Config
 from ..messages.outputs import Output
 from ..operators import indicators, track, window
 from ..operators.profiles import Profiles
-from .config import Config
 from .profiles import profiles as configured_profiles
 
 

@@ -3,12 +3,12 @@
 from functools import cache, lru_cache
 from pathlib import Path
 
+from ..config.file import Config
 from ..messages.errors import SpallcastError
 from ..monitor.settings import Profile
 from ..operators.profiles import BearingProfile, Profiles
 from ..prognostics import Model, ModelError, model_file
 from ..vibration import Analysis
-from .config import Config
 
 
 def profiles(config: Config, model: Path | None = None) -> Profiles:
@@ -37,7 +37,7 @@ def profiles(config: Config, model: Path | None = None) -> Profiles:
 
 def _load(path: Path | None) -> tuple[Model, str]:
     if path is None:
-        from ..prognostics.models.fused import Fused
+        from ..prognostics.models.fused.model import Fused
 
         generic = Fused.generic()
         return generic, model_file.model_id(generic)

@@ -8,9 +8,9 @@ from bytewax.dataflow import Dataflow
 from bytewax.outputs import DynamicSink, StatelessSinkPartition
 from bytewax.testing import TestingSource, run_main
 
+from ..config.file import Config
 from ..messages.outputs import Output
 from ..operators.profiles import Profiles
-from .config import Config
 from .pipeline import analyse
 
 BATCH_SIZE = 64  # events: enough to share the FFT's overhead, few enough for long frames

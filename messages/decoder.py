@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from .assembly import Assemblies
 from .events import Command, Frame, Message, RunningSignal, Summary, Tick
 from .inputs import Inputs
-from .mapped import Signal
+from .mappings.assembly import Assemblies
+from .mappings.mapped import Signal
 from .outputs import Rejected
 from .payloads import USUAL_SHELVING_S
 from .reader import Read, Reader

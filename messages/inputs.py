@@ -6,8 +6,8 @@ from msgspec import Struct
 
 from .errors import SpallcastError
 from .limits import Limits
-from .mappings import PayloadMapping, Windowing
-from .places import topic_pattern
+from .mappings.places import topic_pattern
+from .mappings.settings import PayloadMapping, Windowing
 from .topics import check_filter, without_overlap
 
 _OUTGOING = ("status", "alert", "reply", "rejected", "service")

@@ -1,14 +1,14 @@
 """One message to what it holds, by the contract or by the config's mappings."""
 
-from . import mapped
-from .assembly import Assembler, Assemblies
 from .codec import parse_command, parse_measurement
 from .errors import SpallcastError
 from .events import Command, Frame, Message, Summary, Tick
 from .inputs import Inputs
-from .mapped import Signal
+from .mappings import mapped
+from .mappings.assembly import Assembler, Assemblies
+from .mappings.mapped import Signal
+from .mappings.places import Levels, topic_pattern
 from .outputs import Rejected
-from .places import Levels, topic_pattern
 from .refusals import refusal
 from .topics import decode_id
 

@@ -6,7 +6,7 @@ from functools import cache
 
 from ..monitor.settings import Profile, Settings
 from ..prognostics.model_file import model_id
-from ..prognostics.models.fused import Fused
+from ..prognostics.models.fused.model import Fused
 from ..vibration import Analysis
 
 

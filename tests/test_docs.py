@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from spallcast.flows.config import parse_config
+from spallcast.config.file import parse_config
 from spallcast.simulator import SyntheticBearing
 from support.brokers import wait_for
 from support.services import SPALLCAST

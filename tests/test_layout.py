@@ -14,8 +14,11 @@ MAY_IMPORT = {
     "monitor": {"messages", "prognostics"},
     "operators": PURE,
     "connectors": {"messages"},
-    "flows": PURE | {"operators", "connectors"},
-    "training": PURE | {"operators", "connectors", "flows"},
+    "config": PURE | {"connectors"},
+    "flows": PURE | {"operators", "connectors", "config"},
+    "storage": PURE | {"operators", "connectors", "config", "flows"},
+    "service": PURE | {"operators", "connectors", "config", "flows", "storage"},
+    "training": PURE | {"operators", "connectors", "config", "flows"},
     "simulator": {"messages", "vibration", "connectors"},
     "hmi": {"messages", "connectors"},
 }

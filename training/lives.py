@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
+from ..config.file import Config
 from ..connectors.recordings import Run
 from ..connectors.recordings.run import Events
-from ..flows.config import Config
 from ..messages.errors import SpallcastError
 from ..messages.events import Command, Frame, Measurement, Summary
 from ..messages.history import LifeRecord
@@ -22,7 +22,7 @@ from ..messages.outputs import Rejected
 from ..monitor import Bearing, Condition, Profile, Settings, condition, life_of, step
 from ..prognostics import Life, Reading
 from ..prognostics.interface import Ending, Vector
-from ..prognostics.models.fused import Fused
+from ..prognostics.models.fused.model import Fused
 from ..vibration import Analysis, measure
 from ..vibration.windows import Windows
 

@@ -14,7 +14,7 @@ import numpy as np
 from msgspec import Struct
 
 from ..messages.events import Frame, Stamp
-from ..messages.mappings import Windowing
+from ..messages.mappings.settings import Windowing
 from ..messages.outputs import Rejected
 
 USEFUL_SAMPLES = 256

@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from ..messages.events import Frame, Tick
 from ..messages.inputs import Inputs
-from ..messages.mappings import Windowing
+from ..messages.mappings.settings import Windowing
 from ..messages.outputs import Rejected
 from ..messages.snapshots import Snapshot, from_snapshot, to_snapshot
 from ..messages.topics import encode_id

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from spallcast.prognostics.models.gamma_em import Run, estimate
-from spallcast.prognostics.models.gamma_process import Process, contribution_ratios
+from spallcast.prognostics.models.gamma.em import Run, estimate
+from spallcast.prognostics.models.gamma.process import Process, contribution_ratios
 
 HOUR_S = 3600.0
 INTERVAL_S = 60 * HOUR_S

@@ -6,8 +6,8 @@ import numpy as np
 from msgspec import structs
 
 from spallcast.prognostics import FitSettings
-from spallcast.prognostics.models.hierarchical import Hierarchical
-from spallcast.prognostics.models.hierarchical_mcmc import sample_curve
+from spallcast.prognostics.models.hierarchical.mcmc import sample_curve
+from spallcast.prognostics.models.hierarchical.model import Hierarchical
 from spallcast.simulator import Sensor, SyntheticBearing
 from spallcast.training.lives import Case
 from spallcast.vibration import Analysis, measure

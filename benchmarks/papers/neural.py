@@ -4,7 +4,7 @@ import numpy as np
 
 from spallcast.prognostics import FitSettings, Life, Reading
 from spallcast.prognostics.models.lu_meeker import LuMeeker
-from spallcast.prognostics.models.neural import Neural, empirical_bayes
+from spallcast.prognostics.models.neural.model import Neural, empirical_bayes
 from spallcast.prognostics.models.weibull import Weibull
 from spallcast.simulator import GEOMETRY, Sensor, SyntheticBearing
 from spallcast.vibration import Analysis, AnalysisSettings, measure

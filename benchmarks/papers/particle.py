@@ -7,7 +7,7 @@ import numpy as np
 
 from spallcast.connectors.recordings import Hints, open_runs
 from spallcast.prognostics import FitSettings, Life, Reading
-from spallcast.prognostics.models.particle import Particle
+from spallcast.prognostics.models.particle.model import Particle
 from spallcast.vibration import Analysis, measure
 
 BEARINGS, SCORED = ("Bearing1_1", "Bearing1_3", "Bearing1_4"), "Bearing1_3"

@@ -6,7 +6,7 @@ import numpy as np
 
 from spallcast.prognostics import FitSettings, Life, Reading
 from spallcast.prognostics.models.exponential import Exponential
-from spallcast.prognostics.models.two_phase import TwoPhase
+from spallcast.prognostics.models.two_phase.model import TwoPhase
 
 SIGNAL, THRESHOLD, INTERVAL = "x.signal_g", 0.03, 4.0
 SETTINGS = FitSettings((SIGNAL,), THRESHOLD)

@@ -15,8 +15,8 @@ from pathlib import Path
 
 from spallcast.messages.events import Measurement
 from spallcast.prognostics import FitSettings
-from spallcast.prognostics.models.fused import Fused
-from spallcast.prognostics.models.particle import PARTICLES, Particle
+from spallcast.prognostics.models.fused.model import Fused
+from spallcast.prognostics.models.particle.model import PARTICLES, Particle
 from spallcast.prognostics.remaining_life import REPORTED
 from spallcast.simulator import SyntheticBearing
 from spallcast.training.lives import Case

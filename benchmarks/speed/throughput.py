@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spallcast.connectors.mqtt.spool import Spool
-from spallcast.flows.state_dir import StateDir
 from spallcast.messages.events import Message
+from spallcast.storage.state_dir import StateDir
 from tests.support.brokers import free_port
 from tests.support.fleet import send
 

@@ -1,1 +1,1 @@
-"""One module a forecasting method, and the numerics that only they use."""
+"""One module or folder a forecasting method, and the numerics that several share."""

@@ -13,8 +13,8 @@ from ..interface import Life, ModelError, Reading, State, Vector
 from ..remaining_life import PROBABILITIES, RemainingLife
 from ..selection import END_READINGS, FEWEST_READINGS, Threshold, log_levels
 from ..stored import Logarithm, Positive
-from .two_phase import change_index
-from .two_phase_lines import Line
+from .two_phase.lines import Line
+from .two_phase.model import change_index
 
 # Times ahead at which a crossing is evaluated, as multiples of the typical time to degrade.
 _AHEAD = np.append(0.0, np.geomspace(1e-4, 1e4, 320))

@@ -2,8 +2,8 @@ import json
 
 import pytest
 
+from spallcast.config.file import Config
 from spallcast.connectors.archive import ArchiveSettings, ArchiveSink
-from spallcast.flows.config import Config
 from spallcast.flows.profiles import profiles
 from spallcast.flows.replay import replay
 from spallcast.messages.codec import encode_measurement

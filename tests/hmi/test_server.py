@@ -11,10 +11,10 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 import spallcast.hmi
+from spallcast.config.file import parse_config
 from spallcast.connectors.archive import ArchiveSink
 from spallcast.connectors.http_settings import HttpSettings
 from spallcast.connectors.vitals import Vitals
-from spallcast.flows.config import parse_config
 from spallcast.hmi import serve
 from spallcast.messages.errors import SpallcastError
 from spallcast.messages.outputs import Diagnosis, Quantiles, Reply

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from spallcast.flows.config import parse_config
+from spallcast.config.file import parse_config
 from spallcast.messages.decoder import Decoder
 from spallcast.messages.events import Frame, Summary
 from spallcast.messages.outputs import Rejected, Status

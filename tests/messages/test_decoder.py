@@ -1,4 +1,4 @@
-from spallcast.flows.config import parse_config
+from spallcast.config.file import parse_config
 from spallcast.messages.decoder import Decoder
 from spallcast.messages.events import RunningSignal, Summary, Tick
 from spallcast.messages.outputs import Rejected, Status

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from spallcast.cli.check import read_samples
-from spallcast.flows.config import Config, load_config
+from spallcast.config.file import Config, load_config
 from spallcast.messages.codec import publication
 from spallcast.messages.decoder import Decoder
 from spallcast.messages.events import Frame, Message, Summary

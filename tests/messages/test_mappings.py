@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from spallcast.cli.check import read_samples
-from spallcast.flows.config import load_config
+from spallcast.config.file import load_config
 from spallcast.messages.events import Frame, Summary
 from spallcast.messages.outputs import Rejected, Status
 from support.traffic import START_S, message, packed, tracked, windowed

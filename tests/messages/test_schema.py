@@ -5,7 +5,7 @@ import pytest
 import yaml
 from jsonschema import ValidationError
 
-from spallcast.flows.config_schema import FOLDER, schema_files
+from spallcast.config.schema import FOLDER, schema_files
 from spallcast.messages.codec import publication
 from spallcast.messages.outputs import Rejected, Reply
 from support.outputs import alert, status

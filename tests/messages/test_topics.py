@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from spallcast.flows.config import parse_config
+from spallcast.config.file import parse_config
 from spallcast.messages.codec import publication
 from spallcast.messages.outputs import Rejected, Status
 from spallcast.messages.topics import decode_id, encode_id, matches, without_overlap

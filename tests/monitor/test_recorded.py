@@ -4,8 +4,8 @@ import json
 
 import pytest
 
+from spallcast.config.file import parse_config
 from spallcast.connectors.recordings import Hints, open_runs
-from spallcast.flows.config import parse_config
 from spallcast.flows.replay import replay
 from spallcast.messages.outputs import Status
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from spallcast.flows.config import load_config
+from spallcast.config.file import load_config
 from spallcast.messages.events import Frame
 from spallcast.messages.outputs import Rejected
 from spallcast.operators.gate import Gate

@@ -4,7 +4,7 @@ from functools import cache
 
 from msgspec.structs import replace
 
-from spallcast.flows.config import Config
+from spallcast.config.file import Config
 from spallcast.prognostics import FitSettings
 from spallcast.prognostics.registry import method
 from spallcast.simulator import synthetic_run

@@ -27,8 +27,8 @@ def recorded(data, tmp_path_factory):
 
 def _measure(data, folder):
     # Imported here, since every test session loads this module.
+    from spallcast.config.file import load_config
     from spallcast.connectors.recordings import open_runs
-    from spallcast.flows.config import load_config
     from spallcast.training.lives import read_cases
 
     rigs = {rig: sorted((data / rig).iterdir()) for rig in ("pronostia", "xjtu-sy", "ims")}

@@ -8,7 +8,7 @@ import numpy as np
 from bytewax.dataflow import Dataflow
 from bytewax.testing import TestingSink, TestingSource, run_main
 
-from spallcast.flows.config import Config, parse_config
+from spallcast.config.file import Config, parse_config
 from spallcast.flows.pipeline import analyse
 from spallcast.messages.events import Message, Tick
 from spallcast.operators import decode, window

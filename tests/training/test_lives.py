@@ -1,8 +1,8 @@
 import pytest
 from msgspec.structs import replace
 
+from spallcast.config.file import Config
 from spallcast.connectors.recordings import Run
-from spallcast.flows.config import Config
 from spallcast.messages.errors import SpallcastError
 from spallcast.messages.events import Command, Frame, Stamp, Summary
 from spallcast.simulator import synthetic_run

@@ -10,8 +10,8 @@ from spallcast.prognostics import FitSettings, ModelError, Reading
 from spallcast.prognostics.models.exponential import Exponential
 from spallcast.prognostics.models.exponential_paths import Population, degrading_paths
 from spallcast.prognostics.models.lu_meeker import LuMeeker
-from spallcast.prognostics.models.neural import Neural
-from spallcast.prognostics.models.two_phase import TwoPhase
+from spallcast.prognostics.models.neural.model import Neural
+from spallcast.prognostics.models.two_phase.model import TwoPhase
 from spallcast.prognostics.remaining_life import REPORTED
 from spallcast.prognostics.selection import Threshold
 from support.log_lives import RMS, life_of, state_after, wearing_life, wearing_lives

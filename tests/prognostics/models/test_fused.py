@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from spallcast.prognostics import FitSettings, Life, ModelError, Reading
-from spallcast.prognostics.models.fused import Fused
+from spallcast.prognostics.models.fused.model import Fused
 from support.fitted import forecasts
 
 HOUR_S = 3600.0

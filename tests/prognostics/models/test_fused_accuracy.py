@@ -10,7 +10,7 @@ from spallcast.messages.events import Measurement
 from spallcast.messages.outputs import LEVELS
 from spallcast.monitor import Settings
 from spallcast.prognostics import FitSettings
-from spallcast.prognostics.models.fused import Fused
+from spallcast.prognostics.models.fused.model import Fused
 from spallcast.simulator import SyntheticBearing
 from spallcast.simulator.plant import synthetic_plant
 from spallcast.training.lives import Case

@@ -5,9 +5,9 @@ import pytest
 from scipy import integrate, stats
 
 from spallcast.prognostics import PROBABILITIES
-from spallcast.prognostics.models.fused_fit import PRIOR, USUAL_LIMIT, Course, fit_law
-from spallcast.prognostics.models.fused_law import expected_headroom, terms
-from spallcast.prognostics.models.fused_trend import Signs
+from spallcast.prognostics.models.fused.fit import PRIOR, USUAL_LIMIT, Course, fit_law
+from spallcast.prognostics.models.fused.law import expected_headroom, terms
+from spallcast.prognostics.models.fused.trend import Signs
 
 
 def worn(level, rise=0.3, climb_s=50.0):

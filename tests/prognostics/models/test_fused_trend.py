@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from spallcast.prognostics import Reading
-from spallcast.prognostics.models import fused_trend as trend
+from spallcast.prognostics.models.fused import trend
 
 
 def followed(ages_s, relatives, chosen=()):

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 from spallcast.prognostics import FitSettings, Life, ModelError, Reading
-from spallcast.prognostics.models.gamma import Gamma
-from spallcast.prognostics.models.gamma_em import Batch, Run, smooth
-from spallcast.prognostics.models.gamma_process import DAMAGE, Process, step_chances
+from spallcast.prognostics.models.gamma.em import Batch, Run, smooth
+from spallcast.prognostics.models.gamma.model import Gamma
+from spallcast.prognostics.models.gamma.process import DAMAGE, Process, step_chances
 from spallcast.prognostics.remaining_life import REPORTED
 from support.log_lives import state_after
 

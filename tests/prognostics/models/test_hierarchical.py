@@ -9,10 +9,10 @@ import pytest
 from scipy import stats
 
 from spallcast.prognostics import FitSettings, Life, ModelError, Reading
-from spallcast.prognostics.models.hierarchical import Hierarchical
-from spallcast.prognostics.models.hierarchical_curve import LOG_FACTORS, Curve, Stage
-from spallcast.prognostics.models.hierarchical_forest import Forest, grow
-from spallcast.prognostics.models.hierarchical_mcmc import sample_curve
+from spallcast.prognostics.models.hierarchical.curve import LOG_FACTORS, Curve, Stage
+from spallcast.prognostics.models.hierarchical.forest import Forest, grow
+from spallcast.prognostics.models.hierarchical.mcmc import sample_curve
+from spallcast.prognostics.models.hierarchical.model import Hierarchical
 from spallcast.prognostics.remaining_life import PROBABILITIES
 from support.log_lives import state_after
 

@@ -8,8 +8,8 @@ from scipy import stats
 from benchmarks.papers import neural as paper
 from spallcast.prognostics import PROBABILITIES, FitSettings, Life, Reading
 from spallcast.prognostics.models.lu_meeker import LuMeeker
-from spallcast.prognostics.models.neural import Neural, PastBearing, empirical_bayes
-from spallcast.prognostics.models.neural_networks import HIDDEN, Committee, Network
+from spallcast.prognostics.models.neural.model import Neural, PastBearing, empirical_bayes
+from spallcast.prognostics.models.neural.networks import HIDDEN, Committee, Network
 from spallcast.prognostics.models.weibull import Weibull
 from spallcast.prognostics.selection import Threshold
 from support.log_lives import RMS, life_of, state_after, wearing_life, wearing_lives

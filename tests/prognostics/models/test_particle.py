@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from spallcast.prognostics import FitSettings, ModelError, Reading
-from spallcast.prognostics.models.particle import PARTICLES, Particle
-from spallcast.prognostics.models.particle_rates import CELLS, RateMap
+from spallcast.prognostics.models.particle.model import PARTICLES, Particle
+from spallcast.prognostics.models.particle.rates import CELLS, RateMap
 from spallcast.prognostics.remaining_life import REPORTED
 from spallcast.prognostics.selection import Threshold
 from support.log_lives import RMS, life_of, state_after, wearing_life, wearing_lives

@@ -10,14 +10,14 @@ from scipy.special import softmax
 
 from benchmarks.papers import two_phase as paper
 from spallcast.prognostics import FitSettings, ModelError, Reading
-from spallcast.prognostics.models import two_phase
-from spallcast.prognostics.models.two_phase import CHANGE_S, ChangeLaw, TwoPhase
-from spallcast.prognostics.models.two_phase_lines import (
+from spallcast.prognostics.models.two_phase import model as two_phase
+from spallcast.prognostics.models.two_phase.lines import (
     Line,
     LinePrior,
     first_of_phase_two,
     observe,
 )
+from spallcast.prognostics.models.two_phase.model import CHANGE_S, ChangeLaw, TwoPhase
 from spallcast.prognostics.remaining_life import REPORTED
 from spallcast.prognostics.selection import Threshold
 from spallcast.training.evaluation import evaluate

@@ -1,0 +1,1 @@
+"""Other people's payloads, read by the config's `mappings`."""

@@ -1,0 +1,215 @@
+"""Measurements that arrive in several messages: numbered chunks, or one value a topic.
+
+The messages wait as they came, so the state is plain data and a chunk may be cut anywhere.
+"""
+
+import json
+from zlib import crc32
+
+from msgspec import Struct
+
+from ..events import Message, Tick
+from ..inputs import Inputs
+from ..outputs import Rejected
+from ..refusals import refusal
+from . import chunking, layouts, mapped
+from .chunking import CLOSING, Waiting
+from .mapped import Mapped
+from .places import Levels, Scope, levels_in, topic_pattern
+from .settings import Chunks, PayloadMapping
+
+Assembled = Mapped | Rejected
+
+_OVERHEAD_BYTES = 500  # what a waiting message takes beside its topic and payload
+_WAITING_MESSAGES = 4  # all that waits may take as much as this many of the largest message
+_REMEMBERED_PARTS = 20_000  # of finished waveforms, to know a chunk that comes again
+
+
+class Assemblies(Struct):
+    waiting: dict[str, Waiting] = {}  # the longest idle first
+    finished: dict[str, list[int]] = {}  # each part's checksum, the oldest waveform first
+
+
+class Assembler:
+    def __init__(self, inputs: Inputs, state: Assemblies) -> None:
+        self._inputs = inputs
+        self._waiting, self._finished = state.waiting, state.finished
+        topics = dict(enumerate(mapping.topic for mapping in inputs.mappings))
+        for key, waiting in list(self._waiting.items()):
+            if topics.get(waiting.mapping) != waiting.topic or not self._wait_s(waiting):
+                del self._waiting[key]
+        self._size_bytes = sum(waiting.size_bytes for waiting in self._waiting.values())
+        self._remembered = sum(map(len, self._finished.values()))
+
+    def add(self, index: int, levels: Levels, message: Message) -> list[Assembled]:
+        """Take a message on one of the topics of the mapping at `index`."""
+        mapping = self._inputs.mappings[index]
+        if mapping.chunks:
+            return self._add_chunk(index, mapping.chunks, levels, message)
+        tag = self._tag(mapping, levels)
+        if tag not in mapping.first_keys() or not mapped.scopes(
+            mapping, levels, message.payload, self._inputs
+        ):
+            return []
+        varying = levels_in(mapping.gather.key) if mapping.gather else set()
+        key = json.dumps([index, [at for name, at in levels.items() if name not in varying]])
+        outputs: list[Assembled] = []
+        if earlier := key in self._waiting and self._waiting[key].parts.get(tag):
+            if earlier.payload == message.payload and (message.duplicate or message.retained):
+                return []
+            outputs += self._close(key)
+        waiting = self._keep(key, index, tag, message)
+        if len(waiting.parts) == len(mapping.first_keys()):
+            outputs += self._close(key)
+        return outputs + self._make_room(key)
+
+    def expire(self, tick: Tick) -> list[Assembled]:
+        """Close what has waited long enough."""
+        overdue = [
+            key
+            for key, waiting in self._waiting.items()
+            if tick.arrived_s - max(_latest(waiting).arrived_s, tick.listening_since_s)
+            >= self._wait_s(waiting)
+        ]
+        return [output for key in overdue for output in self._close(key)]
+
+    def _add_chunk(
+        self, index: int, chunks: Chunks, levels: Levels, message: Message
+    ) -> list[Assembled]:
+        mapping = self._inputs.mappings[index]
+        closing = chunking.is_closing(mapping, chunks, levels, message, self._inputs)
+        if not (scopes := self._scopes(mapping, closing, levels, message)):
+            return []
+        scope = scopes[0]
+        name = CLOSING if closing else str(mapped.whole_number(scope, chunks.number, "number"))
+        count = None
+        if chunks.count and (
+            scope.find(chunks.count) is not None or closing == bool(chunks.closing_topic)
+        ):
+            count = mapped.whole_number(scope, chunks.count, "count")
+        last = not closing and chunks.last and mapped.is_on(scope.find(chunks.last) or False)
+        key = json.dumps([index, *chunking.identity(mapping, chunks, scope)])
+        repeat = _checksum(message) in self._finished.get(key, ())
+        outputs: list[Assembled] = []
+        if waiting := self._waiting.get(key):
+            earlier = waiting.parts.get(name)
+            if earlier and earlier.payload == message.payload:
+                return []
+            if repeat and waiting.fresh and (earlier or message.duplicate):
+                return []
+            # Either the next waveform has begun, or all that waits is stray repeats.
+            if earlier or not (repeat or waiting.fresh or closing):
+                outputs += self._close(key)
+        waiting = self._keep(key, index, name, message)
+        waiting.fresh |= not repeat
+        waiting.count = count or waiting.count
+        waiting.highest = int(name) if last else waiting.highest
+        # Where nothing says how many there are, only the closing message or the wait ends it.
+        expected = waiting.count or waiting.highest
+        ripe = closing if expected is None else 0 <= len(waiting.parts) - expected <= 2
+        if ripe and not chunking.missing(waiting, chunks):
+            outputs += self._close(key)
+        return outputs + self._make_room(key)
+
+    def _keep(self, key: str, index: int, name: str, message: Message) -> Waiting:
+        waiting = self._waiting.pop(key, None) or Waiting(index, self._inputs.mappings[index].topic)
+        self._waiting[key] = waiting
+        size_bytes = len(message.payload) + len(message.topic) + len(key) + _OVERHEAD_BYTES
+        waiting.parts[name] = message
+        waiting.size_bytes += size_bytes
+        self._size_bytes += size_bytes
+        return waiting
+
+    def _take(self, key: str) -> Waiting:
+        waiting = self._waiting.pop(key)
+        self._size_bytes -= waiting.size_bytes
+        return waiting
+
+    def _make_room(self, key: str) -> list[Assembled]:
+        limits = self._inputs.limits
+        refused: list[Assembled] = []
+        if key in self._waiting and self._waiting[key].size_bytes > limits.message_bytes:
+            error = limits.refusal("message_bytes", "too many bytes in one measurement's parts")
+            refused.append(Rejected(_latest(self._take(key)).topic, str(error)))
+        while self._size_bytes > _WAITING_MESSAGES * limits.message_bytes:
+            topic = _latest(self._take(next(iter(self._waiting)))).topic
+            refused.append(Rejected(topic, "too many measurements are waiting for their parts"))
+        return refused
+
+    def _close(self, key: str) -> list[Assembled]:
+        waiting = self._take(key)
+        mapping = self._inputs.mappings[waiting.mapping]
+        try:
+            if mapping.chunks is None:
+                return [*self._gathered(mapping, waiting)]
+            if fault := chunking.missing(waiting, mapping.chunks):
+                return [Rejected(_latest(waiting).topic, fault)] if waiting.fresh else []
+            self._remember(key, waiting)
+            return [*self._joined(mapping, mapping.chunks, waiting)]
+        except Exception as error:
+            return [refusal(_latest(waiting).topic, error)]
+
+    def _remember(self, key: str, waiting: Waiting) -> None:
+        self._remembered += len(waiting.parts) - len(self._finished.pop(key, ()))
+        self._finished[key] = [_checksum(part) for part in waiting.parts.values()]
+        while self._remembered > _REMEMBERED_PARTS:
+            self._remembered -= len(self._finished.pop(next(iter(self._finished))))
+
+    def _joined(self, mapping: PayloadMapping, chunks: Chunks, waiting: Waiting) -> list[Mapped]:
+        names = [
+            str(number)
+            for number in sorted(chunking.numbers_of(waiting), reverse=chunks.order == "down")
+        ]
+        scopes: list[Scope] = []
+        for name in [*names, CLOSING] if chunks.closing_topic else names:
+            part = waiting.parts[name]
+            levels = topic_pattern(mapping.topics[name == CLOSING]).levels(part.topic) or {}
+            scopes += self._scopes(mapping, name == CLOSING, levels, part)
+        facts = Scope(
+            {name: at for scope in reversed(scopes) for name, at in scope.levels.items()},
+            [document for scope in scopes for document in scope.documents],
+        )
+        flagged = any(part.retained or part.duplicate for part in waiting.parts.values())
+        message = _standing_for(waiting, redelivered=flagged and not waiting.fresh)
+        return mapped.read(mapping, facts, scopes[: len(names)], message, self._inputs)
+
+    def _gathered(self, mapping: PayloadMapping, waiting: Waiting) -> list[Mapped]:
+        documents = {
+            tag: layouts.document(
+                part.payload, mapping, self._inputs.limits, raw=mapping.raw_binary
+            )
+            for tag, part in waiting.parts.items()
+        }
+        again = all(part.retained or part.duplicate for part in waiting.parts.values())
+        message = _standing_for(waiting, redelivered=again)
+        scope = Scope(topic_pattern(mapping.topic).levels(message.topic) or {}, [documents])
+        return mapped.read(mapping, scope, [scope], message, self._inputs)
+
+    def _scopes(
+        self, mapping: PayloadMapping, closing: bool, levels: Levels, message: Message
+    ) -> list[Scope]:
+        if not closing:
+            return mapped.scopes(mapping, levels, message.payload, self._inputs)
+        payload = message.payload or b"{}"  # it may do no more than mark the end
+        return [Scope(levels, [layouts.document(payload, mapping, self._inputs.limits, raw=False)])]
+
+    def _tag(self, mapping: PayloadMapping, levels: Levels) -> str:
+        return Scope(levels, ()).text(mapping.gather.key, "gather") if mapping.gather else ""
+
+    def _wait_s(self, waiting: Waiting) -> float:
+        mapping = self._inputs.mappings[waiting.mapping]
+        parts = mapping.chunks or mapping.gather
+        return parts.wait_s if parts else 0.0
+
+
+def _latest(waiting: Waiting) -> Message:
+    return next(reversed(waiting.parts.values()))
+
+
+def _standing_for(waiting: Waiting, *, redelivered: bool) -> Message:
+    latest = _latest(waiting)
+    return Message(latest.topic, b"", latest.arrived_s, duplicate=redelivered)
+
+
+def _checksum(message: Message) -> int:
+    return crc32(message.payload, crc32(message.topic.encode(errors="replace")))

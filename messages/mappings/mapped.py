@@ -1,0 +1,256 @@
+"""Frames, summaries and signals from what a payload mapping finds."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from msgspec import Struct
+
+from .. import samples
+from ..errors import SpallcastError
+from ..events import Frame, Message, Stamp, Summary
+from ..inputs import Inputs
+from ..limits import check_name
+from ..quoting import shown
+from ..times import instant, parse_time
+from ..units import Quantity, factor, parse_number, quantity_of
+from . import layouts
+from .places import Delimited, Levels, Scope, as_text
+from .settings import QUANTITIES, Clock, Number, PayloadMapping, Switch
+
+_ON = {"true", "on", "yes", "run", "running", "start", "started"}
+_OFF = {"false", "off", "no", "stop", "stopped", "idle"}
+_NO_VALUE = {"", "null", "nan", "none"}
+
+
+class Signal(Struct, frozen=True):
+    """A machine's speed or running state, for the bearing of that id and all those under it."""
+
+    time_s: float
+    rpm: float | None
+    running: bool | None
+
+
+Mapped = tuple[str, Frame | Summary | Signal]
+
+
+def scopes(mapping: PayloadMapping, levels: Levels, payload: bytes, inputs: Inputs) -> list[Scope]:
+    """The records in a message that are this mapping's business: as a rule, the message itself."""
+    if mapping.raw_binary and not payload:
+        raise SpallcastError("the payload is empty")
+    document = layouts.document(payload, mapping, inputs.limits, raw=mapping.raw_binary)
+    found = [Scope(levels, [document])]
+    if mapping.each:
+        records = found[0].need(mapping.each, "each")
+        if not isinstance(records, list | dict):
+            raise SpallcastError(f"{mapping.each} is {shown(records)}, where `each` needs records")
+        inputs.limits.check("bearings", len(records), "records in the message")
+        keyed = records.items() if isinstance(records, dict) else enumerate(records)
+        found = [Scope({"key": str(key), **levels}, [record, document]) for key, record in keyed]
+    return [
+        scope
+        for scope in (layouts.with_fields(one, mapping) for one in found)
+        if all(_equals(scope.find(place), value) for place, value in mapping.when.items())
+    ]
+
+
+def read(
+    mapping: PayloadMapping, facts: Scope, parts: Sequence[Scope], message: Message, inputs: Inputs
+) -> list[Mapped]:
+    """What a record holds, by bearing. A waveform's samples are those of its `parts`, in order."""
+    rpm = _optional(facts, mapping.rpm, "speed")
+    rpm = None if rpm is None else abs(rpm)
+    running = _running(facts, mapping.running)
+    source = mapping.source_name
+    if mapping.channels:
+        rows, to_g, range_g = _waveform(mapping, facts, parts)
+        whole = samples.stack(rows, to_g, inputs.limits)
+        rate_hz = _rate_hz(mapping, facts)
+        stamp = _stamp(mapping, facts, message, inputs, (whole.shape[1] - 1) / rate_hz)
+        names = list(rows)
+        frames: list[Mapped] = []
+        for bearing, channels in _owners(mapping, facts, names, inputs):
+            if missing := set(channels.values()) - set(names):
+                raise SpallcastError(f"the message has no channel {shown(min(missing))}")
+            own = whole[[names.index(name) for name in channels.values()]]
+            frames.append(
+                (bearing, Frame(stamp, rate_hz, (*channels,), own, rpm, running, source, range_g))
+            )
+        return frames
+    stamp = _stamp(mapping, facts, message, inputs, 0.0)
+    if mapping.indicators:
+        by_channel = _indicators(mapping, facts, inputs)
+        summaries: list[Mapped] = []
+        for bearing, channels in _owners(mapping, facts, list(by_channel), inputs):
+            indicators = {
+                f"{own}.{name}": value
+                for own, sensors in channels.items()
+                for name, value in by_channel.get(sensors, {}).items()
+            }
+            if indicators:
+                summaries.append((bearing, Summary(stamp, indicators, rpm, running, source)))
+        return summaries
+    if rpm is None and running is None:
+        places = " or ".join(part.at for part in (mapping.rpm, mapping.running) if part)
+        raise SpallcastError(f"the payload has no value at {places}")
+    signal = Signal(stamp.time_s, rpm, running)
+    ((machine, _),) = _owners(mapping, facts, [], inputs)
+    return [(machine.removesuffix("/#").removesuffix("/+"), signal)]
+
+
+def whole_number(scope: Scope, place: str, key: str) -> int:
+    number = _convert(scope.need(place, key), scope, Number(at=place), "number")
+    if not number.is_integer() or not 0 <= number < 2**63:
+        raise SpallcastError(f"{place}, the mapping's `{key}`, is {number:g}: no count")
+    return int(number)
+
+
+def is_on(value: Any, above: float = 0.0) -> bool:
+    """A flag as PLCs write it: true, ON or running, or a number above a level."""
+    word = as_text(value, "a flag").strip().lower()
+    if word in _ON or word in _OFF:
+        return word in _ON
+    try:
+        return parse_number(word) > above
+    except SpallcastError:
+        raise SpallcastError(
+            f"{shown(word)} is neither on nor off: give the word for running as `equals`"
+        ) from None
+
+
+def _equals(found: Any, wanted: str) -> bool:
+    if not isinstance(found, str | int | float | Delimited):
+        return False
+    return as_text(found, "").lower() == wanted.lower()
+
+
+def _owners(
+    mapping: PayloadMapping, scope: Scope, channels: list[str], inputs: Inputs
+) -> Iterator[tuple[str, dict[str, str]]]:
+    owners = mapping.bearings or {mapping.bearing or "": {name: name for name in channels}}
+    for place, own in owners.items():
+        bearing = scope.text(place, "bearing")
+        inputs.limits.check_id(bearing)
+        yield bearing, own
+
+
+def _convert(found: Any, scope: Scope, number: Number, quantity: Quantity) -> float:
+    if isinstance(found, SpallcastError):
+        raise found
+    unit = number.unit and scope.text(number.unit, "unit")
+    value = found.value() if isinstance(found, Delimited) else found
+    try:
+        if number.codes and (value := number.codes.get(as_text(found, "it"))) is None:
+            raise SpallcastError(f"{shown(as_text(found, 'it'))} is none of the mapping's `codes`")
+        if number.scale != 1 or number.offset:
+            value = parse_number(value, quantity) * number.scale + number.offset
+        return parse_number(value, quantity, unit)
+    except SpallcastError as error:
+        raise SpallcastError(f"{number.at}: {error}") from None
+
+
+def _optional(scope: Scope, number: Number | None, quantity: Quantity) -> float | None:
+    """A value that a message may leave out, which is then no news."""
+    if number is None or (found := scope.find(number.at)) is None:
+        return None
+    if isinstance(found, str | float | Delimited) and as_text(found, "").lower() in _NO_VALUE:
+        return None
+    return _convert(found, scope, number, quantity)
+
+
+def _required(mapping: PayloadMapping, scope: Scope, key: str) -> float | None:
+    """A value that must be there if the mapping names its place."""
+    number: Number | None = getattr(mapping, key)
+    if number is None:
+        return None
+    return _convert(scope.need(number.at, key), scope, number, QUANTITIES[key])
+
+
+def _running(scope: Scope, switch: Switch | None) -> bool | None:
+    if switch is None or (found := scope.find(switch.at)) is None:
+        return None
+    return is_on(found, switch.above) if switch.equals is None else _equals(found, switch.equals)
+
+
+def _rate_hz(mapping: PayloadMapping, scope: Scope) -> float:
+    if interval_s := _required(mapping, scope, "sample_interval"):
+        # Undo the division's rounding, since the rate is part of a baseline's name.
+        return samples.checked_rate(float(f"{1 / interval_s:.12g}"))
+    return samples.checked_rate(_required(mapping, scope, "sample_rate_hz") or 0.0)
+
+
+def _waveform(
+    mapping: PayloadMapping, facts: Scope, parts: Sequence[Scope]
+) -> tuple[dict[str, layouts.Values], float, float | None]:
+    """The channels, the factor that takes them to g, and the sensor's range."""
+    names = [facts.text(name, "channels") for name in mapping.channels]
+    if isinstance(mapping.channels, dict):
+        rows: dict[str, layouts.Values] = {}
+        for name, place in zip(names, mapping.channels.values(), strict=True):
+            rows |= layouts.share_out(layouts.values_at(place, parts, mapping), [name], True)
+    else:
+        values = layouts.values_at(mapping.data, parts, mapping)
+        rows = layouts.share_out(values, names, mapping.interleaved)
+    range_g = _required(mapping, facts, "range_g")
+    scale = _required(mapping, facts, "scale")
+    if range_g is not None and mapping.full_scale:
+        scale = range_g / mapping.full_scale
+    sensitivity = _required(mapping, facts, "sensitivity")
+    if 0 in (scale, sensitivity) or (range_g is not None and range_g <= 0):
+        raise SpallcastError("the sensor's scale, sensitivity or range is zero, or less")
+    if sensitivity:
+        scale = (scale or 1.0) / sensitivity
+    zero = _required(mapping, facts, "zero")
+    if scale or zero:
+        with np.errstate(all="ignore"):  # `stack` refuses what overflows
+            rows = {
+                name: np.subtract(row, zero or 0.0, dtype=np.float64) * (scale or 1.0)
+                for name, row in rows.items()
+            }
+    return rows, factor(facts.text(mapping.unit or "g", "unit"), "acceleration"), range_g
+
+
+def _indicators(
+    mapping: PayloadMapping, scope: Scope, inputs: Inputs
+) -> dict[str, dict[str, float]]:
+    inputs.limits.check("indicators", len(mapping.indicators), "indicators")
+    by_channel: dict[str, dict[str, float]] = {}
+    for template, number in mapping.indicators.items():
+        channel, _, name = scope.text(template, "indicators").partition(".")
+        check_name(channel, "a channel")
+        check_name(name, "an indicator")
+        if (value := _optional(scope, number, quantity_of(name))) is not None:
+            by_channel.setdefault(channel, {})[name] = value
+    if not by_channel:
+        place = next(iter(mapping.indicators.values())).at
+        scope.need(place, "indicators")
+        raise SpallcastError(f"the payload has no value at {place}, nor for another indicator")
+    return by_channel
+
+
+def _stamp(
+    mapping: PayloadMapping, scope: Scope, message: Message, inputs: Inputs, span_s: float
+) -> Stamp:
+    time_s = message.arrived_s
+    if clock := mapping.time:
+        time_s = _time_s(clock, scope, message.arrived_s, inputs)
+        time_s -= span_s if clock.of == "last_sample" else 0.0
+    seq = None if mapping.seq is None else whole_number(scope, mapping.seq, "seq")
+    redelivered = message.retained or message.duplicate
+    return Stamp(round(time_s, 6), clock is not None, seq, message.arrived_s, redelivered)
+
+
+def _time_s(clock: Clock, scope: Scope, arrived_s: float, inputs: Inputs) -> float:
+    found = scope.need(clock.at, "time")
+    if isinstance(found, Delimited):
+        found = found.value()
+    if clock.unit:
+        found = parse_number(found, "interval", clock.unit)
+    if clock.format is None:
+        return parse_time(found, inputs.zone, arrived_s)
+    try:
+        moment = datetime.strptime(as_text(found, clock.at)[:200], clock.format)
+        return instant(moment, inputs.zone, arrived_s)
+    except (ValueError, OverflowError):
+        raise SpallcastError(f"the time {shown(found)} is not like {clock.format}") from None

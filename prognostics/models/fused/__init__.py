@@ -1,0 +1,5 @@
+"""The method `fused`. Its equations open `model.py`."""
+
+from .model import Fused
+
+__all__ = ["Fused"]

@@ -1,0 +1,5 @@
+"""The method `gamma`. Its equations open `model.py`."""
+
+from .model import Gamma
+
+__all__ = ["Gamma"]

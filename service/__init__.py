@@ -1,0 +1,1 @@
+"""The running service: its process, its shards and its watchdog."""

@@ -1,0 +1,79 @@
+"""Which process hears which topics."""
+
+from dataclasses import dataclass
+from itertools import combinations, product
+
+from ..config.file import Config
+from ..connectors.mqtt.settings import Shard
+from ..messages.errors import SpallcastError
+from ..messages.topics import check_filter, without_overlap
+
+MAIN = "main"  # the one shard of a config that lists none
+
+# Bytewax sends a key to the worker numbered its hash modulo their count. The hash of the k-th key
+# here is k modulo every count up to 16, so `decode` runs in the process that reads its shard.
+# Any other key is as correct, but raw messages would cross to other processes, and unevenly.
+SEATS = (
+    *("rkmtf", "acvna", "nzjyg", "evpnc", "vmydc", "ffslc", "brybc", "bcwac"),
+    *("cclwa", "xfuga", "nmvta", "olryb", "nytha", "deqhf", "gmnnd", "pvtki"),
+)
+
+
+@dataclass(frozen=True)
+class PlacedShard:
+    """A shard with its topic filters, the key of its messages, and the process that reads it."""
+
+    name: str
+    filters: tuple[str, ...]
+    key: str
+    process: int
+
+
+def processes_of(config: Config) -> int:
+    return max(len(config.cluster.addresses), 1)
+
+
+def shards_of(config: Config) -> list[PlacedShard]:
+    """The config's shards, or a `SpallcastError` if they overlap or leave a mapping unheard."""
+    wanted = config.inputs.filters()
+    if not config.cluster.shards:
+        return [PlacedShard(MAIN, tuple(wanted), SEATS[0], 0)]
+    shards = [
+        PlacedShard(
+            name,
+            _filters(name, shard, config.prefix, wanted),
+            SEATS[place] if place < len(SEATS) else f"shard {name}",
+            place % processes_of(config),
+        )
+        for place, (name, shard) in enumerate(config.cluster.shards.items())
+    ]
+    for one, other in combinations(shards, 2):
+        for left, right in product(one.filters, other.filters):
+            if _overlap(left, right):
+                raise SpallcastError(
+                    f"the shards {one.name} and {other.name} overlap ({left} and {right}): "
+                    "give each topic to one shard, so that a bearing's order is kept"
+                )
+    for topics in wanted:
+        if not any(_overlap(topics, heard) for shard in shards for heard in shard.filters):
+            raise SpallcastError(f"no shard hears {topics}: add it to a shard's `topics`")
+    return shards
+
+
+def _filters(name: str, shard: Shard, prefix: str, wanted: list[str]) -> tuple[str, ...]:
+    try:
+        if not shard.bearings:
+            raise SpallcastError("say which ids it holds, like `bearings: [line1/#]`")
+        for pattern in (*shard.bearings, *shard.topics):
+            check_filter(pattern)
+        for topics in shard.topics:
+            if not any(_overlap(topics, mapped) for mapped in wanted):
+                raise SpallcastError(f"no mapping reads {topics}: add one, or take the filter out")
+    except SpallcastError as error:
+        raise SpallcastError(f"cluster.shards.{name}: {error}") from None
+    own = (f"{prefix}/{kind}/{ids}" for ids in shard.bearings for kind in ("frames", "command"))
+    return (*own, *shard.topics)
+
+
+def _overlap(one: str, other: str) -> bool:
+    return len(without_overlap([one, other])) == 1

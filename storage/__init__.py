@@ -1,0 +1,1 @@
+"""What the service keeps in `state_dir`, and moving it between boxes."""

@@ -1,0 +1,115 @@
+"""Bearings' state as JSON, to move them between boxes or to keep as a backup."""
+
+import logging
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import msgspec
+
+from ..connectors.mqtt.spool import spool_end
+from ..flows.last_status import dump_status, load_status
+from ..messages.errors import SpallcastError
+from ..messages.outputs import Status
+from ..messages.topics import check_filter, matches
+from ..monitor import dump, load
+from .recovery import Snapshot
+from .state_dir import SPOOL_STEP, STATUS_STEP, TRACK_STEP, StateDir
+
+_log = logging.getLogger("spallcast")
+
+EXPORT_VERSION = 1
+_FORMAT = "spallcast-state"
+
+
+class _Head(msgspec.Struct):
+    format: str
+    version: int
+
+
+class _Moved(msgspec.Struct):
+    state: dict[str, Any]
+    status: Status | None = None
+
+
+class _Export(_Head):
+    bearings: dict[str, _Moved]
+
+
+def export_bearings(state_dir: StateDir, filters: Sequence[str] = ()) -> tuple[bytes, int]:
+    """The bearings of the last snapshot, and their count. The service may be running."""
+    chosen = _chooser(filters)
+    if not state_dir.store.folder.exists():
+        raise SpallcastError(
+            f"{state_dir.path} holds no state: check the config's `state_dir`. "
+            "A cluster keeps its state with its first process"
+        )
+    states, statuses, spooled = {}, {}, 0
+    for step_id, key, state in state_dir.snapshots():
+        if step_id == TRACK_STEP and chosen(key):
+            states[key] = state
+        elif step_id == STATUS_STEP and chosen(key):
+            statuses[key] = load_status(state)
+        elif step_id == SPOOL_STEP:
+            spooled += max(spool_end(state_dir.shard(key) / "spool") - state["offset"], 0)
+    if filters and not states:
+        raise SpallcastError(f"no bearing in {state_dir.path} matches {', '.join(filters)}")
+    if spooled:
+        _log.warning(
+            "this is the last snapshot, and %d bytes were spooled after it. To export everything, "
+            "let the service catch up and stop it while it is connected",
+            spooled,
+        )
+    bearings = {key: _Moved(state, statuses.get(key)) for key, state in states.items()}
+    return msgspec.json.encode(_Export(_FORMAT, EXPORT_VERSION, bearings)) + b"\n", len(bearings)
+
+
+def import_bearings(
+    state_dir: StateDir, text: bytes, filters: Sequence[str] = (), *, replace: bool = False
+) -> int:
+    """Add all of the chosen bearings or none, and return their count. No service may be running."""
+    chosen = _chooser(filters)
+    moved = {key: one for key, one in _read(text).bearings.items() if chosen(key)}
+    if filters and not moved:
+        raise SpallcastError(f"no bearing in the export matches {', '.join(filters)}")
+    snapshots = [snapshot for key, one in moved.items() for snapshot in _snapshots(key, one)]
+    with state_dir.locked(None):
+        state_dir.ensure_store()
+        here = {key for step_id, key, _ in state_dir.snapshots() if step_id == TRACK_STEP}
+        if (both := sorted(here & moved.keys())) and not replace:
+            raise SpallcastError(
+                f"{state_dir.path} already holds {len(both)} of these bearings, such as "
+                f"{both[0]!r}: choose others with --bearing, or overwrite them with --replace"
+            )
+        state_dir.store.rewrite(snapshots)
+    return len(moved)
+
+
+def _chooser(filters: Sequence[str]) -> Callable[[str], bool]:
+    for wanted in filters:
+        check_filter(wanted)
+    return lambda bearing: not filters or any(matches(wanted, bearing) for wanted in filters)
+
+
+def _read(text: bytes) -> _Export:
+    try:
+        head = msgspec.json.decode(text, type=_Head)
+        if head.format != _FORMAT:
+            raise ValueError("its `format` is another")
+        if head.version > EXPORT_VERSION:
+            raise SpallcastError("this export was written by a newer spallcast: upgrade spallcast")
+        return msgspec.json.decode(text, type=_Export)
+    except (msgspec.DecodeError, ValueError, RecursionError) as error:
+        raise SpallcastError(
+            f"this is not a whole export ({error}): write one with `spallcast state export`"
+        ) from None
+
+
+def _snapshots(key: str, moved: _Moved) -> list[Snapshot]:
+    try:
+        bearing = load(moved.state)
+        if bearing.id != key or (moved.status and moved.status.bearing != key):
+            raise SpallcastError("it holds the state of another id, and an import cannot rename")
+    except SpallcastError as error:
+        raise SpallcastError(f"cannot import {key!r}: {error}") from None
+    status = dump_status(moved.status) if moved.status else None
+    return [(TRACK_STEP, key, dump(bearing)), (STATUS_STEP, key, status)]

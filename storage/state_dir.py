@@ -1,0 +1,127 @@
+"""The folder that holds all that the service has learned."""
+
+import os
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..connectors.durable import lock, make_folder
+from ..connectors.mqtt.sink import process_part, read_unsent, unsent
+from ..connectors.mqtt.source import check_position
+from ..flows.gaps import check_counters
+from ..flows.last_status import load_status
+from ..messages.errors import SpallcastError
+from ..monitor import load
+from ..operators.decode import check_state as check_decode
+from ..operators.window import check_state as check_window
+from .recovery import Snapshot, Store
+
+SPOOL_STEP = "spallcast.spool"
+TRACK_STEP = "spallcast.track.bearing"
+STATUS_STEP = "spallcast.last_status.keep"
+PUBLISH_STEP = "spallcast.publish"
+
+_CHECKS: dict[str, Callable[[Any], object]] = {  # by the step's id in the live flow
+    "spool": check_position,
+    "decode": check_decode,
+    "gaps": check_counters,
+    "window": check_window,
+    "track": load,
+    "last_status": load_status,
+    "publish": read_unsent,
+}
+_SMALLEST_SNAPSHOT = 8 << 20  # also room for the archive's writes, and for a fleet that is new
+
+
+class StateDir:
+    """`recovery/`, `shards/<name>/`, the archive and the locks."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+        self.store = Store(self.path)
+        self.archive = self.path / "archive.sqlite"
+
+    def shard(self, name: str) -> Path:
+        return self.path / "shards" / name
+
+    @contextmanager
+    def locked(self, process: int | None) -> Iterator[None]:
+        """Keep others out: all of them, or with `process`, all but the rest of our cluster."""
+        busy = (
+            f"another spallcast is running on {self.path}: "
+            "stop it first, or give this one a `state_dir` of its own"
+        )
+        with ExitStack() as locks:
+            try:
+                make_folder(self.path)
+                locks.enter_context(lock(self.path / "lock", busy, shared=process is not None))
+                if process is not None:
+                    locks.enter_context(lock(self.path / f"lock.{process}", busy))
+            except OSError as error:
+                raise SpallcastError(
+                    f"cannot use {self.path} as `state_dir` ({error.strerror}): "
+                    "name a folder that this user may write to"
+                ) from None
+            yield
+
+    def snapshots_that_fit(self) -> float:
+        """How many more snapshots the disk has room for. The store holds about two."""
+        return shutil.disk_usage(self.path).free / max(self.store.size / 2, _SMALLEST_SNAPSHOT)
+
+    def snapshots(self) -> Iterator[Snapshot]:
+        """Every key's state, or a `SpallcastError` at the first that is newer or damaged."""
+        for step_id, key, state in self.store.snapshots():
+            check = _CHECKS.get([*step_id.split("."), ""][1])
+            try:
+                if check:
+                    check(state)
+            except SpallcastError as error:
+                raise SpallcastError(
+                    f"cannot use the state of {key!r} in {self.store.folder}: {error}. "
+                    "Nothing was changed"
+                ) from None
+            except Exception as error:  # damage in a form that no check foresaw
+                raise self.store.damaged(f"the state of {key!r}: {error!r}") from None
+            yield step_id, key, state
+
+    def ensure_store(self) -> None:
+        if self.snapshots_that_fit() < 1:
+            raise SpallcastError(f"the disk that holds {self.path} is full: free some space")
+        if not self.store.folder.exists():
+            self.store.create()
+
+    def check_shards(self, shards: Sequence[str]) -> None:
+        """A shard's place in the list is the key of its state, so the list may only grow."""
+        known = self.store.shards()
+        if known != list(shards[: len(known)]):
+            raise SpallcastError(
+                f"{self.path} holds the shards {', '.join(known)}, and the config lists "
+                f"{', '.join(shards)}. Keep those first and in that order, and add new ones after "
+                "them; or move to a new `state_dir` with `spallcast state export` and `import`"
+            )
+
+    def prepare(self, shards: Sequence[str]) -> int:
+        """Make the store ready for a run of any number of processes. Returns its bearings."""
+        bearings, refused, renewed = 0, [], []
+        for step_id, key, state in self.snapshots():
+            bearings += step_id == TRACK_STEP
+            if step_id == PUBLISH_STEP:
+                refused += read_unsent(state)
+            elif step_id == STATUS_STEP:
+                # Bytewax loads epoch by epoch, and a last status goes out as soon as it is loaded.
+                # From any epoch but the last, it would reach the sinks before their own state.
+                renewed.append((step_id, key, state))
+        # Bytewax panics on the state of a partition that no process lists, so the first takes all.
+        renewed.append((PUBLISH_STEP, process_part(0), unsent(refused)))
+        self.store.rewrite(renewed, clear=PUBLISH_STEP)
+        self.store.set_shards(shards)
+        return bearings
+
+    def recovery_folder(self, process: int) -> Path:
+        """Only the first process holds the store. The others send it their snapshots."""
+        if process == 0:
+            return self.store.folder
+        os.makedirs(self.path / "empty", exist_ok=True)
+        return self.path / "empty"
