@@ -37,9 +37,9 @@ $(BIN)/python: | $(UV)
 	$(UV) venv --quiet --python $(or $(PYTHON),$(error spallcast needs Python 3.11 or 3.12)) .venv
 
 .venv/.user: pyproject.toml constraints.txt | $(BIN)/python $(UV)
-	$(UV) pip install --quiet --python .venv -c constraints.txt -e '.[fit,demo,sparkplug]'
+	$(UV) pip install --quiet --python .venv -c constraints.txt -e '.[fit,demo,formats,notify,sparkplug]'
 	@touch $@
 
 .venv/.developer: pyproject.toml constraints.txt | $(BIN)/python $(UV)
-	$(UV) pip install --quiet --python .venv -c constraints.txt -e '.[fit,demo,sparkplug,test]'
+	$(UV) pip install --quiet --python .venv -c constraints.txt -e '.[fit,demo,formats,notify,sparkplug,test]'
 	@touch $@ .venv/.user

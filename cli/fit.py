@@ -9,12 +9,13 @@ import click
 from ..connectors.archive import Archive
 from ..messages.errors import SpallcastError
 from ..messages.quoting import printable
+from ..messages.times import in_words
 from ..messages.topics import matches
 from ..prognostics import Life, Model, model_file
 from ..prognostics.registry import DEFAULT_METHOD, method, methods
 from ..training.evaluation import extras_of
 from ..training.lives import archived_lives, usable
-from ..training.tables import as_text, duration
+from ..training.tables import as_text
 from .cases import (
     FILE,
     Material,
@@ -116,9 +117,9 @@ def _tell(model: Model, lives: dict[str, Life], out: Path) -> None:
     rows = [["bearing", "ending", "running time", "readings", "degrading for"]]
     for bearing, life in list(lives.items())[:_MOST_LISTED]:
         onset_s = life.readings[-1].onset_s
-        degrading = "-" if onset_s is None else duration(life.end_s - onset_s)
+        degrading = "-" if onset_s is None else in_words(life.end_s - onset_s)
         ending = "censored" if life.ending == "unknown" else life.ending
-        rows.append([bearing, ending, duration(life.end_s), f"{len(life.readings):,}", degrading])
+        rows.append([bearing, ending, in_words(life.end_s), f"{len(life.readings):,}", degrading])
     click.echo(as_text(rows))
     if len(lives) > _MOST_LISTED:
         click.echo(f"and {len(lives) - _MOST_LISTED:,} more")

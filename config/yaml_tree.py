@@ -4,12 +4,12 @@ YAML's own guesses are never made (`no` as false, `010` as 8, `1:30` as 90, `1.1
 stays as it was written until the key's type says how to read it.
 """
 
-import codecs
 import re
 from dataclasses import dataclass
 
 import yaml
 
+from ..messages.encodings import unicode_encoding
 from ..messages.errors import SpallcastError
 from ..messages.quoting import shown
 
@@ -27,16 +27,8 @@ class Node:
 
 def decode_text(data: bytes) -> str:
     """The text of a file as editors save it: UTF-8, UTF-16 or UTF-32, with or without a mark."""
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    else:
-        encoding = "utf-8-sig"
     try:
-        return data.decode(encoding)
+        return data.decode(unicode_encoding(data))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise SpallcastError(f"line {line}: this is not Unicode: save the file as UTF-8") from None

@@ -8,6 +8,7 @@ from typing import BinaryIO, TypeVar
 import msgspec
 
 from ..messages.errors import SpallcastError
+from ..messages.versions import refuse_newer
 
 Record = TypeVar("Record", bound=msgspec.Struct)
 
@@ -51,12 +52,7 @@ def read_record(path: Path, kind: type[Record], version: int, cure: str) -> Reco
     """Read a JSON file with a `version`. `cure` is the advice if it is damaged."""
     try:
         text = path.read_bytes()
-        found = msgspec.json.decode(text, type=_Versioned).version
-        if found > version:
-            raise SpallcastError(
-                f"{path} was written by a newer spallcast (format {found}; this one reads "
-                f"{version}): upgrade spallcast. Nothing was changed"
-            )
+        refuse_newer(str(path), msgspec.json.decode(text, type=_Versioned).version, version)
         return msgspec.json.decode(text, type=kind)
     except (FileNotFoundError, msgspec.DecodeError, UnicodeError, RecursionError) as error:
         cause = "it is missing" if isinstance(error, FileNotFoundError) else error

@@ -11,6 +11,7 @@ from ..connectors.vitals import Health
 from ..messages.errors import SpallcastError
 from ..messages.events import Command, Frame, Summary
 from ..messages.inputs import Inputs
+from ..messages.versions import refuse_newer, version_of
 
 _log = logging.getLogger("spallcast")
 
@@ -22,9 +23,8 @@ Counters = dict[str, Any]  # under "last", each source's newest (seq, time)
 
 
 def check_counters(snapshot: Any) -> None:
+    refuse_newer("a bearing's last `seq`", version_of(snapshot), _VERSION)
     match snapshot:
-        case {"version": int(version)} if version > _VERSION:
-            raise SpallcastError("it was written by a newer spallcast: upgrade spallcast")
         case {"last": dict(last)} if all(len(seen) == 2 for seen in last.values()):
             return
     raise SpallcastError("a bearing's last `seq` is damaged")

@@ -10,6 +10,7 @@ from bytewax.operators import KeyedStream, StatefulBatchLogic
 
 from ..messages.errors import SpallcastError
 from ..messages.outputs import Forgotten, Output, Status
+from ..messages.versions import refuse_newer, version_of
 
 _VERSION = 1
 _AT_ONCE = datetime(2000, 1, 1, tzinfo=UTC)
@@ -20,9 +21,8 @@ def dump_status(status: Status) -> dict[str, Any]:
 
 
 def load_status(snapshot: Any) -> Status:
+    refuse_newer("a last status", version_of(snapshot), _VERSION)
     match snapshot:
-        case {"version": int(version)} if version > _VERSION:
-            raise SpallcastError("it was written by a newer spallcast: upgrade spallcast")
         case {"status": bytes(text)}:
             try:
                 return msgspec.json.decode(text, type=Status)

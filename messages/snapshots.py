@@ -6,6 +6,7 @@ import msgspec
 from msgspec import Struct
 
 from .errors import SpallcastError
+from .versions import refuse_newer, version_of
 
 State = TypeVar("State", bound=Struct)
 Snapshot = dict[str, Any]
@@ -17,12 +18,8 @@ def to_snapshot(state: Struct, version: int) -> Snapshot:
 
 
 def from_snapshot(snapshot: object, kind: type[State], version: int, step: str) -> State:
-    found = snapshot.get("version") if isinstance(snapshot, dict) else None
-    if isinstance(found, int) and found > version:
-        raise SpallcastError(
-            f"the state of `{step}` has version {found}, and this spallcast reads up to {version}: "
-            "upgrade spallcast"
-        )
+    found = version_of(snapshot)
+    refuse_newer(f"the state of `{step}`", found, version)
     try:
         if found != version:
             raise ValueError("it has no version")

@@ -22,6 +22,7 @@ _UNITS_S = {
     for spelling in spellings.split()
 }
 _DAY_S = 86_400
+_SPOKEN_UNITS_S = (("years", 31_557_600), ("days", _DAY_S), ("hours", 3600), ("minutes", 60))
 _UNIX_BELOW = 10**11  # seconds reach this in the year 5138, and milliseconds passed it in 1973
 _NUMBER = re.compile(r"\d{1,20}(\.\d{1,20})?")
 _TIME_OF_DAY = re.compile(r"\d\d:\d\d")
@@ -39,6 +40,19 @@ def parse_duration(value: object) -> Duration:
     if not found or months or (found[2] or "s") not in _UNITS_S or float(found[1]) <= 0:
         raise SpallcastError(f"{shown(value)} is not a duration: write one like 90s, 8h or 7d")
     return Duration(float(found[1]) * _UNITS_S[found[2] or "s"])
+
+
+def time_unit(span_s: float) -> tuple[str, int]:
+    """The largest unit of which this span is at least two, and its length in seconds."""
+    return next((unit for unit in _SPOKEN_UNITS_S if span_s >= 2 * unit[1]), ("seconds", 1))
+
+
+def in_words(span_s: float) -> str:
+    """A duration as a person would say it: "4.5 hours", "12 days"."""
+    unit, length_s = time_unit(span_s)
+    count = span_s / length_s
+    text = f"{count:.2g}" if count < 10 else f"{count:,.0f}"
+    return f"{text} {'second' if text == '1' else unit}"
 
 
 def format_time(time_s: float) -> str:

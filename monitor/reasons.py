@@ -2,12 +2,12 @@
 
 import math
 
+from ..messages.times import in_words
 from .bearing import Bearing
 from .condition_state import Condition
 from .policy import Decision
 from .settings import Profile
 
-_UNITS_S = (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60))
 _FAULTS = {
     "outer_race": "an outer race",
     "inner_race": "an inner race",
@@ -16,13 +16,6 @@ _FAULTS = {
 }
 _MOST_NAMED = 8
 LOOKS_REPLACED_AFTER = 5  # readings
-
-
-def in_words(duration_s: float) -> str:
-    for unit, length_s in _UNITS_S:
-        if duration_s >= 2 * length_s:
-            return f"{duration_s / length_s:.0f} {unit}"
-    return f"{duration_s:.3g} seconds"
 
 
 def bearing_reason(bearing: Bearing, decision: Decision) -> str:

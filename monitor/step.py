@@ -7,6 +7,7 @@ from itertools import groupby
 
 from ..messages.events import Command, Event, Measurement, RunningSignal, Tick
 from ..messages.outputs import Output
+from ..messages.times import in_words
 from ..prognostics import Reading
 from ..prognostics.names import bare, channel
 from .bearing import Bearing
@@ -14,7 +15,7 @@ from .commands import obey, replace
 from .condition import condition
 from .policy import Decision, decide
 from .quality import LASTING
-from .reasons import LOOKS_REPLACED_AFTER, bearing_reason, in_words
+from .reasons import LOOKS_REPLACED_AFTER, bearing_reason
 from .reports import set_alarm, status
 from .settings import Profile
 from .source import pick

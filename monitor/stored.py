@@ -8,6 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from ..messages.errors import SpallcastError
+from ..messages.versions import refuse_newer, version_of
 from ..prognostics.plain import from_plain, to_plain
 from .bearing import STATE_VERSION, Bearing
 
@@ -24,12 +25,8 @@ def dump(bearing: Bearing) -> dict[str, Any]:
 
 
 def load(stored: Any) -> Bearing:
-    version = stored.get("version") if isinstance(stored, dict) else None
-    if isinstance(version, int) and version > STATE_VERSION:
-        raise SpallcastError(
-            f"a bearing's state has version {version}, but this spallcast reads up to "
-            f"{STATE_VERSION}: install the release that wrote it, or a later one"
-        )
+    version = version_of(stored)
+    refuse_newer("a bearing's state", version, STATE_VERSION)
     try:
         if version != STATE_VERSION:
             raise ValueError("it has no known version")

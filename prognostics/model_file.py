@@ -9,6 +9,7 @@ from typing import Any, Literal
 import msgspec
 from msgspec import Struct
 
+from ..messages.versions import refuse_newer, version_of
 from .interface import Ending, Model, ModelError
 from .registry import method
 
@@ -93,12 +94,7 @@ def _document(text: str | bytes) -> _Document:
         raise ModelError(f"the model file is not JSON ({error}): {_CURE}") from error
     if not isinstance(tree, dict) or tree.get("format") != _FORMAT:
         raise ModelError("this JSON is not a model file: give one that `spallcast fit` wrote")
-    version = tree.get("version")
-    if isinstance(version, int) and version > _VERSION:
-        raise ModelError(
-            f"the model file has version {version}, and this spallcast reads up to {_VERSION}: "
-            "upgrade spallcast, or fit the model again with this one"
-        )
+    refuse_newer("the model file", version_of(tree), _VERSION, ModelError)
     try:
         return msgspec.convert(tree, _Document)
     except (ValueError, OverflowError) as error:

@@ -11,6 +11,7 @@ from ..flows.last_status import dump_status, load_status
 from ..messages.errors import SpallcastError
 from ..messages.outputs import Status
 from ..messages.topics import check_filter, matches
+from ..messages.versions import refuse_newer
 from ..monitor import dump, load
 from .recovery import Snapshot
 from .state_dir import SPOOL_STEP, STATUS_STEP, TRACK_STEP, StateDir
@@ -95,8 +96,7 @@ def _read(text: bytes) -> _Export:
         head = msgspec.json.decode(text, type=_Head)
         if head.format != _FORMAT:
             raise ValueError("its `format` is another")
-        if head.version > EXPORT_VERSION:
-            raise SpallcastError("this export was written by a newer spallcast: upgrade spallcast")
+        refuse_newer("this export", head.version, EXPORT_VERSION)
         return msgspec.json.decode(text, type=_Export)
     except (msgspec.DecodeError, ValueError, RecursionError) as error:
         raise SpallcastError(

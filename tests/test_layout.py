@@ -10,7 +10,7 @@ PURE = {"messages", "vibration", "prognostics", "monitor"}
 MAY_IMPORT = {
     "messages": set(),
     "vibration": {"messages"},
-    "prognostics": set(),
+    "prognostics": {"messages"},
     "monitor": {"messages", "prognostics"},
     "operators": PURE,
     "connectors": {"messages"},

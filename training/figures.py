@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from ..messages.outputs import LEVELS
 from ..messages.quoting import printable
+from ..messages.times import time_unit
 from ..prognostics import Life
 from ..prognostics.interface import Vector
 from ..prognostics.remaining_life import REPORTED
 from .evaluation import Evaluation
 from .scores import LATE_SHARE, Forecasts
-from .tables import time_unit
 
 _INK, _GRID, _FORECAST = "#1c2733", "#e6eaee", "#1f6fb2"
 _ALERTS = {"none": "#dfe5ea", "watch": "#f2cf5b", "plan": "#ec8b2f", "replace": "#c62f2f"}

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import jinja2
 
+from ..messages.times import in_words
 from . import figures
 from .results import Results
-from .tables import SCORES, cost_rows, duration, score_rows
+from .tables import SCORES, cost_rows, score_rows
 
 _MOST_ALERTS = 12  # listed for one life: the latest
 
@@ -18,7 +19,7 @@ def render(results: Results) -> str:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters.update(duration=duration, image=_data_url)
+    environment.filters.update(duration=in_words, image=_data_url)
     template = Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
     succeeded = results.succeeded
     return environment.from_string(template).render(

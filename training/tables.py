@@ -4,12 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from ..messages.quoting import printable
+from ..messages.times import in_words
 from .costs import Cost
 from .scores import Scores
 
 Rows = list[list[str]]  # the first holds the headings
-
-_UNITS_S = {"d": 86_400, "h": 3600, "min": 60, "s": 1}
 
 
 class Score(NamedTuple):
@@ -89,22 +88,11 @@ def cost_rows(costs: Sequence[Cost]) -> Rows:
     for cost in costs:
         limit = "-"
         if cost.limit is not None:
-            limit = f"{cost.limit:.3g} g" if "RMS" in cost.policy else duration(cost.limit)
+            limit = f"{cost.limit:.3g} g" if "RMS" in cost.policy else in_words(cost.limit)
         share = f"{cost.per_hour / reference.per_hour:.0%}"
         best = "-" if cost.hindsight_per_hour is None else f"{cost.hindsight_per_hour:#.3g}"
         rows.append([cost.policy, f"{cost.per_hour:#.3g}", share, str(cost.failures), limit, best])
     return rows
-
-
-def time_unit(span_s: float) -> tuple[str, int]:
-    """The largest unit of which this span is at least two, and its length in seconds."""
-    return next((unit for unit in _UNITS_S.items() if span_s >= 2 * unit[1]), ("s", 1))
-
-
-def duration(span_s: float) -> str:
-    unit, length_s = time_unit(span_s)
-    count = span_s / length_s
-    return f"{count:,.{int(count < 10 and length_s > 1)}f} {unit}"
 
 
 def as_text(rows: Rows) -> str:

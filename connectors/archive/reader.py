@@ -12,6 +12,7 @@ from msgspec import DecodeError, json
 from ...messages.errors import SpallcastError
 from ...messages.history import HISTORY_VERSION, LifeRecord
 from ...messages.outputs import Alert, Reply, Spectra, Status
+from ...messages.versions import refuse_newer
 from . import tables
 from .backlog import backlog_of
 
@@ -115,10 +116,8 @@ class Archive:
             *db.execute("SELECT body FROM open_lives WHERE bearing = ?", [bearing]),
         ]
         lives = [tables.unpack_life(body) for (body,) in rows]
-        if any(record.version > HISTORY_VERSION for record in lives):
-            raise SpallcastError(
-                f"{self._path} holds lives from a newer spallcast: upgrade this one"
-            )
+        for record in lives:
+            refuse_newer(f"a life in {self._path}", record.version, HISTORY_VERSION)
         return lives
 
     @contextmanager

@@ -11,6 +11,7 @@ from msgspec import json, msgpack
 from ...messages.errors import SpallcastError
 from ...messages.history import LifeRecord
 from ...messages.outputs import Alert, Spectra
+from ...messages.versions import refuse_newer
 from .backlog import Pending, supersedes
 
 VERSION = 1
@@ -90,11 +91,7 @@ def _is_new(db: sqlite3.Connection, path: Path | str) -> bool:
         raise SpallcastError(f"the archive {path} is damaged ({error}). {cure}") from None
     if tables and application != _APPLICATION_ID:
         raise SpallcastError(f"{path} is not a spallcast archive. {cure}")
-    if version > VERSION:
-        raise SpallcastError(
-            f"the archive {path} has format {version}, from a newer spallcast; this one reads "
-            f"format {VERSION}. Upgrade spallcast, or move the file away to start an empty one"
-        )
+    refuse_newer(f"the archive {path}", version, VERSION)
     return not tables
 
 

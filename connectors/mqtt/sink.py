@@ -8,6 +8,7 @@ from bytewax.outputs import FixedPartitionedSink, StatefulSinkPartition
 from ...messages.codec import publication
 from ...messages.errors import SpallcastError
 from ...messages.outputs import Output
+from ...messages.versions import refuse_newer, version_of
 from ..vitals import Health
 from .outbox import Outbox, Publication
 from .settings import Broker
@@ -23,9 +24,8 @@ def unsent(publications: list[Publication]) -> Unsent:
 
 def read_unsent(snapshot: Any) -> list[Publication]:
     """The publications in a snapshot of the sink."""
+    refuse_newer("the list of unsent outputs", version_of(snapshot), UNSENT_VERSION)
     match snapshot:
-        case {"version": int(version)} if version > UNSENT_VERSION:
-            raise SpallcastError("it was written by a newer spallcast: upgrade spallcast")
         case {"refused": list(kept)} if all(
             tuple(map(type, one)) == (str, bytes, bool) for one in kept
         ):

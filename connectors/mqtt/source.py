@@ -12,6 +12,7 @@ from bytewax.inputs import FixedPartitionedSource, StatefulSourcePartition
 
 from ...messages.errors import SpallcastError
 from ...messages.events import Message, Tick
+from ...messages.versions import refuse_newer, version_of
 from ..vitals import Health
 from .intake import Feed, Intake
 from .settings import Broker, ServiceSettings
@@ -29,9 +30,8 @@ Position = dict[str, Any]
 
 def check_position(position: Any) -> None:
     """Raise unless this is a snapshot that the source can resume from."""
+    refuse_newer("a position in the spool", version_of(position), POSITION_VERSION)
     match position:
-        case {"version": int(version)} if version > POSITION_VERSION:
-            raise SpallcastError("it was written by a newer spallcast: upgrade spallcast")
         case {"version": int(), "spool": str(), "offset": int()}:
             return
     raise SpallcastError("a position in the spool is damaged")

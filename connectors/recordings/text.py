@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TextIO
 
+from ...messages.encodings import unicode_encoding
 from ...messages.errors import SpallcastError
 from ...messages.quoting import shown
 
@@ -37,12 +38,8 @@ def _encoding(head: bytes) -> str:
     for start, what in _NOT_TEXT.items():
         if head.startswith(start):
             raise SpallcastError(f"it is {what}")
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if head[1:8:2] == b"\0" * 4 or head[0:8:2] == b"\0" * 4:
-        return "utf-16-le" if head[0] else "utf-16-be"
+    if (encoding := unicode_encoding(head)) != "utf-8-sig":
+        return encoding
     if b"\0" in head.rstrip(b"\0"):
         raise SpallcastError(
             "it is not text: a run is made of CSV, WAV, MATLAB or JSON Lines files"

@@ -8,6 +8,7 @@ from typing import Annotated, Self
 
 from msgspec import Meta, Struct
 
+from ....messages.times import in_words
 from ...interface import Life, Reading, State
 from ...names import bare
 from ...stored import Positive
@@ -88,8 +89,8 @@ class Fleet(Struct, frozen=True, forbid_unknown_fields=True):
 
     def describe(self) -> list[str]:
         lines = [
-            f"A typical life is {_in_words(self.typical_s)}; past"
-            f" {_in_words(_FAR_OLDER * self.oldest_s)} the generic model stands in."
+            f"A typical life is {in_words(self.typical_s)}; past"
+            f" {in_words(_FAR_OLDER * self.oldest_s)} the generic model stands in."
         ]
         if self.healthy:
             lines.append(f"Wear is read from {', '.join(self.healthy)}.")
@@ -129,8 +130,3 @@ def _healthy_levels(
         for name, values in own.items():
             baselines.setdefault(bare(name), []).append(median(values))
     return {name: (min(values), max(values)) for name, values in sorted(baselines.items())}
-
-
-def _in_words(duration_s: float) -> str:
-    hours = duration_s / 3600
-    return f"{hours:.3g} hours" if hours < 100 else f"{hours / 24:.0f} days"

@@ -250,7 +250,7 @@ def test_the_first_format_still_opens(path):
 @pytest.mark.parametrize(
     ("spoil", "advice"),
     [
-        ("PRAGMA user_version = 2", "Upgrade spallcast"),
+        ("PRAGMA user_version = 2", "upgrade spallcast"),
         ("PRAGMA application_id = 7", "not a spallcast archive"),
         (None, "damaged"),
     ],
