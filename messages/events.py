@@ -9,7 +9,19 @@ from numpy.typing import NDArray
 Samples = NDArray[np.float32]
 Fault = Literal["outer_race", "inner_race", "element", "cage"]
 Found = Literal["failed", "damaged", "sound", "unknown"]
-Verb = Literal["replaced", "acknowledge", "shelve", "unshelve", "dismiss", "rebaseline", "forget"]
+Verb = Literal[
+    "replaced",
+    "acknowledge",
+    "shelve",
+    "unshelve",
+    "dismiss",
+    "rebaseline",
+    "forget",
+    "greased",
+    "sensor_changed",
+    "undo",
+    "amend",
+]
 
 
 class Message(Struct, frozen=True):
@@ -51,6 +63,7 @@ class Frame(Struct, frozen=True, eq=False):
     source: str = "waveform"  # each source has a baseline of its own
     range_g: float | None = None  # the sensor's rail, if the sender gave it
     defect_mm: float | None = None  # the truth, where a run knows it: for fitting only
+    load: float | None = None  # any number that goes with the load, such as a motor's current
 
 
 class Summary(Struct, frozen=True):
@@ -62,6 +75,7 @@ class Summary(Struct, frozen=True):
     running: bool | None = None
     source: str = "summary"
     defect_mm: float | None = None
+    load: float | None = None
 
 
 class Measurement(Struct, frozen=True, eq=False):
@@ -79,6 +93,7 @@ class Measurement(Struct, frozen=True, eq=False):
     evidence: dict[Fault, float] | None = None
     frame: Frame | None = None  # kept so that spectra are computed only when they are wanted
     defect_mm: float | None = None
+    load: float | None = None
 
     @classmethod
     def of(cls, summary: Summary) -> "Measurement":
@@ -89,6 +104,7 @@ class Measurement(Struct, frozen=True, eq=False):
             summary.running,
             summary.source,
             defect_mm=summary.defect_mm,
+            load=summary.load,
         )
 
 
@@ -112,6 +128,7 @@ class Command(Struct, frozen=True):
     by: str | None = None
     note: str | None = None
     retained: bool = False
+    alert: str | None = None  # the id of the alert that it is meant for
 
 
 Event = Measurement | RunningSignal | Command | Tick

@@ -11,12 +11,13 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from .history import LifeRecord
+from .levels import LEVELS as LEVELS
+from .levels import Kind as Kind
+from .levels import Level as Level
+from .levels import Quality as Quality
+from .records import Record
 
-Level = Literal["none", "watch", "plan", "replace"]
-LEVELS: tuple[Level, ...] = ("none", "watch", "plan", "replace")  # the index is `alert_code`
-Kind = Literal["bearing", "machine", "sensor"]
 State = Literal["learning", "healthy", "degrading", "limit_reached"]
-Quality = Literal["good", "stopped", "transient", "sensor_fault", "stale"]
 
 
 class Quantiles(Struct, frozen=True):
@@ -34,6 +35,7 @@ class Diagnosis(Struct, frozen=True):
 
     fault: str | None = None
     confidence: float | None = None
+    order: float | None = None  # the defect's frequency, in multiples of shaft speed
 
 
 class Status(Struct, frozen=True, kw_only=True):
@@ -62,6 +64,11 @@ class Status(Struct, frozen=True, kw_only=True):
     diagnosis: Diagnosis
     model: str
     basis: Literal["fitted", "generic"]
+    # These have defaults because stored statuses may lack them.
+    machine: str | None = None
+    action: str = "none"  # an open list
+    due: str | None = None
+    alert_since: str | None = None
 
 
 class Alert(Struct, frozen=True, kw_only=True):
@@ -81,6 +88,9 @@ class Alert(Struct, frozen=True, kw_only=True):
     rul_s: Quantiles
     replace_by: str | None
     diagnosis: Diagnosis
+    machine: str | None = None
+    action: str = "none"
+    due: str | None = None
 
 
 class Reply(Struct, frozen=True, kw_only=True):
@@ -129,4 +139,4 @@ class Spectra(Struct, frozen=True, eq=False, kw_only=True):
     marks_hz: dict[str, float]  # "shaft" and the defect frequencies, as far as they are known
 
 
-Output = Status | Alert | Reply | Rejected | Forgotten | Spectra | LifeRecord
+Output = Status | Alert | Reply | Rejected | Forgotten | Spectra | LifeRecord | Record

@@ -10,6 +10,9 @@ from ..prognostics import Model
 
 Positive = Annotated[float, Meta(gt=0)]
 MachineClass = Literal["large_rigid", "large_flexible", "medium_rigid", "medium_flexible"]
+IndicatorKind = Literal[
+    "acceleration", "high_frequency", "velocity", "impulsiveness", "temperature", "none"
+]
 
 
 class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -23,6 +26,9 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     limits: dict[str, Positive] = {}  # by `<channel>.<name>`, or by `<name>` for every channel
     stopped_below_g: Positive | None = None  # left out: judged from the bearing's own levels
     detect_replacement: bool = False  # start a new life when it looks replaced
+    latch_replace: bool = True  # `replace` stands until a person acts
+    machine: str | None = None  # bearings that share it get one machine status
+    kinds: dict[str, IndicatorKind] = {}  # as `limits`, where an indicator's name misleads
 
 
 @dataclass(frozen=True)

@@ -72,6 +72,7 @@ def _measure_alike(frames: list[Frame], analyses: list[Analysis]) -> Iterator[Me
             evidence=evidence,
             frame=frame,
             defect_mm=frame.defect_mm,
+            load=frame.load,
         )
 
 

@@ -1,0 +1,91 @@
+"""What the monitor tells the archive and later steps beside its statuses. None is published."""
+
+from msgspec import Struct
+
+from .events import Found
+from .levels import Kind, Level, Quality
+
+
+class Point(Struct, frozen=True, kw_only=True):
+    """One measurement for the trends. Every one but a repeat gives a point, late ones too."""
+
+    bearing: str
+    life: int
+    time_s: float
+    source: str
+    quality: Quality
+    indicators: dict[str, float]  # by `<channel>.<name>`
+    rpm: float | None = None
+    load: float | None = None
+    # The bottom and top of the normal range at this speed and load, for indicators that have one.
+    normal: dict[str, tuple[float, float]] = {}
+
+
+class Handling(Struct, frozen=True):
+    """Who acknowledged or shelved an alert, when by the service's clock, and why."""
+
+    time_s: float
+    by: str | None = None
+    note: str | None = None
+
+
+class StandingAlert(Struct, frozen=True, kw_only=True):
+    id: str  # of the `Alert` that raised it
+    kind: Kind
+    level: Level
+    since_s: float
+    reason: str
+    action: str
+    acknowledged: Handling | None = None
+    shelved: Handling | None = None
+    shelved_until_s: float | None = None
+
+
+class Standing(Struct, frozen=True, kw_only=True):
+    """All of a bearing's alerts that stand, and its evidence. One precedes each status."""
+
+    bearing: str
+    life: int
+    alerts: tuple[StandingAlert, ...] = ()
+    left_range_s: float | None = None  # when it left its normal range, while it is outside
+    times_normal: float = 1.0  # its worst indicator, against the top of its normal range
+    fell_s: float | None = None  # when the level fell, if the bearing looks replaced
+    undoable: str | None = None  # the command that `undo` would take back
+
+
+class JournalEntry(Struct, frozen=True, kw_only=True):
+    """A command and its outcome. One precedes each reply, and is the same if it is sent again."""
+
+    bearing: str
+    life: int  # that it acted on
+    command: str
+    time_s: float  # when it took effect, by the sensor's clock
+    arrived_s: float | None
+    applied: bool
+    reason: str
+    id: str | None = None
+    alert: str | None = None
+    found: Found | None = None
+    by: str | None = None
+    note: str | None = None
+
+
+class Amendment(Struct, frozen=True, kw_only=True):
+    """A correction to a closed life. What is None stays as it is."""
+
+    bearing: str
+    life: int
+    found: Found | None = None
+    ended_s: float | None = None
+    by: str | None = None
+    note: str | None = None
+
+
+class Reopened(Struct, frozen=True, kw_only=True):
+    """`replaced` was taken back: this life goes on, and all that the next one held is its own."""
+
+    bearing: str
+    life: int
+
+
+Record = Point | Standing | JournalEntry | Amendment | Reopened
