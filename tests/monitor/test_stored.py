@@ -115,7 +115,7 @@ def test_a_stream_that_never_sends_what_the_model_needs_says_so():
 
 
 def test_newer_state_is_refused_with_advice():
-    with pytest.raises(SpallcastError, match="install the release that wrote it"):
+    with pytest.raises(SpallcastError, match="upgrade spallcast"):
         load(dump(Bearing("pump")) | {"version": 99})
 
 
