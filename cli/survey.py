@@ -140,6 +140,7 @@ def _describe(bearing: str, event: _Event) -> list[str]:
         ignored = ", which is retained and so changes nothing" if event.retained else ""
         return [f"bearing {bearing}: the command {event.command}{ignored}"]
     state = [] if event.rpm is None else [f"{event.rpm:g} rpm"]
+    state += [] if event.load is None else [f"a load of {event.load:g}"]
     state += [] if event.running is None else ["running" if event.running else "stopped"]
     if isinstance(event, Signal):
         return [f"bearing {bearing} and all under it: {', '.join(state)}"]

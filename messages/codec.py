@@ -93,6 +93,7 @@ def parse_measurement(
             sent.source or "waveform",
             sent.range_g,
             sent.defect_mm,
+            sent.load,
         )
     if sent.indicators is None:
         raise SpallcastError(
@@ -100,7 +101,8 @@ def parse_measurement(
             "a payload of another shape needs a mapping in the config"
         )
     indicators = _flatten(sent.indicators, limits)
-    return Summary(stamp, indicators, rpm, sent.running, sent.source or "summary", sent.defect_mm)
+    source = sent.source or "summary"
+    return Summary(stamp, indicators, rpm, sent.running, source, sent.defect_mm, sent.load)
 
 
 def parse_command(
@@ -129,6 +131,7 @@ def parse_command(
         by=sent.by,
         note=sent.note,
         retained=retained,
+        alert=sent.alert,
     )
 
 
@@ -140,6 +143,7 @@ def encode_measurement(
         bearing=bearing,
         time=format_time(measurement.stamp.time_s),
         rpm=_plain(measurement.rpm),
+        load=_plain(measurement.load),
         running=measurement.running,
         seq=measurement.stamp.seq,
         defect_mm=_plain(measurement.defect_mm),
@@ -171,6 +175,7 @@ def encode_command(command: Command, *, bearing: str | None = None) -> bytes:
             time=None if command.time_s is None else format_time(command.time_s),
             id=command.id,
             life=command.life,
+            alert=command.alert,
             found=None if command.found == "unknown" else command.found,
             for_=_plain(command.for_s),
             by=command.by,

@@ -19,13 +19,14 @@ from .snapshots import Snapshot, from_snapshot, to_snapshot
 Decoded = Frame | Summary | Command | RunningSignal | Tick | Rejected
 
 NO_BEARING = ""  # the key of what was refused
-_VERSION = 1
+_VERSION = 2
 _SHELVINGS_KEPT = 8  # a later one may have been ignored, so earlier ends still count
 
 
 class _State(Struct):
     bearings: dict[str, Heard] = {}
     rpm: dict[str, float] = {}  # the latest signals, by machine
+    load: dict[str, float] = {}
     running: dict[str, bool] = {}
     assemblies: Assemblies = field(default_factory=Assemblies)
     refusals: Refusals = field(default_factory=Refusals)
@@ -43,6 +44,8 @@ class Decoder:
         signals = [one for one in inputs.mappings if not (one.channels or one.indicators)]
         if not any(mapping.rpm for mapping in signals):
             self._state.rpm.clear()
+        if not any(mapping.load for mapping in signals):
+            self._state.load.clear()
         if not any(mapping.running for mapping in signals):
             self._state.running.clear()
 
@@ -82,12 +85,17 @@ class Decoder:
         if isinstance(event, Command):
             return True
         state = self._state
-        tables = (state.rpm, state.running) if isinstance(event, Signal) else (state.bearings,)
+        tables = (
+            (state.rpm, state.load, state.running)
+            if isinstance(event, Signal)
+            else (state.bearings,)
+        )
         return all(bearing in table or len(table) < self._limits.bearings for table in tables)
 
     def _stamped(self, bearing: str, event: Frame | Summary) -> Frame | Summary:
         """Fill in what the measurement does not say itself, from the nearest machine's signals."""
-        for key, signals in (("rpm", self._state.rpm), ("running", self._state.running)):
+        for key in ("rpm", "load", "running"):
+            signals = getattr(self._state, key)
             if signals and getattr(event, key) is None:
                 known = (signals[machine] for machine in _machines(bearing) if machine in signals)
                 event = replace(event, **{key: next(known, None)})
@@ -97,6 +105,8 @@ class Decoder:
         running = self._state.running
         if signal.rpm is not None:
             self._state.rpm[machine] = signal.rpm
+        if signal.load is not None:
+            self._state.load[machine] = signal.load
         if signal.running is None or running.get(machine) == signal.running:
             return []
         running[machine] = signal.running

@@ -39,6 +39,7 @@ class MeasurementPayload(Struct, Generic[Channel], kw_only=True, omit_defaults=T
     sample_rate_hz: Positive | None = None
     unit: str | None = None
     rpm: float | None = None
+    load: float | None = None
     running: bool | None = None
     seq: Seq | None = None
     source: Line | None = None
@@ -56,6 +57,7 @@ class CommandPayload(Struct, kw_only=True, omit_defaults=True):
     time: Time = None
     id: Line | Seq | None = None
     life: Annotated[int, Meta(ge=0, le=2**31)] | None = None
+    alert: Annotated[str, Meta(max_length=5000)] | None = None
     found: Found | None = None
     for_: float | str | None = field(default=None, name="for")
     by: Line | None = None

@@ -18,10 +18,11 @@ def to_snapshot(state: Struct, version: int) -> Snapshot:
 
 
 def from_snapshot(snapshot: object, kind: type[State], version: int, step: str) -> State:
+    """The state of this version, or of an earlier one: each so far has only added fields."""
     found = version_of(snapshot)
     refuse_newer(f"the state of `{step}`", found, version)
     try:
-        if found != version:
+        if found not in range(1, version + 1):
             raise ValueError("it has no version")
         return msgspec.convert(snapshot, kind, builtin_types=(bytes,))
     except ValueError as error:

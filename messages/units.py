@@ -8,7 +8,7 @@ from typing import Literal
 from .errors import SpallcastError
 from .quoting import shown
 
-Quantity = Literal["acceleration", "velocity", "rate", "interval", "speed", "number"]
+Quantity = Literal["acceleration", "velocity", "rate", "interval", "speed", "number", "any"]
 
 _G_M_S2 = 9.80665
 
@@ -43,6 +43,8 @@ def factor(unit: str, quantity: Quantity) -> float:
 
 @lru_cache(maxsize=256)
 def _factor(unit: str, quantity: Quantity) -> float:
+    if quantity == "any":  # only its changes matter, as with a load in A, kW or %
+        return 1.0
     units = _UNITS[quantity]
     spelling = unit.lower().translate(_SPELLINGS).replace("/s/s", "/s2")
     if spelling not in units:

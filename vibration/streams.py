@@ -35,6 +35,7 @@ class _Block(Struct, array_like=True):
     seq: int | None
     rpm: float | None
     running: bool | None
+    load: float | None = None
 
 
 class _Stretch(Struct):
@@ -90,7 +91,13 @@ def add(
     stamp, rate_hz = frame.stamp, frame.sample_rate_hz
     data = frame.samples_g.astype("<f4", copy=False).tobytes("F")
     block = _Block(
-        stamp.time_s, frame.samples_g.shape[1], data, stamp.seq, frame.rpm, frame.running
+        stamp.time_s,
+        frame.samples_g.shape[1],
+        data,
+        stamp.seq,
+        frame.rpm,
+        frame.running,
+        frame.load,
     )
     stream.timed, stream.arrived_s, stream.range_g = stamp.timed, stamp.arrived_s, frame.range_g
     stream.whole_ms &= round(stamp.time_s * 1e6) % 1000 == 0
@@ -174,7 +181,9 @@ def _from(block: _Block, start: int, rate_hz: float) -> _Block:
     """A block without its first samples."""
     data = block.data[start * (len(block.data) // block.samples) :]
     time_s = block.time_s + start / rate_hz
-    return _Block(time_s, block.samples - start, data, block.seq, block.rpm, block.running)
+    return _Block(
+        time_s, block.samples - start, data, block.seq, block.rpm, block.running, block.load
+    )
 
 
 def _cut(stream: Stream, stretch: _Stretch, size: int, settings: Windowing) -> list[Frame]:
@@ -204,7 +213,6 @@ def _frames(stream: Stream, stretch: _Stretch, starts: range, size: int) -> list
         first = bisect_right(edges, start) - 1
         blocks = stretch.blocks[first : bisect_right(edges, start + size - 1)]
         time_s = blocks[0].time_s + (start - edges[first]) / stretch.rate_hz
-        speeds = [block.rpm for block in blocks if block.rpm is not None]
         signals = [block.running for block in blocks if block.running is not None]
         frames.append(
             Frame(
@@ -212,13 +220,19 @@ def _frames(stream: Stream, stretch: _Stretch, starts: range, size: int) -> list
                 stretch.rate_hz,
                 stream.channels,
                 np.array(samples[start : start + size].T, np.float32, order="C"),
-                round(sum(rpm / len(speeds) for rpm in speeds), 6) if speeds else None,
+                _mean([block.rpm for block in blocks]),
                 all(signals) if signals else None,
                 stream.source,
                 stream.range_g,
+                load=_mean([block.load for block in blocks]),
             )
         )
     return frames
+
+
+def _mean(values: list[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return round(sum(value / len(known) for value in known), 6) if known else None
 
 
 def _ended(stream: Stream, block: _Block, length_s: float) -> int:

@@ -13,7 +13,7 @@ from ..messages.topics import encode_id
 from . import streams
 from .streams import FEWEST_SAMPLES, USEFUL_SAMPLES, Stream
 
-_VERSION = 1
+_VERSION = 2
 _DEFAULT_LENGTH_S = 1.0  # ten periods of the 10 Hz at which the velocity band begins
 _WHOLE_S = 0.1  # with no `length`, a frame of this long and of useful size stands by itself
 _STREAMS = 32  # of one bearing: each source and set of channels is one

@@ -78,7 +78,9 @@ class TimeColumn:
         self._elapsed: bool | None = None
         self._day_first: bool | None = None
 
-    def read(self, cell: str) -> float:
+    def read(self, cell: str, previous_s: float | None = None) -> float:
+        """`previous_s` is the time that this one follows, if that is not the cell before."""
+        self._previous_s = previous_s or self._previous_s
         if not cell:
             raise SpallcastError("the time is missing: fill it in, or remove the row")
         self._previous_s = self._number(cell) if is_number(cell) else self._text(cell)

@@ -8,11 +8,11 @@ from itertools import islice, pairwise
 
 from ...messages.errors import SpallcastError
 from ...messages.events import Stamp, Summary
-from ...messages.limits import check_name
+from ...messages.limits import Limits, check_name
 from ...messages.quoting import shown
 from ...messages.units import factor, quantity_of
 from .clocks import TimeColumn, is_time_heading
-from .run import SKIPPED, UNDATED_START_S, Hints, Run, blaming
+from .run import SKIPPED, UNDATED_START_S, Events, Hints, Run, blaming
 from .tables import Table
 from .text import is_absent, name_and_unit, parse_cell
 
@@ -20,7 +20,7 @@ _log = logging.getLogger(__name__)
 
 _INDICATOR = re.compile(r"([^.]+?)\s*\.\s*([a-z][^.]+)", re.IGNORECASE)
 _INDICATOR_WORD = re.compile(r"(?<![a-z])(rms|peak|crest|kurtosis)(?![a-z])", re.IGNORECASE)
-_FACTS = ("date", "rpm", "defect_mm", "running", "bearing")
+_FACTS = ("date", "rpm", "load", "defect_mm", "running", "bearing")
 _RUNNING = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 _SHORTEST_INTERVAL_S = 0.01  # no sensor computes indicators faster
 _CHECKED_ROWS = 200  # at once, so that most mistakes show before anything is computed
@@ -40,19 +40,24 @@ def holds_indicators(table: Table, hints: Hints) -> bool:
 
 
 def indicator_run(table: Table, bearing: str, hints: Hints) -> Run:
-    """One bearing's summaries, a row each."""
+    """A summary for each row, of the bearing that it names, or else of `bearing`."""
     columns = _columns(table, hints)
-    first = list(islice(_summaries(table, columns, hints), _CHECKED_ROWS))
+    first = list(islice(_summaries(table, columns, bearing, hints), _CHECKED_ROWS))
     if not first:
         raise SpallcastError("no row holds a value of any indicator")
-    _check_order([summary.stamp.time_s for summary in first])
+    for one in dict(first):
+        _check_order([summary.stamp.time_s for own, summary in first if own == one])
+    bearings = (bearing,)
+    if (at := columns.facts.get("bearing")) is not None:
+        bearings = tuple(dict.fromkeys(cells[at] or bearing for _, cells in table.rows()))
+    for one in bearings:
+        Limits().check_id(one)
 
-    def events() -> Iterator[tuple[str, Summary]]:
+    def events() -> Events:
         with blaming(table.path):
-            for summary in _summaries(table, columns, hints):
-                yield bearing, summary
+            yield from _summaries(table, columns, bearing, hints)
 
-    return Run((bearing,), None, events)
+    return Run(bearings, None, events)
 
 
 def _columns(table: Table, hints: Hints) -> _Columns:
@@ -100,7 +105,9 @@ def _indicator(channel: str, name: str) -> str:
     return (channel if deliberate else channel.lower()) + "." + re.sub(r"[\s-]+", "_", name.lower())
 
 
-def _summaries(table: Table, columns: _Columns, hints: Hints) -> Iterator[Summary]:
+def _summaries(
+    table: Table, columns: _Columns, name: str, hints: Hints
+) -> Iterator[tuple[str, Summary]]:
     facts, mark = columns.facts, table.decimal_mark
     when = [facts[key] for key in ("date", "time") if key in facts]
 
@@ -113,19 +120,20 @@ def _summaries(table: Table, columns: _Columns, hints: Hints) -> Iterator[Summar
     times = TimeColumn(
         columns.time_heading, hints.zone, lambda: (time_cell(cells) for _, cells in table.rows())
     )
-    bearings: set[str] = set()
-    for count, (number, cells) in enumerate(table.rows()):
+    latest_s: dict[str, float] = {}
+    for number, cells in table.rows():
+        bearing = ("bearing" in facts and cells[facts["bearing"]]) or name
         with blaming(f"line {number}"):
-            undated_s = UNDATED_START_S + count * (hints.interval_s or 0)
-            stamp = Stamp(times.read(time_cell(cells)) if when else round(undated_s, 6))
+            before_s = latest_s.get(bearing)
+            undated_s = before_s + (hints.interval_s or 0) if before_s else UNDATED_START_S
+            latest_s[bearing] = times.read(time_cell(cells), before_s) if when else undated_s
+            stamp = Stamp(round(latest_s[bearing], 6))
             indicators = {
                 name: parse_cell(cells[index], mark) * scale
                 for name, (index, scale) in columns.indicators.items()
                 if not is_absent(cells[index])
             }
-            bearings.update(filter(None, [fact(cells, "bearing")]))
-            if len(bearings) > 1:
-                raise SpallcastError("a second bearing begins here: give each a file of its own")
+            load = fact(cells, "load")
             rpm, size, running = (fact(cells, key) for key in ("rpm", "defect_mm", "running"))
             if running is not None and running.lower() not in _RUNNING:
                 raise SpallcastError(f"`running` is {shown(running)}: write true or false")
@@ -135,9 +143,10 @@ def _summaries(table: Table, columns: _Columns, hints: Hints) -> Iterator[Summar
                 rpm=hints.rpm if rpm is None else abs(parse_cell(rpm, mark, grouped=True)),
                 running=None if running is None else _RUNNING[running.lower()],
                 defect_mm=None if size is None else parse_cell(size, mark),
+                load=None if load is None else parse_cell(load, mark, grouped=True),
             )
         if indicators:
-            yield summary
+            yield bearing, summary
 
 
 def _check_order(times_s: Sequence[float]) -> None:

@@ -25,11 +25,12 @@ _NO_VALUE = {"", "null", "nan", "none"}
 
 
 class Signal(Struct, frozen=True):
-    """A machine's speed or running state, for the bearing of that id and all those under it."""
+    """A machine's speed, load or running state, for the bearing of that id and all under it."""
 
     time_s: float
     rpm: float | None
     running: bool | None
+    load: float | None = None
 
 
 Mapped = tuple[str, Frame | Summary | Signal]
@@ -62,6 +63,7 @@ def read(
     rpm = _optional(facts, mapping.rpm, "speed")
     rpm = None if rpm is None else abs(rpm)
     running = _running(facts, mapping.running)
+    load = _optional(facts, mapping.load, "any")
     source = mapping.source_name
     if mapping.channels:
         rows, to_g, range_g = _waveform(mapping, facts, parts)
@@ -74,9 +76,10 @@ def read(
             if missing := set(channels.values()) - set(names):
                 raise SpallcastError(f"the message has no channel {shown(min(missing))}")
             own = whole[[names.index(name) for name in channels.values()]]
-            frames.append(
-                (bearing, Frame(stamp, rate_hz, (*channels,), own, rpm, running, source, range_g))
+            frame = Frame(
+                stamp, rate_hz, (*channels,), own, rpm, running, source, range_g, load=load
             )
+            frames.append((bearing, frame))
         return frames
     stamp = _stamp(mapping, facts, message, inputs, 0.0)
     if mapping.indicators:
@@ -89,12 +92,15 @@ def read(
                 for name, value in by_channel.get(sensors, {}).items()
             }
             if indicators:
-                summaries.append((bearing, Summary(stamp, indicators, rpm, running, source)))
+                summary = Summary(stamp, indicators, rpm, running, source, load=load)
+                summaries.append((bearing, summary))
         return summaries
-    if rpm is None and running is None:
-        places = " or ".join(part.at for part in (mapping.rpm, mapping.running) if part)
+    if rpm is None and running is None and load is None:
+        places = " or ".join(
+            part.at for part in (mapping.rpm, mapping.load, mapping.running) if part
+        )
         raise SpallcastError(f"the payload has no value at {places}")
-    signal = Signal(stamp.time_s, rpm, running)
+    signal = Signal(stamp.time_s, rpm, running, load)
     ((machine, _),) = _owners(mapping, facts, [], inputs)
     return [(machine.removesuffix("/#").removesuffix("/+"), signal)]
 

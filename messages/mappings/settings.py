@@ -125,6 +125,7 @@ class PayloadMapping(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     time: Clock | None = None
     seq: str | None = None
     rpm: Number | None = None
+    load: Number | None = None
     running: Switch | None = None
     indicators: dict[str, Number] = {}
     channels: dict[str, str] | tuple[str, ...] = ()  # name: place, or the names within `data`
@@ -191,8 +192,8 @@ class PayloadMapping(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
         stray = next((key for key in _WAVEFORM_KEYS if getattr(self, key) is not None), None)
         faults = {
             "give either `bearing` or `bearings`": bool(self.bearing) == bool(self.bearings),
-            "say what the messages hold: `channels`, `indicators`, `rpm` or `running`": not (
-                frames or self.indicators or self.rpm or self.running
+            "say what they hold: `channels`, `indicators`, `rpm`, `load` or `running`": not (
+                frames or self.indicators or self.rpm or self.load or self.running
             ),
             "give `channels` or `indicators`; for both, map the topic twice": frames
             and self.indicators,
@@ -254,7 +255,7 @@ class PayloadMapping(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
                 raise SpallcastError(f"{shown(path)} must be a path into the payload, like $.x")
         yield from (*paths, *self.bearings, *self.indicators, *self.channels)
         yield from filter(None, (self.data, self.each, self.bearing, self.unit))
-        changing = [part.at for part in (self.time, self.running) if part] + [self.seq]
+        changing = [part.at for part in (self.time, self.load, self.running) if part] + [self.seq]
         if chunks:
             changing += [chunks.number, chunks.id, chunks.last]
             changing += [] if (chunks.count or "").isdecimal() else [chunks.count]
@@ -270,6 +271,7 @@ class PayloadMapping(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
 
 QUANTITIES: dict[str, Quantity] = {
     "rpm": "speed",
+    "load": "any",
     "sample_rate_hz": "rate",
     "sample_interval": "interval",
     "scale": "number",

@@ -111,7 +111,7 @@ def test_newer_or_damaged_state_is_refused(check, index):
     snapshot = fold(BEFORE)[1][index]
     check(snapshot)
     with pytest.raises(SpallcastError, match="upgrade spallcast"):
-        check(snapshot | {"version": 2})
+        check(snapshot | {"version": snapshot["version"] + 1})
     for damaged in (None, "text", {}, dict.fromkeys(snapshot, 1)):
         with pytest.raises(SpallcastError, match="damaged"):
             check(damaged)

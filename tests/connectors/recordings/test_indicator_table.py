@@ -121,7 +121,6 @@ def test_other_columns_are_ignored_aloud(load, caplog):
         ("x.rms_g\n0.5\n", "--interval"),
         ("time,rms\n0,0.5\n", "names no channel"),
         ("time,x.rms_g,X.RMS_G\n0,1,2\n", "two columns"),
-        ("time,bearing,x.rms_g\n0,a,1\n0,b,1\n", "line 3: a second bearing"),
         (CLEAN[:-8], r"last line \(4\).*cut short"),
         (CLEAN + "Total,,13.6,\n", "line 5: 'Total' is not a time"),
         (CLEAN.replace("0.41", "#DIV/0!"), "line 2: '#DIV/0!' is not a number"),
