@@ -78,6 +78,17 @@ class Summary(Struct, frozen=True):
     load: float | None = None
 
 
+class Comb(Struct, frozen=True):
+    """Impacts that repeat: a family of evenly spaced lines in one frame's envelope spectrum."""
+
+    fault: str  # a `Fault`, or "unlocated"
+    order: float  # the first line, in multiples of shaft speed
+    hz: float
+    level_g: float  # the RMS of its lines
+    strength: float  # 0 to 1; above 0.5 it would name that fault
+    suspect: bool = False  # the mains, a gear or a vane could be its cause
+
+
 class Measurement(Struct, frozen=True, eq=False):
     """The indicators of one frame or summary."""
 
@@ -94,6 +105,7 @@ class Measurement(Struct, frozen=True, eq=False):
     frame: Frame | None = None  # kept so that spectra are computed only when they are wanted
     defect_mm: float | None = None
     load: float | None = None
+    combs: tuple[Comb, ...] | None = None  # None: the frame cannot tell
 
     @classmethod
     def of(cls, summary: Summary) -> "Measurement":

@@ -1,5 +1,6 @@
 """All that the config says about incoming messages."""
 
+from collections.abc import Callable
 from datetime import UTC, tzinfo
 
 from msgspec import Struct
@@ -13,6 +14,10 @@ from .topics import check_filter, without_overlap
 _OUTGOING = ("status", "alert", "reply", "rejected", "service")
 
 
+def _no_machine(bearing: str) -> None:
+    return None
+
+
 class Inputs(Struct, frozen=True, kw_only=True):
     """Which topics are heard, and how they are read. The defaults hear the contract alone."""
 
@@ -21,6 +26,7 @@ class Inputs(Struct, frozen=True, kw_only=True):
     limits: Limits = Limits()
     window: Windowing = Windowing()
     mappings: tuple[PayloadMapping, ...] = ()
+    machine_of: Callable[[str], str | None] = _no_machine  # of a bearing id
 
     def __post_init__(self) -> None:
         if not all(self.prefix.split("/")) or {*"+#"} & {*self.prefix} or self.prefix[0] == "$":
