@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
+from ..messages.errors import SpallcastError
 from ..monitor.settings import Profile, Settings
 from ..prognostics.model_file import model_id
 from ..prognostics.models.fused.model import Fused
@@ -20,6 +21,15 @@ class BearingProfile:
 
 # From a bearing's id. It is called for every frame, so it should cache.
 Profiles = Callable[[str], BearingProfile]
+
+
+def check_profiles(profiles: object) -> None:
+    """Raise while the flow is built, and not once for each item, unless these are `Profiles`."""
+    if not callable(profiles):
+        raise SpallcastError(
+            f"`profiles` is a {type(profiles).__name__}, and must be a function of a bearing's id: "
+            "pass `spallcast.flows.profiles.profiles(config)`, or leave it out"
+        )
 
 
 def generic(bearing: str) -> BearingProfile:
