@@ -42,6 +42,7 @@ class Life:
     end_s: float
     ending: Ending = "failed"
     defect_mm: Sequence[float] | None = None  # one for each reading, where it was measured
+    age_known: bool = True  # False: it was already running, for nobody knows how long, at age 0
 
     def ages_s(self) -> Vector:
         return np.array([reading.age_s for reading in self.readings])

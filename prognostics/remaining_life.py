@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from itertools import accumulate
 from typing import Literal, Self
 
+from ..messages.projection import Projection
+
 # Dense in the lower tail, because that is where replacements are decided.
 PROBABILITIES = (0.001, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 REPORTED = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -23,6 +25,8 @@ class RemainingLife:
     limit_reached: bool = False  # already as bad as the failures that the model learned from
     basis: Literal["fitted", "generic"] = "fitted"
     caveat: str | None = None  # a clause for the status, such as why the range was widened
+    calibrated: bool = False  # chances like its own have come true about as often as they say
+    projection: Projection | None = None
 
     @classmethod
     def of(
@@ -32,13 +36,16 @@ class RemainingLife:
         limit_reached: bool = False,
         basis: Literal["fitted", "generic"] = "fitted",
         caveat: str | None = None,
+        calibrated: bool = False,
+        projection: Projection | None = None,
     ) -> Self:
         """Make quantiles at `PROBABILITIES` finite, ordered and not negative. NaN is an error."""
         values = [float(value) for value in quantiles_s]
         if len(values) != len(PROBABILITIES) or any(map(math.isnan, values)):
             raise ValueError(f"a forecast needs {len(PROBABILITIES)} quantiles, none of them NaN")
         bounded = (min(max(value, 0.0), LONGEST_S) for value in values)
-        return cls(tuple(accumulate(bounded, max)), limit_reached, basis, caveat)
+        ordered = tuple(accumulate(bounded, max))
+        return cls(ordered, limit_reached, basis, caveat, calibrated, projection)
 
     def reported_s(self) -> tuple[float, ...]:
         """The five quantiles of a status."""
@@ -59,6 +66,11 @@ class RemainingLife:
             return PROBABILITIES[-1]
         (chance_0, time_0), (chance_1, time_1) = self._segment(upper)
         return chance_0 + (chance_1 - chance_0) * (max(within_s, 0.0) - time_0) / (time_1 - time_0)
+
+    def quotable_chance(self, within_s: float) -> float | None:
+        """`cdf`, where a person may be told it: calibration is known from p05 to p95 alone."""
+        chance = self.cdf(within_s)
+        return chance if self.calibrated and REPORTED[0] <= chance <= REPORTED[-1] else None
 
     def _segment(self, upper: int) -> tuple[tuple[float, float], tuple[float, float]]:
         start = (PROBABILITIES[upper - 1], self.quantiles_s[upper - 1]) if upper else (0.0, 0.0)
