@@ -10,11 +10,12 @@ from ..messages.errors import SpallcastError
 from ..messages.quoting import printable
 from ..prognostics import FitSettings
 from ..prognostics.registry import DEFAULT_METHOD, method, methods
-from ..training.evaluation import evaluate, extras_of, usable_cores
+from ..training.evaluation import evaluate, extras_of
 from ..training.folds import held_out, leave_one_out
 from ..training.lives import bare_names, usable
 from ..training.results import Results
 from ..training.tables import as_text, cost_rows, score_rows
+from ..training.workers import usable_cores
 from .cases import (
     FILE,
     Material,
@@ -25,6 +26,7 @@ from .cases import (
     material_options,
     progress_bar,
 )
+from .evaluate_truth import score_against_truth
 from .runs import Positive
 
 _ALL = "all"
@@ -32,6 +34,11 @@ _MOST_JOBS = 4  # by default: each holds its own copy of the lives
 
 
 @click.command("evaluate")
+@click.option(
+    "--truth",
+    type=FILE,
+    help="Score the alerts on a plant's past. The file says which runs were sound, and which not.",
+)
 @click.option(
     "--test", metavar="RUN", multiple=True, help="Score this run, and learn from the rest."
 )
@@ -52,10 +59,11 @@ _MOST_JOBS = 4  # by default: each holds its own copy of the lives
 @click.option("--report", type=FILE, help="Write a self-contained HTML report.")
 @click.option("--predictions", type=FILE, help="Write every forecast as CSV.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the tables.")
-@click.option("--jobs", type=click.IntRange(1), metavar="N", help="Folds to work on at once.")
+@click.option("--jobs", type=click.IntRange(1), metavar="N", help="Processes to use.")
 @material_options
 def command(
     material: Material,
+    truth: Path | None,
     test: tuple[str, ...],
     names: tuple[str, ...],
     failure_cost: float | None,
@@ -66,8 +74,13 @@ def command(
 ) -> None:
     """Score methods on bearings that they did not learn from.
 
-    Each bearing is left out in turn, unless --test names the runs to score.
+    Each bearing is left out in turn, unless --test names the runs to score. With --truth nothing is
+    fitted and no run need end in failure: the config's own alerts are scored.
     """
+    jobs = jobs or min(usable_cores(), _MOST_JOBS)
+    if truth:
+        score_against_truth(material, truth, report, as_json, jobs)
+        return
     if not material.arguments:
         raise click.UsageError("Give runs that ended in failure.")
     test = expanded(test)
@@ -84,7 +97,6 @@ def command(
             bar.set_postfix_str(name, refresh=False)
             bar.update()
 
-        jobs = jobs or min(usable_cores(), _MOST_JOBS)
         evaluations = evaluate(names, folds, material.settings, jobs=jobs, progress=progress)
     results = Results(evaluations, folds, bool(test), failure_cost)
     failures = [f"{e.method} failed: {e.error}" for e in evaluations if e.error is not None]

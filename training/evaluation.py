@@ -1,11 +1,7 @@
 """Fitting on each fold, and following its scored bearings as the live flow would."""
 
-import os
-import signal
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +19,7 @@ from ..vibration import EXTRAS
 from .folds import Fold
 from .lives import Case, bare_names
 from .scores import Forecasts, Scores, overall, score
+from .workers import spread
 
 
 @dataclass(frozen=True)
@@ -54,7 +51,8 @@ def evaluate(
     tasks = [(name, index) for name in methods for index in range(len(folds))]
     forecasts: dict[str, list[Forecasts]] = {name: [] for name in methods}
     errors: dict[str, str] = {}
-    outcomes = _outcomes(tasks, folds, settings or FitSettings(), min(jobs, len(tasks)))
+    settings = replace(settings or FitSettings(), progress=_silent)
+    outcomes = spread(_run, (folds, settings), tasks, jobs)
     for (name, _), outcome in zip(tasks, outcomes, strict=True):
         if isinstance(outcome, str):
             errors.setdefault(name, outcome)
@@ -113,35 +111,12 @@ def follow(case: Case, model: Model, reference: Weibull) -> Forecasts:
     )
 
 
-def usable_cores() -> int:
-    """How many processes can run at once."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
-
-
-_Task = tuple[str, int]  # a method and the index of a fold
-_Outcome = list[Forecasts] | str
-
-
-def _outcomes(
-    tasks: Sequence[_Task], folds: Sequence[Fold], settings: FitSettings, jobs: int
-) -> Iterator[_Outcome]:
-    if jobs <= 1:
-        yield from (_run(name, folds[index], settings) for name, index in tasks)
-        return
-    shared = (folds, settings.indicators, settings.threshold)
-    pool = ProcessPoolExecutor(jobs, initializer=_keep, initargs=shared)
-    try:
-        yield from pool.map(_run_kept, tasks)
-    except BrokenProcessPool:
-        raise SpallcastError(
-            "a worker was killed, perhaps for lack of memory: try --jobs 1"
-        ) from None
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _run(name: str, fold: Fold, settings: FitSettings) -> _Outcome:
+def _run(
+    shared: tuple[Sequence[Fold], FitSettings], task: tuple[str, int]
+) -> list[Forecasts] | str:
+    """One method on one fold: its forecasts, or why there are none."""
+    (folds, settings), (name, index) = shared, task
+    fold = folds[index]
     try:
         chosen = method(name)
         training = [case.only(extras_of(chosen, settings)) for case in fold.training]
@@ -155,14 +130,5 @@ def _run(name: str, fold: Fold, settings: FitSettings) -> _Outcome:
     return f"with {', '.join(case.bearing for case in fold.scored)} held out, {reason}"
 
 
-_kept: list[tuple[Sequence[Fold], FitSettings]] = []  # in a worker: sent once, not with each task
-
-
-def _keep(folds: Sequence[Fold], indicators: tuple[str, ...], threshold: float | None) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_DFL)  # at Ctrl-C, end at once and in silence
-    _kept.append((folds, FitSettings(indicators, threshold)))
-
-
-def _run_kept(task: _Task) -> _Outcome:
-    (name, index), (folds, settings) = task, _kept[0]
-    return _run(name, folds[index], settings)
+def _silent(share_done: float) -> None:
+    """Unlike a lambda, this can be sent to a worker."""

@@ -1,13 +1,12 @@
 """The report's figures, as SVG. They share their margins, so that ages line up down the page."""
 
-import io
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from ..messages.outputs import LEVELS
@@ -16,27 +15,13 @@ from ..messages.times import time_unit
 from ..prognostics import Life
 from ..prognostics.interface import Vector
 from ..prognostics.remaining_life import REPORTED
+from .drawing import ALERTS, INK, STYLE, logarithmic, svg
 from .evaluation import Evaluation
 from .scores import LATE_SHARE, Forecasts
 
-_INK, _GRID, _FORECAST = "#1c2733", "#e6eaee", "#1f6fb2"
-_ALERTS = {"none": "#dfe5ea", "watch": "#f2cf5b", "plan": "#ec8b2f", "replace": "#c62f2f"}
+_FORECAST = "#1f6fb2"
 _LINES = ("#1f6fb2", "#c9621a", "#2e8b6f", "#8657b0", "#b03a6e", "#7c6a1e")
 _DASHES = ("-", "-.", ":")
-_STYLE = {
-    "svg.fonttype": "none",
-    "svg.hashsalt": "spallcast",  # the same results give the same file
-    "text.parse_math": False,  # an indicator's name may hold a dollar sign
-    "font.size": 9,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.edgecolor": "#9aa5b1",
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "grid.color": _GRID,
-    "legend.frameon": False,
-    **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.color", "ytick.color"), _INK),
-}
 _MEDIAN = REPORTED.index(0.5)
 _POINTS = 300  # in a line: more than that only make the file larger
 _SHOWN = ("rms_g", "kurtosis", "envelope_rms_g")  # unless the life has none of them
@@ -45,11 +30,11 @@ _HEADROOM = (2.0, 8.0)  # of the remaining-life axis over the truth: more where 
 
 def fan(forecasts: Forecasts) -> str:
     """Quantiles against the truth, over the whole life and its last tenth, with the alert level."""
-    with rc_context(_STYLE):  # pyright: ignore[reportArgumentType]
+    with rc_context(STYLE):  # pyright: ignore[reportArgumentType]
         figure, panels = _panels(forecasts.ages_s[-1], height=2.5)
         for axes, start_s in panels:
             _draw_fan(axes, forecasts, start_s)
-        return _svg(figure)
+        return svg(figure)
 
 
 def indicators(life: Life) -> str:
@@ -57,7 +42,7 @@ def indicators(life: Life) -> str:
     names = sorted({name for reading in life.readings for name in reading.relative})
     main = [name for bare in _SHOWN for name in names if name.rpartition(".")[2] == bare]
     ages_s, (_, unit_s) = life.ages_s(), time_unit(life.end_s)
-    with rc_context(_STYLE):  # pyright: ignore[reportArgumentType]
+    with rc_context(STYLE):  # pyright: ignore[reportArgumentType]
         figure, panels = _panels(life.end_s, height=2.3, top=0.86)
         for name, colour in zip(main or names, _LINES, strict=False):
             ratios = life.relative(name)
@@ -65,27 +50,22 @@ def indicators(life: Life) -> str:
                 rows = _peaks(ratios, np.flatnonzero((ages_s >= start_s) & (ratios > 0)))
                 axes.plot(ages_s[rows] / unit_s, ratios[rows], colour, lw=1, label=printable(name))
         for axes, _ in panels:
-            axes.set_yscale("log")
-            low, high = axes.get_ylim()
-            axes.set_ylim(min(low, 0.7), max(high, 2.5))
-            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,)))
-            axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-            axes.yaxis.set_minor_formatter(NullFormatter())
+            logarithmic(axes, at_least=(0.7, 2.5))
         whole = panels[0][0]
         whole.set_ylabel("times healthy")
         labels = [str(line.get_label()) for line in whole.lines]
         figure.legend(whole.lines, labels, loc="upper left", bbox_to_anchor=(0.05, 1.02), ncols=6)
-        return _svg(figure)
+        return svg(figure)
 
 
 def calibration(evaluations: Sequence[Evaluation]) -> str:
     """How often the truth lay at or below each quantile, against how often it should have."""
-    with rc_context(_STYLE):  # pyright: ignore[reportArgumentType]
+    with rc_context(STYLE):  # pyright: ignore[reportArgumentType]
         figure = Figure(figsize=(5.6, 3.8))
         axes = figure.subplots(
             gridspec_kw={"left": 0.11, "right": 0.72, "top": 0.97, "bottom": 0.13}
         )
-        axes.plot([0, 1], [0, 1], _INK, ls="--", lw=1, label="ideal")
+        axes.plot([0, 1], [0, 1], INK, ls="--", lw=1, label="ideal")
         for index, evaluation in enumerate(evaluations):
             round_, place = divmod(index, len(_LINES))
             axes.plot(
@@ -103,7 +83,7 @@ def calibration(evaluations: Sequence[Evaluation]) -> str:
         axes.set_ylabel("share of measurements that failed sooner")
         axes.set_xticks(REPORTED, [f"p{100 * probability:02.0f}" for probability in REPORTED])
         axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1))
-        return _svg(figure)
+        return svg(figure)
 
 
 def _panels(
@@ -136,7 +116,7 @@ def _draw_fan(axes: Axes, forecasts: Forecasts, start_s: float) -> None:
     axes.fill_between(ages, p05, p95, color=_FORECAST, alpha=0.15, lw=0)
     axes.fill_between(ages, p25, p75, color=_FORECAST, alpha=0.28, lw=0)
     axes.plot(ages, p50, _FORECAST, lw=1.3)
-    axes.plot(ages, forecasts.remaining_s[rows] / unit_s, _INK, ls="--", lw=1.2)
+    axes.plot(ages, forecasts.remaining_s[rows] / unit_s, INK, ls="--", lw=1.2)
     axes.set(ylim=(-0.1 * top, top), ylabel=f"life left, {unit}")
     axes.set_yticks([tick for tick in MaxNLocator(5).tick_values(0, top) if 0 <= tick <= top])
     changes = np.flatnonzero(np.diff(forecasts.alert_codes, prepend=-1))
@@ -144,7 +124,7 @@ def _draw_fan(axes: Axes, forecasts: Forecasts, start_s: float) -> None:
     axes.broken_barh(
         list(zip(edges, np.diff(edges), strict=False)),
         (-0.085 * top, 0.055 * top),
-        facecolors=[_ALERTS[LEVELS[code]] for code in forecasts.alert_codes[changes]],
+        facecolors=[ALERTS[LEVELS[code]] for code in forecasts.alert_codes[changes]],
     )
 
 
@@ -154,9 +134,3 @@ def _peaks(values: Vector, rows: NDArray[np.intp]) -> NDArray[np.intp]:
         return rows
     parts = np.array_split(rows, _POINTS // 2)
     return np.unique([part[[values[part].argmin(), values[part].argmax()]] for part in parts])
-
-
-def _svg(figure: Figure) -> str:
-    text = io.StringIO()
-    figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
-    return text.getvalue()

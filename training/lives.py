@@ -113,7 +113,11 @@ def read_cases(
     """
     events: dict[str, list[Measurement | Command]] = {bearing: [] for bearing in run.bearings}
     analysed: set[str] = set()
-    for bearing, event in _measured(run, config, extras, progress):
+
+    def analysis(bearing: str) -> Analysis:
+        return Analysis(config.settings_of(bearing).analysis, extras)
+
+    for bearing, event in measured(run, config, analysis, progress):
         if isinstance(event, Measurement) and event.frame is not None:
             event = replace(event, frame=None)
             analysed.add(bearing)
@@ -178,12 +182,14 @@ def _without(dropped: frozenset[str], measurements: Iterable[Measurement]) -> It
         yield replace(measurement, indicators={name: values[name] for name in kept(tuple(values))})
 
 
-def _measured(
-    run: Run, config: Config, extras: frozenset[str], progress: Callable[[int], object]
+def measured(
+    run: Run,
+    config: Config,
+    analysis: Callable[[str], Analysis],
+    progress: Callable[[int], object] = lambda events: None,
 ) -> Iterator[tuple[str, Measurement | Command]]:
-    analyses = {
-        bearing: Analysis(config.settings_of(bearing).analysis, extras) for bearing in run.bearings
-    }
+    """A run's events as the monitor would get them."""
+    analyses = {bearing: analysis(bearing) for bearing in run.bearings}
     events = _windowed(run, config)
     while batch := list(islice(events, _BATCH)):
         frames = [(bearing, event) for bearing, event in batch if isinstance(event, Frame)]

@@ -1,7 +1,7 @@
 """Results as rows of text, for the terminal and the report alike."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 from ..messages.quoting import printable
 from ..messages.times import in_words
@@ -9,19 +9,20 @@ from .costs import Cost
 from .scores import Scores
 
 Rows = list[list[str]]  # the first holds the headings
+Scored = TypeVar("Scored")
 
 
-class Score(NamedTuple):
+class Score(NamedTuple, Generic[Scored]):
     heading: str
     meaning: str
-    cell: Callable[[Scores], str]
+    cell: Callable[[Scored], str]
 
 
 def _share(value: float | None) -> str:
     return "-" if value is None else f"{value:z.2f}"
 
 
-SCORES = (
+SCORES: tuple[Score[Scores], ...] = (
     Score(
         "skill",
         "How much of the error of a forecast from age alone is gone. 0 is no better, 1 is perfect.",

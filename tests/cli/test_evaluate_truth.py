@@ -1,0 +1,151 @@
+import json
+
+import numpy as np
+import pytest
+
+from spallcast.messages.codec import encode_measurement
+from spallcast.messages.errors import SpallcastError
+from spallcast.messages.events import Stamp, Summary
+from support.command_line import invoke
+
+DAY_S = 86_400
+START_S = 1_767_225_600  # 2026-01-01
+HOSTILE = "<script>alert('x')<img src=x> $^$"
+TRUTH = "run,kind,fault_from\nsound,sound,\nworn,fault,2026-02-10\nnext,neighbour,\n"
+
+
+def rms_g(wear, seed=0):
+    """Four a day for 90 days, which grow `wear` times from day 40 on."""
+    growth = wear ** np.maximum(np.arange(360) / 200 - 0.8, 0)
+    return 0.4 * growth * np.random.default_rng(seed).lognormal(0, 0.04, 360)
+
+
+def write(path, levels_g):
+    rows = [f"{START_S + n * DAY_S // 4},{g:.4f},{4 * g:.3f}" for n, g in enumerate(levels_g)]
+    path.parent.mkdir(exist_ok=True)
+    path.write_text("\n".join(["time,x.rms_g,x.velocity_rms_mm_s", *rows]))
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for seed, (name, wear) in enumerate({"sound": 1, "worn": 12, "next": 4}.items()):
+        write(tmp_path / "past" / f"{name}.csv", rms_g(wear, seed))
+    (tmp_path / "past" / "truth.txt").write_text(TRUTH)
+    (tmp_path / "plant.yaml").write_text('bearings: {"#": {lead_time: 7d}}')
+    return tmp_path
+
+
+def evaluate(*arguments, jobs=1):
+    options = "--truth", "past/truth.txt", "--config", "plant.yaml", "--jobs", jobs
+    return invoke("evaluate", *arguments, *options)
+
+
+def methods(*arguments, jobs=1):
+    result = evaluate(*arguments, "--json", jobs=jobs)
+    assert result.exit_code == 0, result.output
+    return json.loads(result.stdout)["methods"]
+
+
+def test_scores_the_very_statuses_that_replay_gives_however_many_processes_work():
+    found = methods("past/*", jobs=2)
+    assert found == methods("past/*")
+    replayed = invoke("replay", "past/worn.csv", "--config", "plant.yaml").stdout
+    statuses = list(map(json.loads, replayed.splitlines()))
+    quiet = max(n for n, status in enumerate(statuses) if status["alert"] == "none")
+    p95_ages_s = [s["age_s"] + s["rul_s"]["p95"] for s in statuses if s["rul_s"]["p95"] is not None]
+    assert found["spallcast"]["bearings"]["worn"] == {
+        "kind": "fault",
+        "sound_days": 37,
+        "false_level": "none",
+        "false_alerts": 0,
+        "last_level": "replace",
+        "notice_s": (len(statuses) - quiet - 2) * DAY_S / 4,
+        "forecasts": len(p95_ages_s),
+        "outlived": sum(age_s < statuses[-1]["age_s"] for age_s in p95_ages_s),
+    }
+    for scores in (method["scores"] for method in found.values()):
+        assert (scores["sound_runs"], scores["faults"], scores["at_plan"]) == (2, 1, 1)
+
+
+def test_wear_in_a_run_that_is_called_sound_is_a_false_alert(folder):
+    (folder / "past" / "truth.txt").write_text(TRUTH.replace("fault,2026-02-10", "sound,"))
+    *_, overall = evaluate("past/*").stdout.split("\n\n")
+    assert [line.split()[-10:-4] for line in overall.splitlines()[2:]] == [
+        ["1", "of", "2", "1", "of", "2"]
+    ] * 3
+
+
+def test_runs_of_one_name_in_two_folders_keep_their_own_settings_and_truth(folder):
+    write(folder / "other" / "worn.csv", rms_g(1))
+    (folder / "past" / "truth.txt").write_text(f"{TRUTH}other/worn,sound\n")
+    (folder / "plant.yaml").write_text("bearings: {other/worn: {limits: {rms_g: 0.1}}}")
+    bearings = methods("past/worn.csv", "other/worn.csv", jobs=2)["spallcast"]["bearings"]
+    assert {name: (own["kind"], own["false_alerts"]) for name, own in bearings.items()} == {
+        "past/worn": ("fault", 0),
+        "other/worn": ("sound", 1),
+    }
+
+
+def test_a_replaced_bearing_ends_with_no_alert_by_any_method(folder):
+    lines = [
+        encode_measurement(
+            Summary(Stamp(START_S + n * DAY_S / 4), {"x.rms_g": g, "x.velocity_rms_mm_s": 4 * g}),
+            bearing="worn",
+        )
+        for n, g in enumerate([*rms_g(12).tolist(), *rms_g(1)[:2].tolist()])
+    ]
+    lines.insert(360, b'{"bearing": "worn", "command": "replaced"}')
+    (folder / "worn.jsonl").write_bytes(b"\n".join(lines))
+    for method in methods("worn.jsonl").values():
+        assert method["bearings"]["worn"]["last_level"] == "none"
+
+
+@pytest.mark.parametrize(
+    ("truth", "cause"),
+    [
+        ("run,kind\nsonud,sound", "no row for the run 'sound'.*did you mean `sonud`"),
+        ("run,kind\nsound,faulty", "line 2: 'faulty' is no kind of run: did you mean `fault`"),
+        ("run,kind\n\nsound,fault", "line 3: a fault needs `fault_from`"),
+        ("run,kind,fault_from\nsound,sound,2026-01-01", "a sound run has no `fault_from`"),
+        ("run,kind,fault_from\nsound,fault,spring", "'spring' is not a time"),
+        ("run,kind\nsound,sound\nsound,neighbour", "listed twice"),
+        ("sound,sound,", "no column `run`"),
+        ("", "no column `run`"),
+    ],
+)
+def test_a_mistake_in_the_truth_is_named(folder, truth, cause):
+    (folder / "past" / "truth.txt").write_text(truth)
+    with pytest.raises(SpallcastError, match=cause):
+        evaluate("past/sound.csv")
+
+
+def test_the_truth_may_come_from_a_spreadsheet(folder):
+    expected = methods("past/worn.csv")
+    text = "Note;Kind;Run;Fault_from\r\nouter race; Fault ;worn;2026-02-10 00:00\r\n;;;\r\n"
+    (folder / "past" / "truth.txt").write_bytes(text.encode("utf-16"))
+    assert methods("past/worn.csv") == expected
+
+
+def test_an_option_for_fitting_is_refused_and_the_truth_is_never_overwritten():
+    assert "drop --method" in evaluate("past/*", "--method", "weibull").stderr
+    with pytest.raises(SpallcastError, match="in use"):
+        evaluate("past/worn.csv", "--report", "past/truth.txt")
+
+
+def test_the_report_draws_each_history_stands_alone_and_names_stay_text(folder, page):
+    (folder / "past" / "worn.csv").rename(folder / "past" / f"{HOSTILE}.csv")
+    (folder / "past" / "truth.txt").write_text(TRUTH.replace("worn", HOSTILE))
+    write(folder / "past" / "next.csv", [0.0])
+    evaluate("past/*", "--report", "report.html", jobs=2)
+
+    asked = []
+    page.on("request", lambda request: asked.append(request.url))
+    page.goto((folder / "report.html").as_uri())
+    assert [url for url in asked if not url.startswith("data:")] == [page.url]
+    assert page.locator("script").count() == 0
+    assert page.locator("h3").first.inner_text().startswith(HOSTILE)
+    drawn = page.eval_on_selector_all("img", "all => all.map(image => image.naturalWidth > 0)")
+    assert drawn == [True] * 3
+    assert "The lead time was 7 days." in page.locator("main").inner_text()
+    assert "replace" in page.locator("table.alerts").inner_text()

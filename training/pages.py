@@ -1,0 +1,31 @@
+"""A report is one HTML page that needs nothing else: no script, no font, no network."""
+
+from base64 import b64encode
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from ..messages.times import format_time, in_words
+
+
+def page(template: str, **values: Any) -> str:
+    """Fill in a template that extends page.html. Whatever the values hold stays text."""
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(duration=in_words, image=_data_url, minute=_minute)
+    return environment.get_template(template).render(version=version("spallcast"), **values)
+
+
+def _data_url(svg: str) -> str:
+    return "data:image/svg+xml;base64," + b64encode(svg.encode(errors="replace")).decode()
+
+
+def _minute(time_s: float) -> str:
+    return format_time(time_s)[:16].replace("T", " ")

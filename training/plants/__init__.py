@@ -1,0 +1,1 @@
+"""Alerts on a plant's own past, scored against what is known of each bearing."""

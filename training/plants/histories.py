@@ -1,0 +1,134 @@
+"""A recorded bearing through the monitor, with all that the scores and the report need of it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ...config.file import Config
+from ...connectors.recordings import Run
+from ...messages.errors import SpallcastError
+from ...messages.events import Command, Measurement
+from ...messages.levels import Kind, Level
+from ...messages.outputs import Alert, Status
+from ...messages.times import parse_time
+from ...monitor import Bearing, Profile, Settings, step
+from ...operators.profiles import Profiles
+from ...prognostics.interface import Vector
+from ..lives import measured
+
+
+class Change(NamedTuple):
+    """An alert's new level."""
+
+    time_s: float
+    level: Level
+    previous: Level
+    kind: Kind = "bearing"
+    reason: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """One source's measurements in one life. NaN marks an absent value. Each is (measurement,)"""
+
+    source: str
+    life: int
+    times_s: Vector
+    rpm: Vector
+    running: Vector  # 1 or 0, by the machine's own signal
+    indicators: dict[str, Vector]
+    normal: dict[str, Vector]  # (measurement, 2): the bottom and top of the monitor's range
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """What was measured of a bearing, and what spallcast said of it."""
+
+    bearing: str
+    settings: Settings
+    tables: tuple[Table, ...]
+    changes: tuple[Change, ...]
+    forecasts: int
+    outlived: int  # forecasts whose p95 was shorter than the running time left in the record
+
+    @property
+    def times_s(self) -> Vector:
+        return np.sort(np.concatenate([table.times_s for table in self.tables]))
+
+
+def follow_run(run: Run, config: Config, profiles: Profiles, ranges: bool) -> list[History]:
+    """Each bearing of a run, as `spallcast replay` would follow it."""
+    followers = {name: _Follower(Bearing(name), profiles(name).monitor) for name in run.bearings}
+    for name, event in measured(run, config, lambda name: profiles(name).analysis):
+        followers[name].take(event, ranges)
+    return [follower.history(name) for name, follower in followers.items()]
+
+
+class _Row(NamedTuple):
+    time_s: float
+    rpm: float | None
+    running: bool | None
+    indicators: Mapping[str, float]
+    normal: Mapping[str, tuple[float, float]]
+
+
+@dataclass
+class _Follower:
+    bearing: Bearing
+    profile: Profile
+    rows: dict[tuple[str, int], list[_Row]] = field(default_factory=dict)  # by source and life
+    changes: list[Change] = field(default_factory=list)
+    ages_s: dict[int, float] = field(default_factory=dict)  # the latest of each life
+    p95_ages_s: list[tuple[int, float]] = field(default_factory=list)  # each with its life
+
+    def take(self, event: Measurement | Command, ranges: bool) -> None:
+        self.bearing, outputs = step(self.bearing, event, self.profile)
+        status = None
+        for output in outputs:
+            if isinstance(output, Status):
+                status = output
+                self.ages_s[status.life] = status.age_s
+            elif isinstance(output, Alert):
+                time_s = parse_time(output.time)
+                self.changes.append(
+                    Change(time_s, output.level, output.previous, output.kind, output.reason)
+                )
+        if status is None or isinstance(event, Command):  # a repeat gives no status
+            return
+        if status.rul_s.p95 is not None:
+            self.p95_ages_s.append((status.life, status.age_s + status.rul_s.p95))
+        normal = {}
+        row = _Row(event.stamp.time_s, event.rpm, event.running, event.indicators, normal)
+        self.rows.setdefault((event.source, status.life), []).append(row)
+
+    def history(self, name: str) -> History:
+        if not self.rows:
+            raise SpallcastError(f"{name} holds no measurements: leave it out")
+        return History(
+            name,
+            self.profile.settings,
+            tuple(_table(*key, rows) for key, rows in self.rows.items()),
+            tuple(self.changes),
+            len(self.p95_ages_s),
+            sum(age_s < self.ages_s[life] for life, age_s in self.p95_ages_s),
+        )
+
+
+def _table(source: str, life: int, rows: list[_Row]) -> Table:
+    rows = sorted(rows, key=lambda row: row.time_s)
+    names = dict.fromkeys(name for row in rows for name in row.indicators)
+    ranged = dict.fromkeys(name for row in rows for name in row.normal)
+    absent = (math.nan, math.nan)
+    times_s, rpm, running = np.array([row[:3] for row in rows], float).T
+    return Table(
+        source,
+        life,
+        times_s,
+        rpm,
+        running,
+        {name: np.array([row.indicators.get(name) for row in rows], float) for name in names},
+        {name: np.array([row.normal.get(name, absent) for row in rows]) for name in ranged},
+    )
