@@ -126,6 +126,13 @@ class Spectrum(Struct, frozen=True, eq=False):
     amplitudes: NDArray[np.float32]
 
 
+class Waveform(Struct, frozen=True, eq=False):
+    """A stretch of a frame, with its mean removed. (channel, sample)"""
+
+    sample_rate_hz: float
+    samples_g: NDArray[np.float32]
+
+
 class Spectra(Struct, frozen=True, eq=False, kw_only=True):
     """What an analyst looks at before ordering a repair."""
 
@@ -137,6 +144,15 @@ class Spectra(Struct, frozen=True, eq=False, kw_only=True):
     velocity_mm_s: Spectrum
     envelope_g: Spectrum | None  # None where the sensor's bandwidth allows no envelope
     marks_hz: dict[str, float]  # "shaft" and the defect frequencies, as far as they are known
+    acceleration_g: Spectrum | None = None  # to the full bandwidth; older archives lack it
+    waveform: Waveform | None = None  # only at an alert
+
+
+class Listed(Struct, frozen=True):
+    """What the config says of a bearing, which may never have been heard."""
+
+    machine: str | None = None
+    labels: dict[str, str] = {}
 
 
 Output = Status | Alert | Reply | Rejected | Forgotten | Spectra | LifeRecord | Record

@@ -1,4 +1,4 @@
-"""Statuses, alerts, lives and spectra in SQLite, for the page and for fitting."""
+"""Statuses, alerts, commands, lives, trends and spectra in SQLite, for people and for fitting."""
 
 from .reader import Archive, Dossier
 from .settings import ArchiveSettings

@@ -5,16 +5,22 @@ here too, and so see each output at once.
 """
 
 import threading
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from weakref import WeakValueDictionary
 
 import numpy as np
+from msgspec.structs import replace
 
 from ...messages.history import ROW_HEAD, LifeRecord
 from ...messages.outputs import Alert, Forgotten, Output, Reply, Spectra, Status
+from ...messages.records import Amendment, JournalEntry, Point, Reopened, Standing, StandingAlert
+from . import occasions
+from .occasions import DATED, HEALTHY, NOW
+from .points import Points
 
-_MOST_PENDING = 200  # alerts, lives or spectra of one bearing: reached only while writes fail
+_MOST_PENDING = 200  # of one kind and bearing: reached only while writes fail
 _MOST_REPLIES = 1000
 
 
@@ -23,17 +29,27 @@ class Pending:
     """What is unwritten of one bearing."""
 
     forgotten: bool = False  # what is stored goes first
+    reopened: list[int] = field(default_factory=list)  # and then these lives are reopened
     status: Status | None = None
+    standing: Standing | None = None
     # By id, each with the latest spectra as they were then, if those are unwritten too.
     alerts: dict[str, tuple[Alert, Spectra | None]] = field(default_factory=dict)
+    handled: dict[str, StandingAlert] = field(default_factory=dict)  # by id
+    journal: dict[JournalEntry, None] = field(default_factory=dict)
     lives: dict[int, LifeRecord] = field(default_factory=dict)
+    amendments: list[Amendment] = field(default_factory=list)
     spectra: dict[tuple[int, str], Spectra] = field(default_factory=dict)  # by life and occasion
+    points: Points = field(default_factory=Points)
 
     def copy(self) -> "Pending":
         """One that later outputs leave alone."""
-        return Pending(
-            self.forgotten, self.status, dict(self.alerts), dict(self.lives), dict(self.spectra)
-        )
+        twin = copy(self)
+        for name in _CHANGING:
+            setattr(twin, name, getattr(self, name).copy())
+        return twin
+
+
+_CHANGING = [known.name for known in fields(Pending) if callable(known.default_factory)]
 
 
 class Backlog:
@@ -41,37 +57,112 @@ class Backlog:
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
+        # Held, before `lock`, to use the file: a reader then finds each output in just one place.
+        self.file_lock = threading.Lock()
         self.bearings: dict[str, Pending] = {}
+        self.point_bytes = 0
         self.replies: dict[tuple[str, str | None], Reply] = {}  # by bearing and id; never stored
+        # The latest of each bearing, written or not, so that they outlive any harm to the file.
+        self.statuses: dict[str, Status] = {}
+        self.standings: dict[str, Standing] = {}
+        self.damage: str | None = None  # what a reader found, until the writer has dealt with it
+        self.files = 0  # counts the times that the writer has opened a file
+        self.has_writer = False
 
-    def add(self, outputs: list[Output]) -> None:
-        """Let each output replace the earlier one of its kind."""
+    def add(self, outputs: list[Output]) -> set[str]:
+        """Take outputs in. Gives the bearings on which a person has acted."""
+        acted: set[str] = set()
         with self.lock:
             for output in outputs:
                 match output:
                     case Status():
-                        self._of(output.bearing).status = output
+                        self._of(output.bearing).status = self.statuses[output.bearing] = output
+                    case Point():
+                        points = self._of(output.bearing).points
+                        self.point_bytes -= points.size_bytes
+                        points.add(output)
+                        self.point_bytes += points.size_bytes
+                    case Standing():
+                        pending = self._of(output.bearing)
+                        pending.standing = self.standings[output.bearing] = output
+                        for alert in output.alerts:
+                            if alert.acknowledged or alert.shelved:
+                                _put(pending.handled, alert.id, alert)
                     case LifeRecord():
                         lives = self._of(output.bearing).lives
                         if output.life not in lives or supersedes(output, lives[output.life]):
-                            _put(lives, output.life, output, _MOST_PENDING)
+                            _put(lives, output.life, output)
+                        if output.ended_s is not None:
+                            acted.add(output.bearing)
                     case Spectra():
-                        spectra = self._of(output.bearing).spectra
-                        _put(spectra, (output.life, output.occasion), output, _MOST_PENDING)
+                        self._add_spectra(output)
                     case Alert():
                         pending = self._of(output.bearing)
                         if output.id not in pending.alerts:
-                            latest = pending.spectra.get((output.life, "now"))
-                            _put(pending.alerts, output.id, (output, latest), _MOST_PENDING)
+                            latest = pending.spectra.get((output.life, NOW))
+                            _put(pending.alerts, output.id, (output, latest))
                     case Reply():
                         _put(self.replies, (output.bearing, output.id), output, _MOST_REPLIES)
+                    case JournalEntry():
+                        _put(self._of(output.bearing).journal, output, None)
+                        if output.applied:
+                            acted.add(output.bearing)
+                    case Amendment():
+                        self._of(output.bearing).amendments.append(output)
+                        acted.add(output.bearing)
+                    case Reopened():
+                        _reopen(self._of(output.bearing), output.life)
+                        acted.add(output.bearing)
                     case Forgotten():
-                        self.bearings[output.bearing] = Pending(forgotten=True)
+                        self._forget(output.bearing)
+        return acted
+
+    def drop_points(self) -> None:
+        with self.lock:
+            for pending in self.bearings.values():
+                pending.points = Points()
+            self.point_bytes = 0
 
     def _of(self, bearing: str) -> Pending:
         if bearing not in self.bearings:
             self.bearings[bearing] = Pending()
         return self.bearings[bearing]
+
+    def _add_spectra(self, new: Spectra) -> None:
+        spectra = self._of(new.bearing).spectra
+        earlier = spectra.get((new.life, new.occasion))
+        if earlier and new.occasion == HEALTHY and earlier.time_s != new.time_s:
+            _put(spectra, (new.life, occasions.dated(HEALTHY, earlier.time_s)), earlier)
+        elif earlier and new.occasion == NOW:
+            if occasions.outlasts(earlier, new, self.statuses.get(new.bearing)):
+                _put(spectra, (new.life, occasions.dated(DATED, earlier.time_s)), earlier)
+            past = {kept.time_s: key for key, kept in spectra.items() if key[1].startswith("at ")}
+            if len(past) > occasions.MOST_DATED:
+                del spectra[past[occasions.least_needed(list(past))]]
+        _put(spectra, (new.life, new.occasion), new)
+
+    def _forget(self, bearing: str) -> None:
+        """Who forgot it, and why, is all that stays."""
+        old = self._of(bearing)
+        self.point_bytes -= old.points.size_bytes
+        journal = {entry: None for entry in old.journal if entry.command == "forget"}
+        self.bearings[bearing] = Pending(forgotten=True, journal=journal)
+        self.statuses.pop(bearing, None)
+        self.standings.pop(bearing, None)
+
+
+def _reopen(pending: Pending, life: int) -> None:
+    """What `upserts` will do to the stored rows, done to the unwritten ones."""
+    pending.reopened.append(life)
+    pending.lives = {number: kept for number, kept in pending.lives.items() if number < life}
+    pending.amendments = [change for change in pending.amendments if change.life != life]
+    for key, (alert, latest) in pending.alerts.items():
+        if alert.life == life + 1:
+            pending.alerts[key] = replace(alert, life=life), latest
+    for key in [key for key in pending.spectra if key[0] == life + 1]:
+        moved = pending.spectra.pop(key)
+        if not key[1].startswith(HEALTHY):
+            pending.spectra[life, key[1]] = moved
 
 
 def supersedes(record: LifeRecord, earlier: LifeRecord) -> bool:
@@ -91,7 +182,7 @@ def _last_number(record: LifeRecord) -> int:
     return int(np.frombuffer(record.rows[-1], ROW_HEAD, 1)[0]["number"]) if record.rows else 0
 
 
-def _put(newest: dict, key: object, value: object, most: int) -> None:
+def _put(newest: dict, key: object, value: object, most: int = _MOST_PENDING) -> None:
     newest.pop(key, None)
     newest[key] = value
     if len(newest) > most:

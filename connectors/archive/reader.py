@@ -1,33 +1,44 @@
 """The archive's reader."""
 
+import math
 import sqlite3
-import threading
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Collection, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
-from msgspec import DecodeError, json
+import numpy as np
 
 from ...messages.errors import SpallcastError
-from ...messages.history import HISTORY_VERSION, LifeRecord
+from ...messages.history import HISTORY_VERSION, LifeRecord, trend
 from ...messages.outputs import Alert, Reply, Spectra, Status
+from ...messages.records import JournalEntry, Standing, StandingAlert
+from ...messages.times import parse_time
 from ...messages.versions import refuse_newer
-from . import tables
-from .backlog import backlog_of
+from . import blocks, salvage, tables, trends, upserts
+from .amending import amended
+from .backlog import Pending, backlog_of
+from .blocks import Block
+from .points import Points
 
-_decode_status = json.Decoder(Status).decode
-_decode_alert = json.Decoder(Alert).decode
+Found = TypeVar("Found")
+ALWAYS = (-math.inf, math.inf)
+THINNED = ""  # the source of what is known only from a life's thinned history
 
 
 @dataclass(frozen=True)
 class Dossier:
-    """All that is kept of one bearing, oldest first."""
+    """All that is kept of one bearing but its trends, oldest first."""
 
     status: Status
     alerts: list[Alert]
     lives: list[LifeRecord]
     spectra: list[tuple[int, str]]  # the life and the occasion of each
+    standing: Standing | None  # None until this release has given a status
+    handlings: dict[str, StandingAlert]  # by the alert's id
+    journal: list[JournalEntry]
+    dues: list[tuple[str, str]]  # when `due` changed, and to what
 
 
 class Archive:
@@ -36,121 +47,258 @@ class Archive:
     def __init__(self, path: Path) -> None:
         self._path = Path(path)
         self._backlog = backlog_of(self._path)
-        self._lock = threading.Lock()
         self._db: sqlite3.Connection | None = None
-        self._statuses: tuple[object, dict[str, Status]] = (None, {})  # as of a `data_version`
+        self._file = 0  # which of the writer's files `_db` is
+        self._latest: dict[str, tuple[object, dict]] = {}  # by table, as of a `data_version`
 
-    def lives(self) -> Iterator[LifeRecord]:
-        """Every stored life, closed or open, by bearing and then by number."""
+    def must_exist(self) -> None:
         if not self._path.is_file():
             raise SpallcastError(
                 f"there is no archive at {self._path}. `spallcast run` writes one in the config's "
                 "`state_dir`: check that this is the config that the service uses"
             )
-        with self._explained(), closing(tables.connect(self._path)) as db:
-            for (bearing,) in db.execute(
-                "SELECT bearing FROM closed_lives UNION SELECT bearing FROM open_lives"
-            ):
-                yield from self._lives(db, bearing)
+
+    def lives(self) -> Iterator[LifeRecord]:
+        """Every life, closed or open, by bearing and then by number."""
+        self.must_exist()
+        query = "SELECT bearing FROM closed_lives UNION SELECT bearing FROM open_lives"
+        for (bearing,) in self._read(lambda db, _: db.execute(query).fetchall()):
+            yield from self._read(lambda db, _, name=bearing: self._lives(db, name), bearing)
 
     def statuses(self) -> dict[str, Status]:
         """The latest status of each bearing."""
-        with self._backlog.lock:  # read first: what leaves the backlog is on disk by then
-            unwritten = [
-                (name, p.forgotten, p.status) for name, p in self._backlog.bearings.items()
-            ]
-        with self._reading() as db:
-            version = (db is self._db, db.execute("PRAGMA data_version").fetchone())
-            if version != self._statuses[0]:
-                rows = db.execute("SELECT bearing, body FROM statuses")
-                self._statuses = version, {name: _decode_status(body) for name, body in rows}
-            statuses = dict(self._statuses[1])
-        for name, forgotten, status in unwritten:
-            if status:
-                statuses[name] = status
-            elif forgotten:
-                statuses.pop(name, None)
-        return statuses
+        return self._latest_of("statuses", self._backlog.statuses, tables.decode_status)
+
+    def standings(self) -> dict[str, Standing]:
+        """The alerts that stand on each bearing."""
+        return self._latest_of("standings", self._backlog.standings, tables.decode_standing)
 
     def dossier(self, bearing: str) -> Dossier | None:
-        """One bearing's status, alerts and lives, or None if it is unknown."""
-        with self._reading(bearing) as db:
-            key = (bearing,)
-            status = db.execute("SELECT body FROM statuses WHERE bearing = ?", key).fetchone()
-            if status is None:
-                return None
-            alerts = db.execute("SELECT body FROM alerts WHERE bearing = ? ORDER BY rowid", key)
-            return Dossier(
-                _decode_status(status[0]),
-                [_decode_alert(body) for (body,) in alerts],
+        """One bearing's status, alerts, lives and journal, or None if it is unknown."""
+
+        def read(db: sqlite3.Connection, _: Points) -> Dossier | None:
+            def rows(columns: str, table: str) -> list[tuple]:
+                query = f"SELECT {columns} FROM {table} WHERE bearing = ? ORDER BY rowid"
+                return db.execute(query, (bearing,)).fetchall()
+
+            def decoded(table: str, decode: Callable[[bytes], Found]) -> list[Found]:
+                return [decode(body) for (body,) in rows("body", table)]
+
+            status = self._backlog.statuses.get(bearing)
+            standing = self._backlog.standings.get(bearing)
+            status = status or next(iter(decoded("statuses", tables.decode_status)), None)
+            return status and Dossier(
+                status,
+                decoded("alerts", tables.decode_alert),
                 self._lives(db, bearing),
-                db.execute("SELECT life, occasion FROM spectra WHERE bearing = ?", key).fetchall(),
+                rows("life, occasion", "spectra"),
+                standing or next(iter(decoded("standings", tables.decode_standing)), None),
+                {alert.id: alert for alert in decoded("handlings", tables.decode_handling)},
+                decoded("journal", tables.decode_entry),
+                rows("time, body", "dues"),
             )
+
+        return self._read(read, bearing)
+
+    def alerts(self, since: str = "", most: int = -1) -> list[Alert]:
+        """The fleet's latest alerts, from an ISO time on, oldest first."""
+
+        def read(db: sqlite3.Connection, _: Points) -> list[Alert]:
+            rows = db.execute(
+                f"SELECT body FROM alerts WHERE {tables.ALERT_TIME} >= ?"
+                f" ORDER BY {tables.ALERT_TIME} DESC, rowid DESC LIMIT ?",
+                (since.removesuffix("Z"), most),
+            )
+            stored = [tables.decode_alert(body) for (body,) in rows][::-1]
+            with self._backlog.lock:
+                waiting = self._backlog.bearings
+                gone = {name for name, pending in waiting.items() if pending.forgotten}
+                new = [alert for p in waiting.values() for alert, _ in p.alerts.values()]
+            kept = [alert for alert in stored if alert.bearing not in gone]
+            kept += [alert for alert in new if alert.time >= since.removesuffix("Z")]
+            return list({(alert.bearing, alert.id): alert for alert in kept}.values())
+
+        return sorted(self._read(read), key=lambda alert: parse_time(alert.time))
+
+    def handlings(self, alerts: Collection[Alert]) -> dict[str, StandingAlert]:
+        """How each of these was last acknowledged or shelved, by id."""
+
+        def read(db: sqlite3.Connection, _: Points) -> dict[str, StandingAlert]:
+            query = "SELECT body FROM handlings WHERE bearing = ? AND id = ?"
+            rows = (db.execute(query, (alert.bearing, alert.id)).fetchone() for alert in alerts)
+            return {one.id: one for one in (tables.decode_handling(row[0]) for row in rows if row)}
+
+        return self._read(read)
+
+    def journal(self) -> list[JournalEntry]:
+        """Every stored command, in the order of arrival."""
+        query = "SELECT body FROM journal ORDER BY rowid"
+        return self._read(lambda db, _: [tables.decode_entry(row[0]) for row in db.execute(query)])
 
     def spectra(self, bearing: str, life: int, occasion: str) -> Spectra | None:
         """The spectra of "now", of "healthy" or of an alert's id."""
-        with self._reading(bearing) as db:
-            row = db.execute(
-                "SELECT body FROM spectra WHERE bearing = ? AND life = ? AND occasion = ?",
-                (bearing, life, occasion),
-            ).fetchone()
-            return row and tables.unpack_spectra(row[0])
+        return self.several_spectra(bearing, life, [occasion]).get(occasion)
+
+    def several_spectra(self, bearing: str, life: int, occasions: list[str]) -> dict[str, Spectra]:
+        def read(db: sqlite3.Connection, _: Points) -> dict[str, Spectra]:
+            query = "SELECT body FROM spectra WHERE bearing = ? AND life = ? AND occasion = ?"
+            rows = {name: db.execute(query, (bearing, life, name)).fetchone() for name in occasions}
+            return {name: tables.unpack_spectra(row[0]) for name, row in rows.items() if row}
+
+        return self._read(read, bearing)
+
+    def trend_names(
+        self, bearing: str, span_s: tuple[float, float] = ALWAYS
+    ) -> list[tuple[str, str]]:
+        """The source and the name of each of a bearing's trends."""
+
+        def read(db: sqlite3.Connection, unwritten: Points) -> list[tuple[str, str]]:
+            found = trends.names(db, bearing, unwritten, span_s)
+            known = {name for _, name in found}
+            thinned = self._thinned(db, bearing, span_s)
+            return found + [(THINNED, name) for name in thinned.names if name not in known]
+
+        return self._read(read, bearing)
+
+    def trends(
+        self,
+        bearing: str,
+        span_s: tuple[float, float] = ALWAYS,
+        names: Collection[str] | None = None,
+    ) -> dict[str, Block]:
+        """By source. From before the first stored trend there are the lives' thinned histories."""
+
+        def read(db: sqlite3.Connection, unwritten: Points) -> dict[str, Block]:
+            found = trends.read(db, bearing, unwritten, span_s, names)
+            first_s = min((block.heads["time_s"][0] for block in found.values()), default=span_s[1])
+            thinned = self._thinned(db, bearing, (span_s[0], first_s)).only(names)
+            if len(thinned):
+                found[THINNED] = blocks.joined([thinned, found.get(THINNED, thinned)])
+            return found
+
+        return self._read(read, bearing)
 
     def reply(self, bearing: str, command_id: str) -> Reply | None:
         """The outcome of a recent command, in the writer's process."""
         with self._backlog.lock:
             return self._backlog.replies.get((bearing, command_id))
 
+    def damage(self) -> str | None:
+        """What a person should know and do, if the archive is or was damaged."""
+        if cause := self._backlog.damage:
+            return (
+                f"the archive is damaged ({cause}). It is about to be set aside, "
+                "and what can be read of it kept. Monitoring is not affected"
+            )
+        return salvage.notice(self._path)
+
     def close(self) -> None:
         """Let go of the file."""
-        with self._lock:
-            if self._db:
-                self._db.close()
-            self._db, self._statuses = None, (None, {})
+        with self._backlog.file_lock:
+            self._disconnect()
+
+    def _disconnect(self) -> None:
+        if self._db:
+            self._db.close()
+        self._db, self._latest = None, {}
+
+    def _latest_of(
+        self, table: str, in_memory: dict[str, Found], decode: Callable[[bytes], Found]
+    ) -> dict[str, Found]:
+        def read(db: sqlite3.Connection, _: Points) -> dict[str, Found]:
+            with self._backlog.lock:
+                newer = dict(in_memory)
+                gone = [name for name, p in self._backlog.bearings.items() if p.forgotten]
+            version = (db, tables.pragma(db, "data_version"))
+            if table not in self._latest or self._latest[table][0] != version:
+                names = db.execute(f"SELECT bearing FROM {table}").fetchall()
+                query = f"SELECT body FROM {table} WHERE bearing = ?"
+                rows = {n[0]: db.execute(query, n).fetchone() for n in names if n[0] not in newer}
+                stored = {name: decode(row[0]) for name, row in rows.items() if row}
+                self._latest[table] = version, stored
+            stored = dict(self._latest[table][1])
+            for name in gone:
+                stored.pop(name, None)
+            return stored | newer
+
+        return self._read(read)
 
     def _lives(self, db: sqlite3.Connection, bearing: str) -> list[LifeRecord]:
         rows = [
             *db.execute(
-                "SELECT body FROM closed_lives WHERE bearing = ? ORDER BY rowid", [bearing]
+                "SELECT closed_lives.body, amendments.body FROM closed_lives LEFT JOIN amendments"
+                " USING (bearing, life, started_s) WHERE bearing = ? ORDER BY closed_lives.rowid",
+                [bearing],
             ),
-            *db.execute("SELECT body FROM open_lives WHERE bearing = ?", [bearing]),
+            *db.execute("SELECT body, NULL FROM open_lives WHERE bearing = ?", [bearing]),
         ]
-        lives = [tables.unpack_life(body) for (body,) in rows]
-        for record in lives:
+        lives = []
+        for body, change in rows:
+            record = tables.unpack_life(body)
             refuse_newer(f"a life in {self._path}", record.version, HISTORY_VERSION)
+            lives.append(amended(record, tables.decode_amendment(change)) if change else record)
         return lives
 
-    @contextmanager
-    def _reading(self, bearing: str | None = None) -> Iterator[sqlite3.Connection]:
-        """The tables as they will be once this bearing's backlog is written."""
-        with self._backlog.lock:
-            pending = self._backlog.bearings.get(bearing) if bearing else None
-            pending = pending and pending.copy()
-        with self._lock, self._explained(), self._connection() as db:
-            if bearing and pending:
-                # The writer's own upserts merge the two. Undone, they never reach the disk.
-                with tables.transaction(db, keep=False):
-                    tables.store(db, bearing, pending)
-                    yield db
-            else:
-                yield db
+    def _thinned(self, db: sqlite3.Connection, bearing: str, span_s: tuple[float, float]) -> Block:
+        parts = [blocks.measured(np.empty(0), 0, ())]
+        for record in self._lives(db, bearing):
+            columns = trend(record.names, record.rows)
+            levels = columns.raw | ({"rpm": columns.rpm} if (columns.rpm > 0).any() else {})
+            part = blocks.measured(columns.time_s, blocks.QUALITIES.index("good"), list(levels))
+            for values, level in zip(part.values, levels.values(), strict=True):
+                values[[blocks.LEVEL, blocks.LEAST, blocks.MOST]] = np.minimum(level, 1e38)
+            parts += [part] if len(part := part.between(*span_s)) else []
+        return blocks.joined(parts)
 
-    @contextmanager
-    def _connection(self) -> Iterator[sqlite3.Connection]:
-        if self._db is None and self._path.is_file() and self._path.stat().st_size:
-            self._db = tables.connect(self._path)
-        if self._db:
-            yield self._db
-        else:  # the writer has yet to make the file, or cannot
+    def _read(
+        self, read: Callable[[sqlite3.Connection, Points], Found], bearing: str | None = None
+    ) -> Found:
+        """Read the tables as they will be once this bearing's backlog is written."""
+        backlog = self._backlog
+        with backlog.file_lock:
+            with backlog.lock:
+                pending = backlog.bearings.get(bearing) if bearing else None
+                pending = pending and pending.copy()
+            try:
+                if db := self._connection():
+                    return self._merged(db, read, bearing, pending)
+            except tables.FAILURES as error:
+                self._disconnect()
+                if not tables.is_damage(error):
+                    raise SpallcastError(
+                        f"cannot read the archive {self._path}: {error}. Check the disk, "
+                        "and that this user may read and write `state_dir`"
+                    ) from None
+                if not backlog.has_writer:
+                    raise SpallcastError(
+                        f"the archive {self._path} is damaged ({error}). Restore it from a backup, "
+                        "or start the service, which sets it aside and keeps what can be read"
+                    ) from None
+                backlog.damage = str(error)
             with closing(tables.connect(":memory:")) as db:
-                yield db
+                return self._merged(db, read, bearing, pending)
 
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except (sqlite3.Error, DecodeError) as error:
-            raise SpallcastError(
-                f"cannot read the archive {self._path}: {error}. If the disk is sound and has "
-                "room, restore the file from a backup or move it away"
-            ) from None
+    def _merged(
+        self,
+        db: sqlite3.Connection,
+        read: Callable[[sqlite3.Connection, Points], Found],
+        bearing: str | None,
+        pending: Pending | None,
+    ) -> Found:
+        if not (bearing and pending):
+            return read(db, Points())
+        # The writer's own upserts merge the two. Undone, they never reach the disk.
+        with tables.transaction(db, keep=False):
+            upserts.store(db, bearing, pending, self._backlog.statuses.get(bearing))
+            return read(db, pending.points)
+
+    def _connection(self) -> sqlite3.Connection | None:
+        """None while the writer has yet to make a sound file, or cannot."""
+        if self._file != self._backlog.files or self._backlog.damage:
+            self._file = self._backlog.files
+            self._disconnect()
+        there = not self._backlog.damage and self._path.is_file() and self._path.stat().st_size
+        if self._db is None and there:
+            self._db = tables.connect(self._path, upgrade=False)
+            self._db.execute("PRAGMA cache_spill = OFF")
+        return self._db

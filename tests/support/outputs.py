@@ -4,6 +4,7 @@ import numpy as np
 
 from spallcast.messages.history import ROW_HEAD, LifeRecord
 from spallcast.messages.outputs import Alert, Diagnosis, Quantiles, Spectra, Spectrum, Status
+from spallcast.messages.records import JournalEntry, Point, Standing, StandingAlert
 
 START_S = 1_772_352_000.0  # 2026-03-01T08:00:00Z
 FORECAST = Quantiles(310.0, 900.0, 1700.0, 3100.0, 7400.0)
@@ -74,15 +75,32 @@ def life(rows, bearing="pump", *, times_s=None, first=1, **changes):
     return LifeRecord(bearing=bearing, **fields | changes)
 
 
-def spectra(occasion, level, bearing="pump", *, life=1, bins=512):
+def spectra(occasion, level, bearing="pump", *, life=1, bins=512, time_s=START_S):
     flat = Spectrum(2.0, np.full((1, bins), level, np.float32))
     return Spectra(
         bearing=bearing,
         life=life,
         occasion=occasion,
-        time_s=START_S,
+        time_s=time_s,
         channels=("x",),
         velocity_mm_s=flat,
         envelope_g=flat,
         marks_hz={"shaft": 30.0},
     )
+
+
+def point(time_s, level, bearing="pump", **changes):
+    fields = {"life": 1, "source": "summary", "quality": "good", "indicators": {"x.rms_g": level}}
+    return Point(bearing=bearing, time_s=time_s, **fields | changes)
+
+
+def entry(command, bearing="pump", **changes):
+    fields = {"life": 1, "time_s": START_S, "arrived_s": START_S, "applied": True, "reason": "done"}
+    return JournalEntry(bearing=bearing, command=command, **fields | changes)
+
+
+def standing(alert, **changes):
+    """A bearing on which this one alert stands."""
+    fields = {name: getattr(alert, name) for name in ("id", "kind", "level", "reason", "action")}
+    stands = StandingAlert(**fields | {"since_s": START_S} | changes)
+    return Standing(bearing=alert.bearing, life=alert.life, alerts=(stands,))

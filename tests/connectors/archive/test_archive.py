@@ -10,11 +10,12 @@ from bytewax.dataflow import Dataflow
 from bytewax.testing import TestingSource as ListSource
 from bytewax.testing import run_main
 
-from spallcast.connectors.archive import Archive, ArchiveSettings, ArchiveSink
+from spallcast.connectors.archive import Archive, ArchiveSink
 from spallcast.messages.errors import SpallcastError
 from spallcast.messages.history import trend
 from spallcast.messages.outputs import Forgotten
-from support.outputs import START_S, alert, life, spectra, status
+from support.archives import on_disk, store, writer
+from support.outputs import START_S, alert, entry, life, point, spectra, status
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "archive-v1.sqlite"
 CLOSED = {"ended_s": START_S + 900, "found": "damaged", "by": "fitter"}
@@ -38,27 +39,9 @@ def path(tmp_path):
     return tmp_path / "archive.sqlite"
 
 
-def writer(path, **settings):
-    return ArchiveSink(path, ArchiveSettings(**settings)).build_part("archive", "archive", None)
-
-
-def store(writing, *outputs):
-    for output in outputs:
-        writing.write_batch([output])
-        writing.snapshot()
-
-
 def dump(path):
     with closing(sqlite3.connect(path)) as db:
         return list(db.iterdump())
-
-
-def on_disk(path):
-    """A reader that cannot see the writer's memory, as after a power cut."""
-    copy = path.with_name("copy.sqlite")
-    with closing(sqlite3.connect(path)) as db, closing(sqlite3.connect(copy)) as target:
-        db.backup(target)
-    return Archive(copy)
 
 
 def level(archive, occasion):
@@ -97,8 +80,8 @@ def test_nothing_is_written_between_snapshots_even_while_it_is_read(path):
     writing, archive = writer(path), Archive(path)
     files = [path, path.with_name("archive.sqlite-wal")]
     before = [file.read_bytes() for file in files]
-    for output in STORY:
-        writing.write_batch([output])
+    for output in STORY[:8]:
+        writing.write_batch([output, point(START_S, 1.0)])
         archive.dossier("pump")
     assert [file.read_bytes() for file in files] == before
 
@@ -243,25 +226,29 @@ def test_the_first_format_still_opens(path):
     assert archive.statuses()["pump"].measurements == 3
     assert [alert.id for alert in archive.dossier("pump").alerts] == ["first"]
     assert level(archive, "first") == 2
-    store(writer(path), status(measurements=4))
-    assert archive.statuses()["pump"].measurements == 4
+    assert archive.trends("pump")[""].values[0, 0] == pytest.approx([1] * 12)
+    assert path.read_bytes() == FIXTURE.read_bytes()  # an older service may be writing it
+
+    store(writer(path), status(measurements=4), point(START_S + 999, 3.0), entry("greased"))
+    for upgraded in (archive, on_disk(path)):
+        dossier = upgraded.dossier("pump")
+        assert (dossier.status.measurements, dossier.lives) == (4, [closed, current])
+        assert (dossier.alerts, dossier.journal) == (upgraded.alerts(), [entry("greased")])
+        assert [level(upgraded, occasion) for occasion in ("healthy", "first", "now")] == [1, 2, 3]
+        assert [len(block) for block in upgraded.trends("pump").values()] == [1, 12]
 
 
 @pytest.mark.parametrize(
     ("spoil", "advice"),
     [
-        ("PRAGMA user_version = 2", "upgrade spallcast"),
+        ("PRAGMA user_version = 3", "upgrade spallcast"),
         ("PRAGMA application_id = 7", "not a spallcast archive"),
-        (None, "damaged"),
     ],
 )
-def test_a_newer_foreign_or_damaged_file_is_refused_and_left_alone(path, spoil, advice):
+def test_a_newer_or_foreign_file_is_refused_and_left_alone(path, spoil, advice):
     shutil.copy(FIXTURE, path)
-    if spoil:
-        with closing(sqlite3.connect(path)) as db:
-            db.execute(spoil)
-    else:
-        path.write_bytes(b"not a database" * 100)
+    with closing(sqlite3.connect(path)) as db:
+        db.execute(spoil)
     before = path.read_bytes()
     for use in (ArchiveSink, lambda path: list(Archive(path).lives())):
         with pytest.raises(SpallcastError, match=advice):
