@@ -10,7 +10,9 @@ from typing import Any, TypeVar
 
 from ..messages.errors import SpallcastError
 
-Shared, Task, Result = TypeVar("Shared"), TypeVar("Task"), TypeVar("Result")
+Shared = TypeVar("Shared")
+Task = TypeVar("Task")
+Result = TypeVar("Result")
 
 _kept: list[Callable[[Any], Any]] = []  # in a worker: sent once, not with each task
 

@@ -50,14 +50,14 @@ def outcome(
         if change.time_s < truth.sound_until_s
         and LEVELS.index(change.level) > LEVELS.index(change.previous)
     ]
-    false_levels: list[Level] = [change.level for change in false if change.kind == "bearing"]
+    false_codes = [LEVELS.index(change.level) for change in false if change.kind == "bearing"]
     own = [change for change in changes if change.kind == "bearing"]
     last_level = own[-1].level if own else "none"
     raised_s = [change.time_s for change in own if change.previous == "none"]
     return Outcome(
         kind=truth.kind,
         sound_days=len(np.unique(times_s[times_s < truth.sound_until_s] // _DAY_S)),
-        false_level=max(false_levels, key=LEVELS.index, default="none"),
+        false_level=LEVELS[max(false_codes, default=0)],
         false_alerts=len(false),
         last_level=last_level,
         notice_s=None if last_level == "none" else float(times_s[-1] - raised_s[-1]),
