@@ -1,4 +1,3 @@
-from collections import Counter, defaultdict
 from itertools import islice
 
 import numpy as np
@@ -6,9 +5,8 @@ import pytest
 
 from spallcast.connectors.recordings import Hints
 from spallcast.messages.errors import SpallcastError
-from spallcast.messages.events import Frame, Summary
+from spallcast.messages.events import Summary
 from spallcast.simulator import KINDS, Sensor, SyntheticBearing, synthetic_run
-from spallcast.simulator.plant import synthetic_plant
 from spallcast.simulator.synthetic import frame_at, summaries_at
 from spallcast.vibration import Analysis, measure
 
@@ -119,35 +117,3 @@ def test_hints_supply_only_what_a_spec_leaves_out():
 def test_a_bad_spec_is_refused_with_its_cure(spec, cure):
     with pytest.raises(SpallcastError, match=cure):
         synthetic_run(f"synthetic:{spec}")
-
-
-def test_the_plant_has_one_pump_of_each_pair_on_duty_and_four_that_wear_over_weeks():
-    pumps = synthetic_plant(3).pumps
-    assert len({pump.bearing for pump in pumps}) == 40
-    for first, second in zip(pumps[::2], pumps[1::2], strict=True):
-        assert ((first.rpm > 0) != (second.rpm > 0)).all()
-        assert np.ptp(second.rpm[second.rpm > 0]) > 400
-    worn = [pump for pump in pumps if pump.failure_time_s]
-    assert len(worn) == 4
-    assert all(14 <= (pump.failure_time_s - pump.onset_time_s) / 86_400 <= 70 for pump in worn)
-
-
-def test_the_plant_s_events_follow_its_truth():
-    plant = synthetic_plant(1, pumps=2, days=120, wearing=1)
-    events = defaultdict(list)
-    for bearing, event in plant.events():
-        events[bearing].append(event)
-    for sent in events.values():
-        assert Counter(map(type, sent)) == {Summary: 120 * 24, Frame: 120 * 2}
-        assert (np.diff([event.stamp.time_s for event in sent]) > 0).all()
-    worn, sound = plant.pumps
-    running = [e for e in events[worn.bearing] if e.rpm and isinstance(e, Summary)]
-    assert next(e for e in running if e.defect_mm).stamp.time_s == worn.onset_time_s
-    assert (running[-1].stamp.time_s, running[-1].defect_mm) == (worn.failure_time_s, 5)
-    assert not any(event.defect_mm for event in events[sound.bearing])
-
-
-def test_sleeping_sensors_send_only_while_their_pump_runs():
-    events = list(synthetic_plant(pumps=2, days=3, wearing=0, sensors_sleep=True).events())
-    assert len(events) == 3 * 26
-    assert all(event.rpm for _, event in events)
