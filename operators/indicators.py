@@ -8,7 +8,7 @@ from bytewax.operators import KeyedStream
 
 from ..messages.events import Frame, Measurement, Summary
 from ..vibration import measure
-from .profiles import Profiles, generic
+from .profiles import Profiles, check_profiles, generic
 
 
 @operator
@@ -33,6 +33,7 @@ def indicators(
     >>> round(out[0][1].indicators["x.rms_g"], 3)
     0.707
     """
+    check_profiles(profiles)
 
     def measure_batch(items: list[tuple[str, Any]]) -> list[tuple[str, Any]]:
         frames = [(bearing, item) for bearing, item in items if isinstance(item, Frame)]

@@ -25,6 +25,7 @@ BANDS_HZ = {
     "band_7000_10000_g": (7000, 10_000),
 }
 VELOCITY_BAND_HZ = (10, 1000)  # ISO 20816
+SLOW_BELOW_HZ, _SLOW_BAND_HZ = 10, (2, 1000)  # ISO 20816-3, for shafts below 600 rpm
 
 # A nameplate speed is a few percent off the true one, and elements slip by one or two.
 LINE_TOLERANCE = 0.03
@@ -44,9 +45,9 @@ def waveform_levels(signals: Signals) -> Table:
     }
 
 
-def velocity_level(signals: Signals) -> Table:
-    """Overall velocity in ISO 20816's band, as far up as the sensor reaches."""
-    band = signals.bins(*VELOCITY_BAND_HZ)
+def velocity_level(signals: Signals, slow: bool) -> Table:
+    """Overall velocity in ISO 20816's band, as far as the sensor and the frame's length reach."""
+    band = signals.bins(*(_SLOW_BAND_HZ if slow else VELOCITY_BAND_HZ))
     power = signals.velocity_power(band.stop + 1)[:, max(band.start, 2) :]
     if not power.size:
         return {}

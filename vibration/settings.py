@@ -12,7 +12,7 @@ _Positive = Annotated[float, Meta(gt=0, le=1e9)]
 
 
 class Geometry(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
-    """A bearing's dimensions, or its maker's four defect frequencies over shaft speed."""
+    """A bearing's dimensions, its maker's four defect orders, or only its number of elements."""
 
     elements: Annotated[int, Meta(ge=3, le=1000)] | None = None
     element_mm: _Positive | None = None
@@ -27,16 +27,18 @@ class Geometry(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, om
         self.orders()
 
     def orders(self) -> dict[Fault, float]:
-        """How often each fault strikes in one turn of the shaft."""
-        dimensions = (self.elements, self.element_mm, self.pitch_mm)
+        """How often each fault strikes in one turn of the shaft. Empty with only `elements`."""
+        sizes = (self.element_mm, self.pitch_mm)
         listed = (self.bpfo, self.bpfi, self.bsf, self.ftf)
         if self.elements and self.element_mm and self.pitch_mm and not any(listed):
             return _from_dimensions(self.elements, self.element_mm, self.pitch_mm, self.contact_deg)
-        if self.bpfo and self.bpfi and self.bsf and self.ftf and not any(dimensions):
+        if self.bpfo and self.bpfi and self.bsf and self.ftf and not any(sizes):
             return _from_catalogue(self.bpfo, self.bpfi, self.bsf, self.ftf)
+        if self.elements and not any(sizes + listed):
+            return {}
         raise ValueError(
             "give either all of elements, element_mm and pitch_mm, "
-            "or all of bpfo, bpfi, bsf and ftf"
+            "or all of bpfo, bpfi, bsf and ftf, or elements alone"
         )
 
 

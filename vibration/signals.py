@@ -95,9 +95,9 @@ class Signals:
         points = _fast_length(lines.shape[1])
         return np.abs(np.fft.ifft(lines, points)) * np.float32(2 * points)
 
-    def acceleration_power(self, count: int) -> Rows:
+    def acceleration_power(self, count: int, rows: list[int] | None = None) -> Rows:
         """Mean square in each of the first `count` bins, under a Hann window."""
-        return hann_power(self.spectrum[:, : count + 1])
+        return hann_power(self.spectrum[slice(None) if rows is None else rows, : count + 1])
 
     def velocity_power(self, count: int) -> Rows:
         """The same for velocity, in (mm/s)^2 for each `scale_g` squared.

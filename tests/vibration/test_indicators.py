@@ -1,4 +1,5 @@
 import math
+import tracemalloc
 
 import msgspec
 import numpy as np
@@ -186,3 +187,37 @@ def test_samples_in_column_order_give_the_same_bits():
     by_column = msgspec.structs.replace(frame, samples_g=np.asfortranarray(frame.samples_g))
     first, second = (measure([one], [EVERYTHING])[0] for one in (frame, by_column))
     assert first.indicators == second.indicators
+
+
+@pytest.mark.parametrize(("rpm", "seconds"), [(300, 1), (300, 4), (150, 4), (590, 1)])
+def test_a_slow_machines_velocity_holds_its_unbalance(rpm, seconds):
+    shaft_hz = rpm / 60
+    peak_g = 12 * 2**0.5 * 2 * np.pi * shaft_hz / 9806.65
+    samples = peak_g * sine(shaft_hz, 2560 * seconds, 2560)
+    slow, fast = measure(
+        [frame_of(samples, 2560, rpm=speed) for speed in (rpm, 1800)], [Analysis()] * 2
+    )
+    assert slow.indicators["x.velocity_rms_mm_s"] == pytest.approx(12, rel=0.03)
+    if rpm <= 300:
+        assert fast.indicators["x.velocity_rms_mm_s"] < 0.5
+
+
+def test_a_long_frame_takes_the_memory_of_one_channel_and_gives_each_channel_its_own_result():
+    rng, length = np.random.default_rng(5), 2**18
+    samples = rng.normal(0, 0.1, (8, length)).astype(np.float32)
+    samples[2] = 0
+    samples[5] += ringing(np.arange(1200) / 107.5, 1.0, length)
+    peaks = {}
+    for width in (1, 8):
+        frame = frame_of(samples[:width])
+        tracemalloc.start()
+        whole = measure([frame], [EVERYTHING])[0]
+        peaks[width] = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    assert peaks[8] < 2 * peaks[1]
+    alone = measure([frame_of(samples[5])], [EVERYTHING])[0]
+    assert {f"c{name[1:]}": v for name, v in alone.indicators.items()}.items() <= (
+        whole.indicators.items()
+    )
+    assert whole.flat == ("z",)
+    assert whole.evidence["outer_race"] > 0.9
