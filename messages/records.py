@@ -4,6 +4,7 @@ from msgspec import Struct
 
 from .events import Found
 from .levels import Kind, Level, Quality
+from .projection import Projection
 
 
 class Point(Struct, frozen=True, kw_only=True):
@@ -51,6 +52,7 @@ class Standing(Struct, frozen=True, kw_only=True):
     times_normal: float = 1.0  # its worst indicator, against the top of its normal range
     fell_s: float | None = None  # when the level fell, if the bearing looks replaced
     undoable: str | None = None  # the command that `undo` would take back
+    projection: Projection | None = None
 
 
 class JournalEntry(Struct, frozen=True, kw_only=True):
@@ -68,6 +70,8 @@ class JournalEntry(Struct, frozen=True, kw_only=True):
     found: Found | None = None
     by: str | None = None
     note: str | None = None
+    onset_s: float | None = None  # the time at which wear had begun, as known just before
+    undone: str | None = None  # the command that an `undo` took back
 
 
 class Amendment(Struct, frozen=True, kw_only=True):

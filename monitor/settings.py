@@ -6,13 +6,18 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct, field
 
 from ..messages.times import Duration
-from ..prognostics import Model
+from ..prognostics import Model, model_file
+from ..prognostics.end_of_life import EndOfLife, with_end_of_life
 
 Positive = Annotated[float, Meta(gt=0)]
 MachineClass = Literal["large_rigid", "large_flexible", "medium_rigid", "medium_flexible"]
 IndicatorKind = Literal[
     "acceleration", "high_frequency", "velocity", "impulsiveness", "temperature", "none"
 ]
+
+
+class Instant(float):
+    """Unix seconds, written in a config as a date."""
 
 
 class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -29,6 +34,9 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     latch_replace: bool = True  # `replace` stands until a person acts
     machine: str | None = None  # bearings that share it get one machine status
     kinds: dict[str, IndicatorKind] = {}  # as `limits`, where an indicator's name misleads
+    installed_s: float | None = field(default=None, name="installed")
+    end_of_life: EndOfLife | None = None
+    interval_s: Duration | None = field(default=None, name="interval")  # left out: it is learned
 
 
 @dataclass(frozen=True)
@@ -39,3 +47,9 @@ class Profile:
     model: Model
     model_id: str  # changes with the model's parameters, and the model's state is then rebuilt
     basis: Literal["fitted", "generic"] = "fitted"  # for a status with no forecast to say it
+
+    def __post_init__(self) -> None:
+        told = with_end_of_life(self.model, self.settings.end_of_life)
+        if told is not self.model:
+            object.__setattr__(self, "model", told)
+            object.__setattr__(self, "model_id", model_file.model_id(told))
