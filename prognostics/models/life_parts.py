@@ -57,4 +57,4 @@ def _ended(life: Life, ages_s: Vector, logs: Vector, log_threshold: float) -> Li
     end_s = float(ages_s[held[0] + 1])
     count = int(np.searchsorted(life.ages_s(), end_s, "right"))
     sizes = None if life.defect_mm is None else life.defect_mm[:count]
-    return Life(life.readings[:count], end_s, "failed", sizes)
+    return Life(life.readings[:count], end_s, "failed", sizes, life.age_known)

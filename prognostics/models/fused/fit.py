@@ -69,6 +69,11 @@ class Course:
     end_s: float
     ending: Ending
 
+    def length_s(self) -> float | None:
+        """The whole life, if its end was seen or was near."""
+        ended = self.ending in ("failed", "damaged")
+        return self.end_s + math.sqrt(math.prod(self.overtime_s())) if ended else None
+
     def overtime_s(self) -> tuple[float, float]:
         """Bounds on how much longer it would have run.
 

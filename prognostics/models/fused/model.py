@@ -19,9 +19,9 @@ from ...interface import FitSettings, Life, ModelError, Reading, State
 from ...remaining_life import RemainingLife
 from ...selection import END_READINGS, choose_indicators, choose_threshold
 from ...stored import Positive, read_parameters, write_parameters
+from ..fleet import Fleet
 from . import trend
 from .fit import USUAL_LIMIT, Course, fit_law
-from .fleet import Fleet
 from .law import Law, expected_headroom, terms
 
 GENERIC_FILE = "generic.json"
@@ -84,7 +84,9 @@ class Fused:
                 "no bearing among these failed or was found damaged, so they do not show how a life"
                 " ends: add one that did, or go on with the generic model"
             )
-        fleet, scales_s = Fleet.of(lives, courses, indicators)
+        lengths_s = [course.length_s() for course in courses]
+        speeds = [course.signs[-1].rpm for course in courses]
+        fleet, scales_s = Fleet.of(lives, lengths_s, speeds, indicators)
         limit = _limit(courses)
         law = fit_law(courses, scales_s, limit)
         settings.progress(1.0)

@@ -5,33 +5,15 @@ bearing's age, so it works alike on a rig that fails in hours and a pump that fa
 """
 
 import math
-from collections.abc import Callable, Mapping
-from functools import lru_cache
 from typing import NamedTuple
 
 from ...interface import Reading, State
-from ...names import bare, is_amplitude, is_velocity
-
-# Kinds of indicator, first those that answer to the bearing alone. The first that a reading has
-# sets its level.
-_KINDS: dict[str, Callable[[str], bool]] = {
-    "resonance": lambda name: name == "band_2000_7000_g",
-    "envelope": lambda name: "env" in name and "peak" not in name,
-    "acceleration": lambda name: "rms" in name and not is_velocity(name),
-    "peak": lambda name: "peak" in name and not is_velocity(name),
-    "other": lambda name: not is_velocity(name),
-    "velocity": lambda name: not name.startswith("shaft_"),
-}
-# These can overrule it, for a fault that it hardly feels, once they have stayed this much higher.
-_SECOND_OPINIONS = ("envelope", "acceleration", "peak")
-_OVERRULES_BY = math.log(3)
-_CHOSEN = "chosen"
+from ..leading import OVERRULES_BY, layout, pooled
 
 _MEMORY = 0.1  # of the age: for the recent average, and for a source that has fallen silent
 _RUNG, _RUNGS = 0.1, 24  # levels for which the time of the last passage is kept
 # Straight from healthy to this, in a reading that the monitor has confirmed, needs no median.
 _HEALTHY, _SUDDEN = math.log(1.5), math.log(6)
-_LARGEST_RATIO = 1e4
 
 
 class Signs(NamedTuple):
@@ -82,51 +64,20 @@ def signs(state: State) -> Signs:
     return Signs(age_s, level, max(level - state["average"], 0.0), max(age_s - halfway_s, 0), rpm)
 
 
-def leading(names: tuple[str, ...], chosen: tuple[str, ...] = ()) -> tuple[str, ...]:
-    """Those among a reading's indicators that set its level."""
-    return _layout(names, chosen)[1]
-
-
 def _level(tracks: State, reading: Reading, chosen: tuple[str, ...]) -> float | None:
     """The highest level that any source shows. None if this reading has no news."""
-    kind, names, others = _layout(tuple(reading.relative), chosen)
-    level = _pooled(reading.relative, names)
+    kind, names, others = layout(tuple(reading.relative), chosen)
+    level = pooled(reading.relative, names)
     if level is None:
         return None
-    second = max([0.0, *[_pooled(reading.relative, group) or 0.0 for group in others]])
+    second = max([0.0, *[pooled(reading.relative, group) or 0.0 for group in others]])
     _, levels, seconds = tracks.get(kind) or (0.0, [0.0] * 3, [0.0] * 3)
     leapt = max(level, second) > _SUDDEN and sorted(levels)[1] < _HEALTHY
     if leapt and reading.onset_s is not None and reading.onset_s >= reading.age_s:
         levels, seconds = [level] * 3, [second] * 3
     tracks[kind] = [reading.age_s, [*levels[1:], level], [*seconds[1:], second]]
     return max(
-        max(sorted(levels)[1], min(seconds) - _OVERRULES_BY, 0.0)
+        max(sorted(levels)[1], min(seconds) - OVERRULES_BY, 0.0)
         for age_s, levels, seconds in tracks.values()
         if age_s >= (1 - _MEMORY) * reading.age_s
     )
-
-
-def _pooled(relative: Mapping[str, float], names: tuple[str, ...]) -> float | None:
-    """The mean level of some indicators."""
-    total, count = 0.0, 0
-    for name in names:
-        if (ratio := relative[name]) > 0:
-            total += math.log(ratio if ratio < _LARGEST_RATIO else _LARGEST_RATIO)
-            count += 1
-    return total / count if count else None
-
-
-@lru_cache(maxsize=1024)
-def _layout(
-    names: tuple[str, ...], chosen: tuple[str, ...]
-) -> tuple[str, tuple[str, ...], tuple[tuple[str, ...], ...]]:
-    """The leading kind, its indicators, and those of each second opinion."""
-    if chosen:
-        return _CHOSEN, tuple(name for name in chosen if name in names), ()
-    groups: dict[str | None, list[str]] = {kind: [] for kind in (*_KINDS, None)}
-    for name in filter(is_amplitude, names):
-        kinds = (kind for kind, is_one in _KINDS.items() if is_one(bare(name).lower()))
-        groups[next(kinds, None)].append(name)
-    first = next((kind for kind in _KINDS if groups[kind]), "other")
-    others = (tuple(groups[kind]) for kind in _SECOND_OPINIONS if kind != first and groups[kind])
-    return first, tuple(groups[first]), tuple(others)

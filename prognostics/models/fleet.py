@@ -8,12 +8,11 @@ from typing import Annotated, Self
 
 from msgspec import Meta, Struct
 
-from ....messages.times import in_words
-from ...interface import Life, Reading, State
-from ...names import bare
-from ...stored import Positive
-from .fit import Course
-from .trend import leading
+from ...messages.times import in_words
+from ..interface import Life, Reading, State
+from ..names import bare
+from ..stored import Positive
+from .leading import leading
 
 _SAME_SPEED = 0.03  # in the logarithm of rpm
 # Bearings at the same speed move the typical life half-way to theirs once they are this many.
@@ -35,16 +34,15 @@ class Fleet(Struct, frozen=True, forbid_unknown_fields=True):
 
     @classmethod
     def of(
-        cls, lives: Sequence[Life], courses: Sequence[Course], chosen: tuple[str, ...]
+        cls,
+        lives: Sequence[Life],
+        lengths_s: Sequence[float | None],
+        speeds: Sequence[float | None],
+        chosen: tuple[str, ...],
     ) -> tuple[Self, list[float]]:
-        """The fleet, and the scale that the others give to each of its lives."""
-        logs = {
-            index: math.log(course.end_s + math.sqrt(math.prod(course.overtime_s())))
-            for index, course in enumerate(courses)
-            if course.ending in ("failed", "damaged")
-        }
+        """The fleet, and the scale that the others give to each life. Some length must be known."""
+        logs = {index: math.log(span_s) for index, span_s in enumerate(lengths_s) if span_s}
         typical = fmean(logs.values())
-        speeds = [course.signs[-1].rpm for course in courses]
         by_speed = {
             index: (rpm, log - typical) for index, log in logs.items() if (rpm := speeds[index])
         }
@@ -76,8 +74,8 @@ class Fleet(Struct, frozen=True, forbid_unknown_fields=True):
             found["alike"] = alike or found.get("alike", False)
             found["name"] = name
 
-    def unlike(self, found: State, age_s: float) -> str | None:
-        """Why the fleet says nothing of this bearing, if so."""
+    def unlike(self, found: State, age_s: float = 0.0) -> str | None:
+        """Why the fleet says nothing of this bearing, or of one so old, if so."""
         if found.get("absent") and self.healthy:
             names = ", ".join(list(self.healthy)[:_MOST_NAMED])
             return f"the model was fitted on {names}, which this sensor has not sent"

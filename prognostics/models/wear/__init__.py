@@ -1,0 +1,5 @@
+"""The method `wear`. Its equations open `model.py`."""
+
+from .model import Wear
+
+__all__ = ["Wear"]

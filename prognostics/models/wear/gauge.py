@@ -1,0 +1,95 @@
+"""From a reading's indicators to one level of wear: the logarithm of a ratio to healthy."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+from ...end_of_life import EndOfLife, multiple_of
+from ...interface import Reading
+from ...names import bare, is_velocity
+from ..leading import OVERRULES_BY, layout, leading, pooled
+
+_HIGHEST = math.log(1e4)
+_LEAST_ROOM = 0.05  # to a limit that the healthy level is already at
+_TO_LIMITS = "limits"
+
+
+class Gauged(NamedTuple):
+    source: str  # readings that share it measure wear alike
+    level: float
+    indicator: str  # the one that stands highest
+    end: float | None  # the level at which the plant says that life ends
+
+
+@dataclass(frozen=True, eq=False)
+class Gauge:
+    chosen: tuple[str, ...] = ()  # if any, the only indicators that count
+    end: EndOfLife | None = None
+
+    def read(self, reading: Reading) -> Gauged | None:
+        """None if the reading has no news of wear."""
+        relative = reading.relative
+        if isinstance(self.end, dict):
+            return _towards_limits(reading, self.end)
+        if self.end is not None:
+            source, names = _overall(tuple(relative), self.chosen)
+            if (worst := _worst(relative, names)) is None:
+                return None
+            return Gauged(source, min(math.log(relative[worst]), _HIGHEST), worst, self._multiple)
+        source, names, others = layout(tuple(relative), self.chosen)
+        level, worst = pooled(relative, names), _worst(relative, names)
+        if level is None or worst is None:
+            return None
+        for group in others:
+            level = max(level, (pooled(relative, group) or -math.inf) - OVERRULES_BY)
+        return Gauged(source, level, worst, None)
+
+    @cached_property
+    def _multiple(self) -> float:
+        return math.log(multiple_of(str(self.end)))
+
+
+def _worst(relative: Mapping[str, float], names: tuple[str, ...]) -> str | None:
+    worst, highest = None, 0.0
+    for name in names:
+        if relative[name] > highest:
+            worst, highest = name, relative[name]
+    return worst
+
+
+@lru_cache(maxsize=1024)
+def _overall(names: tuple[str, ...], chosen: tuple[str, ...]) -> tuple[str, tuple[str, ...]]:
+    """What a multiple is of: RMS acceleration, as a plant would mean it, if there is any."""
+    rms = (name for name in names if "rms" in bare(name).lower() and not is_velocity(name))
+    overall = tuple(name for name in rms if "env" not in bare(name).lower())
+    if overall and not chosen:
+        return "overall", overall
+    return layout(names, chosen)[0], leading(names, chosen)
+
+
+def _towards_limits(reading: Reading, limits: dict[str, float]) -> Gauged | None:
+    """The largest share of the way to any limit, on the scale of the one that is furthest off."""
+    ways = []
+    for name, limit in _limited(tuple(reading.relative), tuple(limits.items())):
+        value, ratio = reading.raw.get(name, 0.0), reading.relative[name]
+        if 0 < value < math.inf and 0 < ratio < math.inf:
+            gap = math.log(limit) - math.log(value)
+            room = max(gap + math.log(ratio), _LEAST_ROOM)
+            ways.append((1 - gap / room, room, name))
+    if not ways:
+        return None
+    share, _, worst = max(ways)
+    end = min(max(room for _, room, _ in ways), _HIGHEST)
+    return Gauged(_TO_LIMITS, min(share * end, _HIGHEST), worst, end)
+
+
+@lru_cache(maxsize=1024)
+def _limited(
+    names: tuple[str, ...], limits: tuple[tuple[str, float], ...]
+) -> tuple[tuple[str, float], ...]:
+    given = dict(limits)
+    return tuple(
+        (name, limit) for name in names if (limit := given.get(name, given.get(bare(name))))
+    )

@@ -1,0 +1,269 @@
+"""`wear`, the default: a posterior over each bearing's wear, and remaining life by first passage.
+
+The level x is the logarithm of the vibration over its healthy level. From the onset on, the filter
+in `posterior.py` tracks x, its pace, and the chance that the wear is steady, uneven or jumpy. Life
+ends when x reaches an end level. For each kind of wear, the time T that is left is
+
+    ln T = ln(end - x) - ln(pace ahead) + spread e,          e logistic
+    ln(pace ahead) = bias + w ln(present pace) + (1 - w) ln(average pace since wear began)
+
+The end is the plant's `end_of_life`, or else logistic among bearings and not yet reached. Two other
+fates are allowed for, both on the scale of the bearing's age and of the time that it has been worn:
+
+    a runaway, which competes with the passage:     P(T > t) = P(passage > t) P(runaway > t)
+    settling, after which it lasts about another age, as a share of the mixture
+
+From the papers it takes the change point between a flat phase and a wearing one (`two-phase`; here
+the monitor's onset), a rate that is tracked and not fitted once (`particle`), and a factor for each
+bearing that is drawn from its fleet's distribution (`hierarchical`; here its pace and its end).
+
+Fitting starts from the generic law. It moves the end level by the normal conjugate rule, and the
+law to its most probable value. The fleet's lifetimes forecast only until the onset: `waiting.py`.
+"""
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from dataclasses import replace as replaced
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Self
+
+from msgspec import Meta, Struct
+from msgspec.structs import replace
+
+from ....messages.errors import SpallcastError
+from ....messages.projection import Projection
+from ....messages.times import in_words
+from ...end_of_life import EndOfLife, check_end_of_life
+from ...interface import FitSettings, Life, ModelError, Reading, State
+from ...remaining_life import PROBABILITIES, RemainingLife
+from ...selection import choose_indicators, choose_threshold
+from ...stored import Logarithm, read_parameters, write_parameters
+from ..fleet import Fleet
+from ..life_parts import ended_at_threshold
+from . import track
+from .fit import Course
+from .gauge import Gauge
+from .law import Law, Setting, end_levels, passage
+from .learning import has_ended, learn
+from .waiting import Waiting
+
+GENERIC_FILE = "generic.json"
+
+_LIMIT_SCORE = 0.67  # standard deviations: three in four bearings have ended by this level
+_LOWEST_LIMIT = math.log(2.5)
+_CALIBRATED_FROM = 5  # ended lives
+
+_Coefficient = Annotated[float, Meta(ge=-30, le=30)]
+
+
+class Parameters(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    law: dict[str, _Coefficient]
+    end: Annotated[float, Meta(ge=0, le=20)]  # level
+    end_spread: Annotated[float, Meta(ge=0, le=20)]
+    ended: Annotated[int, Meta(ge=0)] = 0  # how many of the plant's lives it has seen end
+    pace: Logarithm | None = None  # of the fleet, in levels a second
+    fleet: Fleet | None = None
+    waiting: dict[str, _Coefficient] | None = None
+    indicators: tuple[str, ...] = ()  # the user's choice
+    end_of_life: EndOfLife | None = None  # the plant's, in place of `end`
+
+    def __post_init__(self) -> None:
+        if set(self.law) != set(Law._fields):
+            raise ValueError("the law has wrong coefficients")
+        if set(self.waiting or ()) != set(Waiting._fields if self.fleet else ()):
+            raise ValueError("the fleet has wrong coefficients")
+        try:
+            if self.end_of_life is not None:
+                check_end_of_life(self.end_of_life)
+        except SpallcastError as error:
+            raise ValueError(str(error)) from None
+
+
+@dataclass(frozen=True)
+class Wear:
+    name: ClassVar[str] = "wear"
+    extras: ClassVar[frozenset[str]] = frozenset()
+
+    learned: Parameters
+
+    @property
+    def needs(self) -> frozenset[str]:
+        return frozenset(self.learned.indicators)
+
+    @classmethod
+    def generic(cls) -> "Wear":
+        """The model for a plant with no history."""
+        return _shipped()
+
+    @classmethod
+    def fit(cls, lives: Sequence[Life], settings: FitSettings) -> "Wear":
+        return cls.generic().updated(lives, settings)
+
+    def updated(self, lives: Sequence[Life], settings: FitSettings) -> Self:
+        """This generic model, moved towards these lives as far as their number allows."""
+        lives = [life for life in lives if life.readings and life.end_s > 0]
+        if not lives:
+            raise ModelError("no run has any running time to learn from: add one that has")
+        chosen, end = settings.indicators, None
+        if settings.threshold is not None:
+            choose_threshold(lives, settings)  # for its checks
+            end = {chosen[0]: settings.threshold}
+            lives = _ended_at(lives, chosen[0], settings.threshold)
+        elif chosen:
+            choose_indicators(lives, settings)
+        courses = []
+        for done, life in enumerate(lives, 1):
+            courses.append(Course.of(life, Gauge(chosen, end)))
+            settings.progress(done / (len(lives) + 1))
+        law, setting, fleet, waiting = learn(lives, courses, self._law, self._setting, chosen)
+        settings.progress(1.0)
+        return type(self)(
+            Parameters(
+                law=law._asdict(),
+                end=round(setting.end, 3),
+                end_spread=round(setting.end_spread, 3),
+                ended=sum(map(has_ended, lives)),
+                pace=None if math.isnan(setting.pace) else round(setting.pace, 3),
+                fleet=fleet,
+                waiting=waiting._asdict() if waiting else None,
+                indicators=chosen,
+                end_of_life=end,
+            )
+        )
+
+    def ending_at(self, end: EndOfLife) -> Self:
+        """The same model, forecasting the time to reach this end."""
+        check_end_of_life(end)
+        return type(self)(replace(self.learned, end_of_life=end))
+
+    @classmethod
+    def from_parameters(cls, parameters: dict[str, Any]) -> Self:
+        return cls(read_parameters(parameters, Parameters))
+
+    def parameters(self) -> dict[str, Any]:
+        return write_parameters(self.learned)
+
+    def describe(self) -> list[str]:
+        learned, lines = self.learned, []
+        if not learned.ended:
+            lines.append("No life of this plant has ended, so the generic prior stands.")
+        if learned.fleet is None:
+            lines.append("It forecasts from the onset on, on each bearing's own scale.")
+        else:
+            lines.append(f"A typical life is {in_words(learned.fleet.typical_s)}.")
+        if learned.pace is not None:
+            doubling_s = math.log(2) * math.exp(-learned.pace)
+            lines.append(f"Wear typically doubles the vibration in {in_words(doubling_s)}.")
+        if isinstance(end := learned.end_of_life, dict):
+            levels = " or ".join(f"{name} at {level:.3g}" for name, level in end.items())
+            return [*lines, f"The limit is {levels}, as given."]
+        if end is not None:
+            return [*lines, f"The limit is {end} the healthy level, as given."]
+        return [
+            *lines,
+            f"Life ends at {math.exp(learned.end):.1f} times the healthy level, give or take a"
+            f" factor of {math.exp(learned.end_spread):.2f} among bearings.",
+        ]
+
+    def start(self) -> State:
+        return track.start() | {"unlike": {}}
+
+    def update(self, state: State, reading: Reading) -> State:
+        track.advance(state, reading, self._gauge.read(reading))
+        if self.learned.fleet is not None:
+            self.learned.fleet.compare(state["unlike"], reading, self.learned.indicators)
+        return state
+
+    def forecast(self, state: State) -> RemainingLife | None:
+        fleet = self.learned.fleet
+        if fleet is not None and (reason := fleet.unlike(state["unlike"])):
+            life = self.generic()._forecast(state)
+            return life and replaced(life, caveat=f"{reason}, so the generic model stands in")
+        life = self._forecast(state)
+        if life and self.learned.end_of_life is not None and state["end"] is None:
+            return replaced(life, caveat="no indicator that `end_of_life` names has been sent")
+        return life
+
+    def _forecast(self, state: State) -> RemainingLife | None:
+        learned, signs, given = self.learned, track.signs(state), state["end"]
+        basis = "fitted" if learned.ended else "generic"
+        calibrated = learned.ended >= _CALIBRATED_FROM
+        life_s = learned.fleet.scale_s(track.mean_rpm(state)) if learned.fleet else math.nan
+        if signs is None:
+            if learned.waiting is None or state["first_s"] is None:
+                return None
+            shares = Waiting(**learned.waiting).quantiles(state["age_s"] / life_s)
+            quantiles_s = [life_s * share for share in shares]
+            return RemainingLife.of(quantiles_s, basis=basis, calibrated=calibrated)
+
+        setting = self._setting._replace(life_s=life_s)
+        if given is None:
+            limit = max(setting.end + _LIMIT_SCORE * setting.end_spread, _LOWEST_LIMIT)
+        else:
+            limit, setting = given, setting._replace(end=given, end_spread=0.0)
+        reached = min(signs.level + signs.blur, state["recent"]) >= limit
+        if reached and given is not None:  # that is the end by definition
+            quantiles_s = [0.0] * len(PROBABILITIES)
+        else:
+            quantiles_s = passage(self._law, signs, setting).quantiles_s().tolist()
+        life = RemainingLife.of(
+            quantiles_s,
+            limit_reached=reached,
+            basis=basis,
+            calibrated=calibrated or given is not None,
+        )
+        return replaced(life, projection=_projection(state, signs, setting, life))
+
+    @cached_property
+    def _law(self) -> Law:
+        return Law(**self.learned.law)
+
+    @cached_property
+    def _setting(self) -> Setting:
+        learned = self.learned
+        pace = math.nan if learned.pace is None else learned.pace
+        return Setting(learned.end, learned.end_spread, math.nan, pace)
+
+    @cached_property
+    def _gauge(self) -> Gauge:
+        return Gauge(self.learned.indicators, self.learned.end_of_life)
+
+
+@cache
+def _shipped() -> Wear:
+    text = Path(__file__).with_name(GENERIC_FILE).read_text(encoding="utf-8")
+    return Wear.from_parameters(json.loads(text))
+
+
+def _projection(
+    state: State, signs: track.Signs, setting: Setting, life: RemainingLife
+) -> Projection | None:
+    if state["shown"] is None:
+        return None
+    indicator, healthy = state["shown"]
+    low, end, high = (healthy * math.exp(level) for level in end_levels(signs.level, setting))
+    return Projection(
+        indicator=indicator,
+        level=healthy * math.exp(signs.level),
+        end=end,
+        end_low=low,
+        end_high=high,
+        reach_s=life.reported_s(),
+    )
+
+
+def _ended_at(lives: Sequence[Life], indicator: str, threshold: float) -> list[Life]:
+    """A threshold ends a life early, and a failure short of it counts as `damaged`."""
+    cut = ended_at_threshold(lives, indicator, threshold)
+    if any(len(new.readings) <= 3 < len(old.readings) for new, old in zip(cut, lives, strict=True)):
+        raise ModelError(
+            f"a run starts with {indicator} above the threshold of {threshold:g}:"
+            " raise the threshold, or leave that run out"
+        )
+    return [
+        replaced(old, ending="damaged") if new is old and old.ending == "failed" else new
+        for new, old in zip(cut, lives, strict=True)
+    ]

@@ -1,0 +1,174 @@
+"""One bearing's state: a few sums while it is healthy, and the filter from its onset on.
+
+An onset is declared some time after wear began. So a short record of the past is kept, in blocks
+that are longer the older they are, and the filter first runs over that.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...interface import Reading, State
+from . import posterior
+from .gauge import Gauged
+
+_WORN = 0.25  # the level above which the wear clock runs
+_CLOCK_WORN, _CLOCK_HEALTHY = 0.03, 0.3  # its shortest, as shares of the time watched
+_HEALS_WITHIN = 0.05  # of the time watched: how long wear is remembered once the level is back
+_LOWEST = -0.5  # level: further below, the machine idles
+_FIRST_NOISE, _LEAST_NOISE, _NOISE_READINGS = 0.01, 1e-5, 20  # variances; a memory
+_WILDEST_CHANGE = 6  # variances of the noise: beyond this it is a spike or a step
+# Load and weather move a level slowly, so that reading it more often adds no evidence.
+_WANDER, _WANDER_LASTS = 0.05**2, 0.05  # a variance, and a share of the wear clock
+_WIDEST_WANDER = 8  # variances: a reading that is further off is news, however soon it comes
+_SOURCE_MEMORY = 0.1  # of the age, for a source that has fallen silent
+_BLOCK_SHARE = 0.5  # the longest block, as a share of how long ago it ended
+_KEPT_BLOCKS, _MOST_BLOCKS = 32, 48
+_SLOWEST_PACE = 0.05  # levels per wear clock: a plateau ends some day
+
+
+class Signs(NamedTuple):
+    """All that a forecast depends on. Floats for one, or a column of each for many."""
+
+    age_s: Any
+    watched_s: Any  # since the first reading
+    level: Any
+    blur: Any  # the standard deviation of the level
+    worn_s: Any  # the area under the level, over its height: all the time since a step
+    kinds: Any  # (kind,): their chances
+    pace: Any  # (kind,): the mean logarithm of the present pace, in levels a second
+    doubt: Any  # (kind,): and its standard deviation
+
+
+def start() -> State:
+    return {
+        "age_s": 0.0,
+        "first_s": None,  # the age at the first news of wear
+        "sources": {},  # by `Gauged.source`: its latest age, three latest levels, noise and count
+        "recent": 0.0,  # the median of those three, in the source that is followed
+        "end": None,
+        "shown": None,  # the highest indicator, and its healthy value
+        "past": [],  # blocks: first age, last age, mean level, count
+        "filter": None,
+        "turns": 0.0,
+        "turning_s": 0.0,
+    }
+
+
+def advance(state: State, reading: Reading, gauged: Gauged | None) -> None:
+    """Take in a reading."""
+    age_s = reading.age_s
+    if reading.rpm and 0 < reading.rpm < math.inf:
+        state["turns"] += reading.rpm / 60 * (age_s - state["age_s"])
+        state["turning_s"] += age_s - state["age_s"]
+    state["age_s"] = age_s
+    if reading.onset_s is None:
+        state["filter"] = None
+    if gauged is None or (heard := _heard(state, age_s, gauged)) is None:
+        return
+    level, noise = heard
+    if state["first_s"] is None:
+        state["first_s"] = age_s
+    healthy = reading.raw.get(gauged.indicator, 0.0) / reading.relative[gauged.indicator]
+    state["shown"] = [gauged.indicator, healthy] if 0 < healthy < math.inf else None
+    if gauged.end is not None:  # a limit in an indicator's own unit is nearer at a higher speed
+        before = gauged.end if state["end"] is None else state["end"]
+        state["end"] = before + (gauged.end - before) / _NOISE_READINGS
+    past = state["past"]
+    past.append([age_s, age_s, level, 1])
+    if len(past) > _MOST_BLOCKS:
+        past = state["past"] = _merged(past)
+    watched_s = age_s - state["first_s"]
+    if reading.onset_s is None or watched_s <= 0:
+        return
+    if state["filter"] is None:
+        state["filter"] = _first_filter(watched_s)
+    else:
+        past = past[-1:]
+    for from_s, to_s, mean, count in past:
+        _filter(state["filter"], (from_s + to_s) / 2 - state["first_s"], mean, noise / count)
+
+
+def signs(state: State) -> Signs | None:
+    """None unless the bearing is past its onset."""
+    if (own := state["filter"]) is None:
+        return None
+    (weight, mean, variance), level = own["grid"], own["level"]
+    kinds = weight.sum(1)
+    logs = np.log(posterior.PACES / own["span_s"] + _SLOWEST_PACE / own["clock_s"])
+    pace = weight @ logs / kinds
+    doubt = np.sqrt(np.maximum(weight @ (logs * logs) / kinds - pace * pace, 0))
+    blur = math.sqrt(max(np.vdot(weight, variance + mean * mean) - level * level, 0))
+    worn_s = own["area_s"] / max(level - _WORN, _WORN)
+    age_s = state["age_s"]
+    return Signs(age_s, age_s - state["first_s"], max(level, 0.0), blur, worn_s, kinds, pace, doubt)
+
+
+def mean_rpm(state: State) -> float | None:
+    return 60 * state["turns"] / state["turning_s"] if state["turns"] > 0 else None
+
+
+def _heard(state: State, age_s: float, gauged: Gauged) -> tuple[float, float] | None:
+    """The level and its noise, unless another source shows more wear.
+
+    A leap counts only as far as the reading before it bears it out, so a lone spike is not seen.
+    """
+    level, sources = max(gauged.level, _LOWEST), state["sources"]
+    _, _, older, last, noise, count = sources.get(gauged.source) or (0, 0, 0, 0, _FIRST_NOISE, 1)
+    wildest = _WILDEST_CHANGE * (noise + _LEAST_NOISE)
+    count = min(count + 1, _NOISE_READINGS)
+    noise += (min((level - last) ** 2 / 2, wildest) - noise) / count
+    recent = sorted((older, last, level))[1]
+    sources[gauged.source] = [age_s, recent, last, level, noise, count]
+    for heard_s, other, *_ in sources.values():
+        if other > recent and heard_s >= (1 - _SOURCE_MEMORY) * age_s:
+            return None
+    state["recent"] = recent
+    return min(level, max(last, older) + math.sqrt(2 * wildest)), noise
+
+
+def _merged(past: list[list[float]]) -> list[list[float]]:
+    now_s, share = past[-1][1], _BLOCK_SHARE
+    while len(past) > _KEPT_BLOCKS:
+        kept = [past[-1], past[-2]]
+        for block in past[-3::-1]:
+            _, to_s, mean, count = kept[-1]
+            if to_s - block[0] <= share * (now_s - to_s) or share > _MOST_BLOCKS:
+                both = count + block[3]
+                kept[-1] = [block[0], to_s, mean + (block[2] - mean) * block[3] / both, both]
+            else:
+                kept.append(block)
+        past, share = kept[::-1], 2 * share
+    return past
+
+
+def _first_filter(watched_s: float) -> State:
+    return {
+        "grid": posterior.first_grid(_FIRST_NOISE),
+        "span_s": watched_s,  # the grid's unit of time
+        "at_s": 0.0,  # in time watched
+        "level": 0.0,
+        "area_s": 0.0,  # under the level, above `_WORN`
+        "clock_s": watched_s,
+    }
+
+
+def _filter(own: State, watched_s: float, level: float, noise: float) -> None:
+    grid = own["grid"]
+    while watched_s > own["span_s"] * math.exp(posterior.SPACING):
+        grid, own["span_s"] = posterior.slowed(grid), own["span_s"] * math.exp(posterior.SPACING)
+    span_s, excess = own["span_s"], max(own["level"] - _WORN, 0.0)
+    elapsed_s = max(watched_s - own["at_s"], 1e-9 * span_s)
+    if excess:
+        own["area_s"] += excess * elapsed_s
+    else:
+        own["area_s"] *= math.exp(-elapsed_s / (_HEALS_WITHIN * span_s))
+    healthy = max(1 - excess / _WORN, 0.0)
+    shortest_s = (_CLOCK_WORN + (_CLOCK_HEALTHY - _CLOCK_WORN) * healthy) * watched_s
+    clock_s = own["area_s"] / max(excess, _WORN) + max(shortest_s, 1e-3 * span_s) + elapsed_s
+    stride = posterior.Stride(elapsed_s / span_s, clock_s / span_s, healthy)
+    wandered = math.exp(-((level - own["level"]) ** 2) / (_WIDEST_WANDER * (noise + _WANDER)))
+    noise += _WANDER * max(wandered * _WANDER_LASTS / stride.tick, 1)
+    grid = posterior.corrected(posterior.predicted(grid, stride), stride, level, noise)
+    own.update(grid=grid, at_s=watched_s, level=posterior.level_of(grid), clock_s=clock_s)
