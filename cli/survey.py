@@ -11,17 +11,19 @@ from msgspec.structs import fields
 
 from ..config.file import Config
 from ..messages.events import Command, Frame, Message, Summary, Tick
-from ..messages.mappings.mapped import Signal
 from ..messages.outputs import Rejected
 from ..messages.reader import Read, Reader
+from ..messages.signals import Signal
 from ..messages.times import Duration, format_time
 from ..messages.topics import matches
+from ..messages.units import against_gravity
 from ..vibration.windows import Windows
 
 _MOST_TOPICS = 20_000
 _REASONS_KEPT = 5  # of one topic
 _FAR_OFF_S = 300  # a sensor's time that differs this much from its arrival deserves a word
 _UNLIKELY_RMS_G = 50  # a failing bearing reaches about 10
+_UPTIME_BELOW_S = 1e9  # 2001
 _FOR_EVER_S = 1e12
 _DURATION_UNITS_S = {"d": 86_400, "h": 3600, "m": 60}
 
@@ -78,7 +80,7 @@ class Survey:
             if topic.unfinished:
                 yield f"  unfinished when listening ended: {topic.unfinished}"
             elif not (topic.understood or topic.refused):
-                yield "  part of a measurement, or left out by its mapping"
+                yield "  part of a measurement, no news, or left out by its mapping"
         for bearing in sorted(self._bearings):
             yield ""
             yield f"Settings in force for {bearing}:"
@@ -156,9 +158,14 @@ def _describe(bearing: str, event: _Event) -> list[str]:
         f"bearing {bearing}: {', '.join([what, *state, f'dated {when}'])}",
         "  " + ", ".join(f"{name} {value:.3g}" for name, value in values.items()),
     ]
-    if any(name.endswith(".rms_g") and rms > _UNLIKELY_RMS_G for name, rms in values.items()):
+    if isinstance(event, Frame) and (found := against_gravity(event.samples_g)):
+        cure = f"its `unit` may be {found[1]}" if found[1] else "check the unit and the scale"
+        lines.append(f"  {found[0]}: {cure}")
+    elif any(name.endswith(".rms_g") and rms > _UNLIKELY_RMS_G for name, rms in values.items()):
         lines.append("  that is more than a bearing gives: check the unit and the scale")
-    if stamp.arrived_s and abs(off_s := stamp.time_s - stamp.arrived_s) > _FAR_OFF_S:
+    if stamp.timed and stamp.time_s < _UPTIME_BELOW_S:
+        lines.append("  its time is read as seconds: for an uptime in ms, map `time` with a `unit`")
+    elif stamp.arrived_s and abs(off_s := stamp.time_s - stamp.arrived_s) > _FAR_OFF_S:
         way = "ahead of" if off_s > 0 else "behind"
         lines.append(f"  that is {abs(off_s) / 3600:,.1f} h {way} this clock: check `timezone`")
     return lines

@@ -36,7 +36,10 @@ _encode = msgspec.json.Encoder().encode
 _SMALL_BYTES = 1 << 18  # up to here, parsing first and counting afterwards costs little
 _SPARE_KEYS = 10_000  # for the keys that we ignore
 _KEY_END = re.compile(rb'"\s*+:')
-_NOT_A_NUMBER = re.compile(rb"-?(nan|inf)", re.IGNORECASE)
+# What C, Python and Arduino print for no number. Strings are matched only to be passed by.
+_NOT_A_NUMBER = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|(-?(?:nan|inf(?:inity)?|ovf))', re.IGNORECASE)
+_MOST_MENDED = 200_000  # strings and such words, in one payload
+_NO_NUMBER = "NaN or Infinity is not a number in JSON: leave it out"
 _REASON_CHARACTERS = 300
 
 
@@ -55,10 +58,19 @@ def parse_json(payload: bytes, decoder: "Decoder[T]", limits: Limits) -> T:
     except UnicodeDecodeError:
         raise SpallcastError("the payload is not JSON in UTF-8") from None
     except msgspec.DecodeError as error:
-        at = re.search(r"byte (\d+)", str(error))
-        if at and _NOT_A_NUMBER.match(payload, int(at[1])):
-            raise SpallcastError("NaN or Infinity is not a number in JSON: leave it out") from None
-        raise SpallcastError(f"the payload is not valid JSON: {_brief(error)}") from None
+        refusal = SpallcastError(f"the payload is not valid JSON: {_brief(error)}")
+    # As text, such a word does no harm where nothing reads it.
+    mended = _NOT_A_NUMBER.sub(_quoted, payload, count=_MOST_MENDED)
+    if len(mended) == len(payload):
+        raise refusal
+    try:
+        return decoder.decode(mended)
+    except (msgspec.DecodeError, UnicodeDecodeError):
+        raise SpallcastError(_NO_NUMBER) from None
+
+
+def _quoted(found: re.Match[bytes]) -> bytes:
+    return b'"%s"' % found[1] if found[1] else found[0]
 
 
 def parse_measurement(
@@ -226,6 +238,8 @@ def _channel(name: str, raw: Raw, limits: Limits) -> list[float] | Packed:
     try:
         return _CHANNEL.decode(raw)
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        if re.search(rb'(?i)"-?(nan|inf(inity)?|ovf)"', raw):
+            raise SpallcastError(f"channel {shown(name)}: {_NO_NUMBER}") from None
         raise SpallcastError(
             f"channel {shown(name)} is neither numbers nor packed samples: {_brief(error)}"
         ) from None

@@ -1,18 +1,19 @@
 """From a shard's messages and ticks to each bearing's events."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Mapping
 
-from msgspec import Struct, field
+from msgspec import field
 from msgspec.structs import replace
 
 from .events import Command, Frame, Message, RunningSignal, Summary, Tick
 from .inputs import Inputs
 from .mappings.assembly import Assemblies
-from .mappings.mapped import Signal
+from .mappings.sparkplug import Births
 from .outputs import Rejected
 from .payloads import USUAL_SHELVING_S
 from .reader import Read, Reader
 from .refusals import Refusals
+from .signals import KINDS, Signal, Signals, addresses
 from .silence import Heard
 from .snapshots import Snapshot, from_snapshot, to_snapshot
 
@@ -20,50 +21,76 @@ Decoded = Frame | Summary | Command | RunningSignal | Tick | Rejected
 
 NO_BEARING = ""  # the key of what was refused
 _VERSION = 2
-_SHELVINGS_KEPT = 8  # a later one may have been ignored, so earlier ends still count
 
 
-class _State(Struct):
-    bearings: dict[str, Heard] = {}
-    rpm: dict[str, float] = {}  # the latest signals, by machine
-    load: dict[str, float] = {}
-    running: dict[str, bool] = {}
+class _State(Signals):
+    bearings: dict[str, Heard] = field(default_factory=dict)
     assemblies: Assemblies = field(default_factory=Assemblies)
+    births: Births = field(default_factory=dict)
     refusals: Refusals = field(default_factory=Refusals)
+
+
+def heard_of(snapshot: object) -> list[str]:
+    """The bearings that a stored state sends ticks to."""
+    return list(_load(snapshot).bearings)
+
+
+def expecting(
+    snapshot: object, bearings: Iterable[str], shelved_until_s: Mapping[str, float] | None = None
+) -> Snapshot:
+    """A stored state, or a new one for None, that also sends ticks to these bearings.
+
+    A bearing that was imported needs them to go stale, or to come off the shelf, unheard.
+    """
+    state = _load(snapshot)
+    for bearing in bearings:
+        heard = state.bearings.setdefault(bearing, Heard(None))
+        if shelved_until_s and bearing in shelved_until_s:
+            heard.shelve([shelved_until_s[bearing]])
+    return to_snapshot(state, _VERSION)
+
+
+def _load(snapshot: object) -> _State:
+    return _State() if snapshot is None else from_snapshot(snapshot, _State, _VERSION, "decode")
 
 
 class Decoder:
     """Its output depends on the order of its input alone, never on batches or on a clock."""
 
     def __init__(self, inputs: Inputs, snapshot: object = None) -> None:
-        self._limits = inputs.limits
-        fresh = snapshot is None
-        self._state = _State() if fresh else from_snapshot(snapshot, _State, _VERSION, "decode")
-        self._reader = Reader(inputs, self._state.assemblies)
+        self._limits, self._machine_of = inputs.limits, inputs.machine_of
+        self._state = _load(snapshot)
+        self._reader = Reader(inputs, self._state.assemblies, self._state.births)
+        self._addresses: dict[str, list[str]] = {}
         # A signal that the config no longer maps would otherwise stand for ever.
-        signals = [one for one in inputs.mappings if not (one.channels or one.indicators)]
-        if not any(mapping.rpm for mapping in signals):
-            self._state.rpm.clear()
-        if not any(mapping.load for mapping in signals):
-            self._state.load.clear()
-        if not any(mapping.running for mapping in signals):
-            self._state.running.clear()
+        for kind in KINDS:
+            if not any(one.is_signal and getattr(one, kind) for one in inputs.mappings):
+                self._state.drop(kind)
 
     def snapshot(self) -> Snapshot:
         return to_snapshot(self._state, _VERSION)
 
     def take(self, item: Message | Tick) -> list[tuple[str, Decoded]]:
         """The events that follow from one message or tick, by bearing."""
-        now_s = item.arrived_s
+        now_s, state = item.arrived_s, self._state
         if isinstance(item, Message):
             reads = self._reader.read(item)
             return [event for read in reads for event in self._route(read, item.topic, now_s)]
+        ticked: list[tuple[str, Decoded]] = []
+        if item.stepped_s:
+            # Before all else, since what follows is dated by the new clock.
+            ticked = [(bearing, item) for bearing in state.bearings]
+            for part in (state, state.assemblies, state.refusals, *state.bearings.values()):
+                part.shift(item.stepped_s)
         outputs = [
             one for read in self._reader.expire(item) for one in self._route(read, "", now_s)
         ]
-        outputs += ((NO_BEARING, held) for held in self._state.refusals.due(now_s))
-        bearings = self._state.bearings.items()
-        return outputs + [(bearing, item) for bearing, heard in bearings if heard.is_due(now_s)]
+        outputs += ((NO_BEARING, held) for held in state.refusals.due(now_s))
+        if item.stepped_s:
+            return ticked + outputs
+        return outputs + [
+            (one, item) for one, heard in state.bearings.items() if heard.is_due(item)
+        ]
 
     def _route(self, read: Read, topic: str, now_s: float) -> list[tuple[str, Decoded]]:
         if isinstance(read, Rejected):
@@ -74,48 +101,44 @@ class Decoder:
             refusal = Rejected(topic or bearing, str(self._limits.refusal("bearings", cause)))
             return self._route(refusal, topic, now_s)
         if isinstance(event, Signal):
-            return self._signal(bearing, event)
+            return self._signal(bearing, event, now_s)
         if isinstance(event, Command):
             self._note(bearing, event, now_s)
             return [(bearing, event)]
         self._state.bearings.setdefault(bearing, Heard(now_s)).hear(now_s)
-        return [(bearing, self._stamped(bearing, event))]
+        return [(bearing, self._stamped(bearing, event, now_s))]
 
     def _has_room(self, bearing: str, event: Frame | Summary | Signal | Command) -> bool:
-        if isinstance(event, Command):
-            return True
-        state = self._state
-        tables = (
-            (state.rpm, state.load, state.running)
-            if isinstance(event, Signal)
-            else (state.bearings,)
-        )
-        return all(bearing in table or len(table) < self._limits.bearings for table in tables)
+        state, most = self._state, self._limits.bearings
+        if isinstance(event, Signal):
+            return state.has_room(bearing, most)
+        return isinstance(event, Command) or bearing in state.bearings or len(state.bearings) < most
 
-    def _stamped(self, bearing: str, event: Frame | Summary) -> Frame | Summary:
+    def _stamped(self, bearing: str, event: Frame | Summary, now_s: float) -> Frame | Summary:
         """Fill in what the measurement does not say itself, from the nearest machine's signals."""
-        for key in ("rpm", "load", "running"):
-            signals = getattr(self._state, key)
-            if signals and getattr(event, key) is None:
-                known = (signals[machine] for machine in _machines(bearing) if machine in signals)
-                event = replace(event, **{key: next(known, None)})
+        for kind in KINDS:
+            if (values := getattr(self._state, kind)) and getattr(event, kind) is None:
+                address = self._state.nearest(kind, self._addresses_of(bearing), now_s)
+                event = replace(event, **{kind: values.get(address)})
         return event
 
-    def _signal(self, machine: str, signal: Signal) -> list[tuple[str, Decoded]]:
-        running = self._state.running
-        if signal.rpm is not None:
-            self._state.rpm[machine] = signal.rpm
-        if signal.load is not None:
-            self._state.load[machine] = signal.load
-        if signal.running is None or running.get(machine) == signal.running:
+    def _signal(self, address: str, signal: Signal, now_s: float) -> list[tuple[str, Decoded]]:
+        state = self._state
+        before = state.running.get(state.nearest("running", [address], now_s) or "")
+        state.hear(address, signal, now_s)
+        if signal.running is None or signal.running == before:
             return []
-        running[machine] = signal.running
         return [
             (bearing, RunningSignal(signal.time_s, signal.running))
-            for bearing in self._state.bearings
-            if bearing.startswith(machine)
-            and next(filter(running.__contains__, _machines(bearing)), None) == machine
+            for bearing in state.bearings
+            if address in (own := self._addresses_of(bearing))
+            and state.nearest("running", own, now_s) == address
         ]
+
+    def _addresses_of(self, bearing: str) -> list[str]:
+        if bearing not in self._addresses:
+            self._addresses[bearing] = addresses(bearing, self._machine_of(bearing))
+        return self._addresses[bearing]
 
     def _note(self, bearing: str, command: Command, now_s: float) -> None:
         heard = self._state.bearings.get(bearing)
@@ -123,15 +146,7 @@ class Decoder:
             return
         if command.command == "forget":
             del self._state.bearings[bearing]
+            self._addresses.pop(bearing, None)
         elif command.command == "shelve":
             for_s = command.for_s or USUAL_SHELVING_S
-            starts_s = {now_s, command.time_s or now_s}
-            ends_s = [*heard.shelved_until_s, *(start_s + for_s for start_s in starts_s)]
-            heard.shelved_until_s = ends_s[-_SHELVINGS_KEPT:]
-
-
-def _machines(bearing: str) -> Iterator[str]:
-    """An id and those above it, the nearest first."""
-    while bearing:
-        yield bearing
-        bearing = bearing.rpartition("/")[0]
+            heard.shelve(start_s + for_s for start_s in (now_s, command.time_s or now_s))

@@ -39,6 +39,13 @@ class Tick(Struct, frozen=True):
 
     arrived_s: float
     listening_since_s: float  # silence before this was ours, not a sensor's
+    # The box's clock was just moved by this much, which is no time passing. Both times above, and
+    # all later ones, are on the new clock.
+    stepped_s: float = 0.0
+
+
+class Review(Struct, frozen=True):
+    """The config or the model has changed: bring the bearing's status up to date."""
 
 
 class Stamp(Struct, frozen=True):
@@ -143,4 +150,4 @@ class Command(Struct, frozen=True):
     alert: str | None = None  # the id of the alert that it is meant for
 
 
-Event = Measurement | RunningSignal | Command | Tick
+Event = Measurement | RunningSignal | Command | Tick | Review

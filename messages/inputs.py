@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from .errors import SpallcastError
 from .limits import Limits
+from .mappings import sparkplug
 from .mappings.places import topic_pattern
 from .mappings.settings import PayloadMapping, Windowing
 from .topics import check_filter, without_overlap
@@ -45,8 +46,14 @@ class Inputs(Struct, frozen=True, kw_only=True):
 
     def filters(self) -> list[str]:
         """The topic filters to subscribe to. No two of them overlap."""
-        mapped = (topic_pattern(topic).filter for one in self.mappings for topic in one.topics)
+        mapped = [topic_pattern(topic).filter for one in self.mappings for topic in one.topics]
+        mapped += self.birth_filters()
         return without_overlap([f"{self.prefix}/frames/#", f"{self.prefix}/command/#", *mapped])
+
+    def birth_filters(self) -> list[str]:
+        """The Sparkplug births that explain the data that is mapped."""
+        data = (topic_pattern(one.topic).filter for one in self.mappings if one.is_sparkplug)
+        return [births for topics in data for births in sparkplug.birth_filters(topics)]
 
     def windowing(self, source: str) -> Windowing:
         """How the frames of a source are cut."""

@@ -30,6 +30,9 @@ class Limits(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     id_characters: Annotated[int, Meta(ge=1, le=4096)] = 200
     id_levels: Annotated[int, Meta(ge=1, le=128)] = 32
     bearings: Count = 10_000
+    windows: Count = 1000  # cut from one frame
+    # Of all the measurements that wait for their other parts. Left out: 1.5 times `message_bytes`.
+    unfinished_bytes: Count | None = None
 
     def check(self, limit: str, count: int, what: str) -> None:
         """Refuse a `count` of `what` that is past the named limit."""

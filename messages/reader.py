@@ -1,16 +1,18 @@
 """One message to what it holds, by the contract or by the config's mappings."""
 
+from collections.abc import Sequence
+
 from .codec import parse_command, parse_measurement
 from .errors import SpallcastError
 from .events import Command, Frame, Message, Summary, Tick
 from .inputs import Inputs
-from .mappings import mapped
+from .mappings import mapped, sparkplug
 from .mappings.assembly import Assembler, Assemblies
-from .mappings.mapped import Signal
-from .mappings.places import Levels, topic_pattern
+from .mappings.places import Levels, Scope, topic_pattern
 from .outputs import Rejected
 from .refusals import refusal
-from .topics import decode_id
+from .signals import Signal
+from .topics import decode_id, matches
 
 Read = tuple[str, Frame | Summary | Signal | Command] | Rejected
 Match = tuple[int, Levels]  # a mapping's index, and the values of its topic's wildcards
@@ -20,9 +22,16 @@ OVERSIZED = b"\0oversized:"
 
 
 class Reader:
-    """Its only state is the measurements that wait for their other parts."""
+    """Its only state is the measurements that wait for other parts, and Sparkplug's births."""
 
-    def __init__(self, inputs: Inputs, assemblies: Assemblies | None = None) -> None:
+    def __init__(
+        self,
+        inputs: Inputs,
+        assemblies: Assemblies | None = None,
+        births: sparkplug.Births | None = None,
+    ) -> None:
+        self._metrics = sparkplug.Metrics({} if births is None else births, inputs.limits)
+        self._birth_filters = inputs.birth_filters()
         self._inputs = inputs
         self._assembler = Assembler(inputs, assemblies or Assemblies())
         # A closing topic comes first, since the chunks' own pattern may cover it too.
@@ -37,8 +46,9 @@ class Reader:
             return []
         found = []
         for index, patterns in enumerate(self._patterns):
+            own = self._inputs.mappings[index].is_sparkplug and sparkplug.data_topic(topic)
             for pattern in patterns:
-                if (levels := pattern.levels(topic)) is not None:
+                if (levels := pattern.levels(own or topic)) is not None:
                     found.append((index, levels))
                     break
         kind = self._inputs.split(topic)[0]
@@ -47,10 +57,21 @@ class Reader:
             return [one for one in found if self._inputs.mappings[one[0]].topic.startswith(ours)]
         return found
 
+    def is_birth(self, topic: str) -> bool:
+        """Whether a topic is that of a Sparkplug birth which a mapping depends on."""
+        return any(matches(births, topic) for births in self._birth_filters)
+
     def read(self, message: Message) -> list[Read]:
         """Never raises: an exception would stop the flow, and recovery would meet it again."""
         outputs: list[Read] = []
-        for match in self.matches(message.topic) or [None]:
+        found: Sequence[Match | None] = self.matches(message.topic) or [None]
+        if message.topic.startswith(sparkplug.NAMESPACE) and not message.payload.startswith(b"{"):
+            mappings = self._inputs.mappings
+            own = [one for one in found if one and mappings[one[0]].is_sparkplug]
+            if own or self.is_birth(message.topic):
+                outputs += self._sparkplug(message, own)
+                found = [one for one in found if one and one not in own]
+        for match in found:
             try:
                 self._check_size(message.payload)
                 outputs += self._mapped(message, *match) if match else self._contract(message)
@@ -76,7 +97,8 @@ class Reader:
             if inputs.is_ours(message.topic):
                 return []
             raise SpallcastError(
-                f"no mapping reads this topic, and it is not under {inputs.prefix}/frames/"
+                f"no mapping reads this topic, and it is not under {inputs.prefix}/frames/. "
+                "If `prefix` or a mapping was changed, the broker may have queued it before"
             )
         bearing = decode_id(levels)
         inputs.limits.check_id(bearing)
@@ -102,8 +124,30 @@ class Reader:
         mapping = self._inputs.mappings[index]
         if mapping.chunks or mapping.gather:
             return [*self._assembler.add(index, levels, message)]
+        scopes = mapped.scopes(mapping, levels, message.payload, self._inputs)
+        return self._records(message, index, scopes)
+
+    def _sparkplug(self, message: Message, found: list[Match]) -> list[Read]:
+        if sparkplug.data_topic(message.topic) is None:
+            return []
+        inputs = self._inputs
+        # A speed that comes with a reading holds for it.
+        found = sorted(found, key=lambda match: not inputs.mappings[match[0]].is_signal)
         outputs: list[Read] = []
-        for scope in mapped.scopes(mapping, levels, message.payload, self._inputs):
+        try:
+            self._check_size(message.payload)
+            for document in self._metrics.documents(message.topic, message.payload):
+                for index, levels in found:
+                    scopes = mapped.records(inputs.mappings[index], levels, document, inputs)
+                    outputs += self._records(message, index, scopes)
+        except Exception as error:
+            outputs.append(refusal(message.topic, error))
+        return outputs
+
+    def _records(self, message: Message, index: int, scopes: list[Scope]) -> list[Read]:
+        mapping = self._inputs.mappings[index]
+        outputs: list[Read] = []
+        for scope in scopes:
             try:
                 outputs += mapped.read(mapping, scope, [scope], message, self._inputs)
             except SpallcastError as error:

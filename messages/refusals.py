@@ -53,6 +53,10 @@ class Refusals(Struct):
         held, self.held, self.published, self.period_began_s = self.held, [], [], now_s
         return held
 
+    def shift(self, by_s: float) -> None:
+        self.latest_s += by_s
+        self.period_began_s += by_s
+
     def _hold(self, rejected: Rejected) -> None:
         for index, held in enumerate(self.held):
             if (held.topic, held.reason) == (rejected.topic, rejected.reason):

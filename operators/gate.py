@@ -6,6 +6,7 @@ from ..messages.events import Frame, Message
 from ..messages.inputs import Inputs
 from ..messages.outputs import Rejected
 from ..messages.reader import OVERSIZED, Read, Reader
+from ..messages.topics import matches
 from ..vibration.windows import Windows
 
 
@@ -19,6 +20,7 @@ class Gate:
     def __init__(self, inputs: Inputs) -> None:
         self._inputs = inputs
         self._reader = Reader(inputs)
+        self._filters = inputs.filters()
         self._windows: dict[str, Windows] = {}
 
     def admit(self, message: Message) -> Message | None:
@@ -26,12 +28,18 @@ class Gate:
         inputs = self._inputs
         mappings = [inputs.mappings[match[0]] for match in self._reader.matches(message.topic)]
         kind = inputs.split(message.topic)[0]
-        if not mappings and kind not in ("frames", "command"):
-            return None
+        birth = self._reader.is_birth(message.topic)
+        if not (mappings or birth) and kind not in ("frames", "command"):
+            if inputs.is_ours(message.topic) or any(
+                matches(heard, message.topic) for heard in self._filters
+            ):
+                return None
+            return replace(message, payload=b"")  # queued for an earlier config: to be refused
         if len(message.payload) > inputs.limits.message_bytes:
             return replace(message, payload=OVERSIZED + b"%d" % len(message.payload))
         # What comes again may have been admitted before, and lost with the connection.
-        if message.duplicate or any(mapping.chunks or mapping.gather for mapping in mappings):
+        stateful = birth or any(one.chunks or one.gather or one.is_sparkplug for one in mappings)
+        if message.duplicate or stateful:
             return message
         windowings = [one.window or inputs.window for one in mappings if one.channels]
         if not any(one.every_s for one in (windowings if mappings else [inputs.window])):

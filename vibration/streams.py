@@ -80,6 +80,26 @@ def schedule(stream: Stream, began_s: float, settings: Windowing) -> None:
         stream.due_s = (due_s if on_time else began_s) + settings.every_s
 
 
+def hop_of(size: int, rate_hz: float, settings: Windowing) -> int:
+    """How many samples lie between the starts of two windows."""
+    if settings.every_s:
+        return max(round(settings.every_s * rate_hz), size)
+    return max(round(size * (1 - settings.overlap)), 1)
+
+
+def shift(stream: Stream, by_s: float) -> None:
+    """Follow a step of our own clock."""
+    if stream.arrived_s is not None:
+        stream.arrived_s += by_s
+    if stream.timed:
+        return
+    if stream.due_s is not None:
+        stream.due_s += by_s
+    for stretch in stream.stretches:
+        for block in (stretch.last, *stretch.blocks):
+            block.time_s += by_s
+
+
 def add(
     stream: Stream,
     frame: Frame,
@@ -188,8 +208,7 @@ def _from(block: _Block, start: int, rate_hz: float) -> _Block:
 
 def _cut(stream: Stream, stretch: _Stretch, size: int, settings: Windowing) -> list[Frame]:
     """Every window that a stretch holds. It keeps what the next one needs."""
-    hop = (settings.every_s or 0.0) * stretch.rate_hz
-    hop = max(round(hop), size) if hop else max(round(size * (1 - settings.overlap)), 1)
+    hop = hop_of(size, stretch.rate_hz, settings)
     starts = range(0, stretch.samples - size + 1, hop)
     frames = _frames(stream, stretch, starts, size)
     for frame in frames:
@@ -207,6 +226,7 @@ def _cut(stream: Stream, stretch: _Stretch, size: int, settings: Windowing) -> l
 def _frames(stream: Stream, stretch: _Stretch, starts: range, size: int) -> list[Frame]:
     data = b"".join(block.data for block in stretch.blocks)
     samples = np.frombuffer(data, "<f4").reshape(-1, len(stream.channels))
+    samples = np.array(samples.T, np.float32, order="C")  # windows that overlap share it
     edges = [0, *accumulate(block.samples for block in stretch.blocks)]
     frames = []
     for start in starts:
@@ -219,7 +239,7 @@ def _frames(stream: Stream, stretch: _Stretch, starts: range, size: int) -> list
                 Stamp(round(time_s, 6), stream.timed, None, stream.arrived_s),
                 stretch.rate_hz,
                 stream.channels,
-                np.array(samples[start : start + size].T, np.float32, order="C"),
+                samples[:, start : start + size],
                 _mean([block.rpm for block in blocks]),
                 all(signals) if signals else None,
                 stream.source,
@@ -253,6 +273,7 @@ def end(
     stream: Stream, count: int, refuse: Callable[[str, int], Rejected]
 ) -> list[Frame | Rejected]:
     """Close the longest idle stretches. Where none ever fills a window, each is a measurement."""
+    cure = _cure(stream) if count else ""
     ended, stream.stretches = stream.stretches[:count], stream.stretches[count:]
     outputs: list[Frame | Rejected] = []
     for stretch in ended:
@@ -266,8 +287,27 @@ def end(
             if not stream.windowed and stream.failed.bit_count() == 1:
                 reason = (
                     f"{stretch.samples} samples are too few to analyse, and no block followed on "
-                    f"from them: send {USEFUL_SAMPLES} or more, or allow for an unsteady clock "
-                    "with `window.jitter`"
+                    f"from them: {cure}"
                 )
                 outputs.append(refuse(reason, max(stream.failed // 2, 1)))
     return outputs
+
+
+def _cure(stream: Stream) -> str:
+    """What would make a stream of blocks that do not join, judged by their times."""
+    times_s = [stretch.last.time_s for stretch in stream.stretches]
+    if stream.timed and len(times_s) > 1:
+        first = stream.stretches[0]
+        ratio = (times_s[1] - times_s[0]) * first.rate_hz / first.last.samples
+        for unit, per_second in (("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
+            if abs(ratio / per_second - 1) < 0.2:
+                return (
+                    f"the times rise as if they counted {unit}, but are read as seconds. Send "
+                    f"seconds, or read them with a mapping whose `time` has `unit: {unit}`"
+                )
+        if len(set(times_s)) < len(times_s) and not any(time_s % 1 for time_s in times_s):
+            return (
+                "the times are in whole seconds, too coarse a unit to show whether a block is "
+                "missing. Send milliseconds, or send `seq` and no time"
+            )
+    return f"send {USEFUL_SAMPLES} or more, or allow for an unsteady clock with `window.jitter`"

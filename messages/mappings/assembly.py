@@ -7,6 +7,7 @@ import json
 from zlib import crc32
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from ..events import Message, Tick
 from ..inputs import Inputs
@@ -20,14 +21,18 @@ from .settings import Chunks, PayloadMapping
 
 Assembled = Mapped | Rejected
 
-_OVERHEAD_BYTES = 500  # what a waiting message takes beside its topic and payload
-_WAITING_MESSAGES = 4  # all that waits may take as much as this many of the largest message
-_REMEMBERED_PARTS = 20_000  # of finished waveforms, to know a chunk that comes again
+_OVERHEAD_BYTES = 200  # what a waiting message takes beside its topic and payload
+_REMEMBERED_PARTS = 40_000  # of finished waveforms, to know a chunk that comes again
 
 
 class Assemblies(Struct):
     waiting: dict[str, Waiting] = {}  # the longest idle first
     finished: dict[str, list[int]] = {}  # each part's checksum, the oldest waveform first
+
+    def shift(self, by_s: float) -> None:
+        for waiting in self.waiting.values():
+            for name, part in waiting.parts.items():
+                waiting.parts[name] = replace(part, arrived_s=part.arrived_s + by_s)
 
 
 class Assembler:
@@ -38,7 +43,10 @@ class Assembler:
         for key, waiting in list(self._waiting.items()):
             if topics.get(waiting.mapping) != waiting.topic or not self._wait_s(waiting):
                 del self._waiting[key]
-        self._size_bytes = sum(waiting.size_bytes for waiting in self._waiting.values())
+            # Version 1 of the state counted more than the payloads.
+            waiting.size_bytes = sum(len(part.payload) for part in waiting.parts.values())
+        self._size_bytes = sum(_held_bytes(*item) for item in self._waiting.items())
+        self._checksums = {key: set(parts) for key, parts in self._finished.items()}
         self._remembered = sum(map(len, self._finished.values()))
 
     def add(self, index: int, levels: Levels, message: Message) -> list[Assembled]:
@@ -81,7 +89,12 @@ class Assembler:
         if not (scopes := self._scopes(mapping, closing, levels, message)):
             return []
         scope = scopes[0]
-        name = CLOSING if closing else str(mapped.whole_number(scope, chunks.number, "number"))
+        if closing:
+            name = CLOSING
+        elif scope.find(chunks.number) is None and (chunks.count or chunks.last):
+            name = "0"  # senders that follow protobuf's rules leave out a 0
+        else:
+            name = str(mapped.whole_number(scope, chunks.number, "number"))
         count = None
         if chunks.count and (
             scope.find(chunks.count) is not None or closing == bool(chunks.closing_topic)
@@ -89,7 +102,7 @@ class Assembler:
             count = mapped.whole_number(scope, chunks.count, "count")
         last = not closing and chunks.last and mapped.is_on(scope.find(chunks.last) or False)
         key = json.dumps([index, *chunking.identity(mapping, chunks, scope)])
-        repeat = _checksum(message) in self._finished.get(key, ())
+        repeat = _checksum(message) in self._checksums.get(key, ())
         outputs: list[Assembled] = []
         if waiting := self._waiting.get(key):
             earlier = waiting.parts.get(name)
@@ -107,22 +120,21 @@ class Assembler:
         # Where nothing says how many there are, only the closing message or the wait ends it.
         expected = waiting.count or waiting.highest
         ripe = closing if expected is None else 0 <= len(waiting.parts) - expected <= 2
-        if ripe and not chunking.missing(waiting, chunks):
+        if (ripe or last or closing) and not self._missing(waiting, chunks):
             outputs += self._close(key)
         return outputs + self._make_room(key)
 
     def _keep(self, key: str, index: int, name: str, message: Message) -> Waiting:
         waiting = self._waiting.pop(key, None) or Waiting(index, self._inputs.mappings[index].topic)
         self._waiting[key] = waiting
-        size_bytes = len(message.payload) + len(message.topic) + len(key) + _OVERHEAD_BYTES
+        self._size_bytes += _part_bytes(message) + (0 if waiting.parts else len(key))
         waiting.parts[name] = message
-        waiting.size_bytes += size_bytes
-        self._size_bytes += size_bytes
+        waiting.size_bytes += len(message.payload)
         return waiting
 
     def _take(self, key: str) -> Waiting:
         waiting = self._waiting.pop(key)
-        self._size_bytes -= waiting.size_bytes
+        self._size_bytes -= _held_bytes(key, waiting)
         return waiting
 
     def _make_room(self, key: str) -> list[Assembled]:
@@ -131,9 +143,14 @@ class Assembler:
         if key in self._waiting and self._waiting[key].size_bytes > limits.message_bytes:
             error = limits.refusal("message_bytes", "too many bytes in one measurement's parts")
             refused.append(Rejected(_latest(self._take(key)).topic, str(error)))
-        while self._size_bytes > _WAITING_MESSAGES * limits.message_bytes:
+        most_bytes = limits.unfinished_bytes or 3 * limits.message_bytes // 2
+        while self._size_bytes > most_bytes:
             topic = _latest(self._take(next(iter(self._waiting)))).topic
-            refused.append(Rejected(topic, "too many measurements are waiting for their parts"))
+            reason = (
+                "too many measurements are waiting for their parts, and this one waited longest: "
+                f"past the limit of {most_bytes:,} (`limits.unfinished_bytes` in the config)"
+            )
+            refused.append(Rejected(topic, reason))
         return refused
 
     def _close(self, key: str) -> list[Assembled]:
@@ -142,7 +159,7 @@ class Assembler:
         try:
             if mapping.chunks is None:
                 return [*self._gathered(mapping, waiting)]
-            if fault := chunking.missing(waiting, mapping.chunks):
+            if fault := self._missing(waiting, mapping.chunks):
                 return [Rejected(_latest(waiting).topic, fault)] if waiting.fresh else []
             self._remember(key, waiting)
             return [*self._joined(mapping, mapping.chunks, waiting)]
@@ -152,8 +169,21 @@ class Assembler:
     def _remember(self, key: str, waiting: Waiting) -> None:
         self._remembered += len(waiting.parts) - len(self._finished.pop(key, ()))
         self._finished[key] = [_checksum(part) for part in waiting.parts.values()]
+        self._checksums[key] = set(self._finished[key])
         while self._remembered > _REMEMBERED_PARTS:
-            self._remembered -= len(self._finished.pop(next(iter(self._finished))))
+            oldest = next(iter(self._finished))
+            self._remembered -= len(self._finished.pop(oldest))
+            del self._checksums[oldest]
+
+    def _missing(self, waiting: Waiting, chunks: Chunks) -> str | None:
+        mapping = self._inputs.mappings[waiting.mapping]
+
+        def lengths(number: int) -> tuple[float, ...]:
+            part = waiting.parts[str(number)]
+            levels = topic_pattern(mapping.topic).levels(part.topic) or {}
+            return layouts.lengths_of(self._scopes(mapping, False, levels, part)[0], mapping)
+
+        return chunking.missing(waiting, chunks, lengths)
 
     def _joined(self, mapping: PayloadMapping, chunks: Chunks, waiting: Waiting) -> list[Mapped]:
         names = [
@@ -200,6 +230,14 @@ class Assembler:
         mapping = self._inputs.mappings[waiting.mapping]
         parts = mapping.chunks or mapping.gather
         return parts.wait_s if parts else 0.0
+
+
+def _part_bytes(part: Message) -> int:
+    return len(part.payload) + len(part.topic) + _OVERHEAD_BYTES
+
+
+def _held_bytes(key: str, waiting: Waiting) -> int:
+    return len(key) + sum(map(_part_bytes, waiting.parts.values()))
 
 
 def _latest(waiting: Waiting) -> Message:

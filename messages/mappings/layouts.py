@@ -18,7 +18,7 @@ from ..errors import SpallcastError
 from ..limits import Limits
 from ..payloads import Packed
 from ..quoting import shown
-from .places import Delimited, Scope
+from .places import Delimited, Scope, in_order
 from .settings import Binary, NumberType, PayloadMapping
 
 Values = NDArray[np.generic]
@@ -101,6 +101,18 @@ def values_at(place: str, parts: Sequence[Scope], mapping: PayloadMapping) -> Va
         ) from None
 
 
+def lengths_of(part: Scope, mapping: PayloadMapping) -> tuple[float, ...]:
+    """How long a chunk is, in each unit that an offset may count: rows, values or bytes."""
+    paths = list(mapping.channels.values()) if isinstance(mapping.channels, dict) else []
+    place, sharing = (paths[0], 1) if paths else (mapping.data, len(mapping.channels))
+    if (binary := mapping.binary) is None:
+        values = values_at(place, [part], mapping).size
+        return values / sharing, values, 2 * values, 4 * values
+    size = len(_bytes(part.need(place, "channels"), binary, place))
+    size -= binary.header_bytes + binary.trailer_bytes
+    return size / _size(binary.type) / sharing, size / _size(binary.type), size
+
+
 def share_out(values: Values, names: Sequence[str], interleaved: bool) -> dict[str, Values]:
     """One list or table of samples, as a row for each channel."""
     count = len(names)
@@ -116,6 +128,12 @@ def share_out(values: Values, names: Sequence[str], interleaved: bool) -> dict[s
 
 
 def _listed(found: Any, decimal: str | None) -> Values:
+    if isinstance(found, np.ndarray):
+        return found
+    if isinstance(found, dict) and next(iter(found), "").isdecimal():
+        found = in_order(found)
+    if isinstance(found, SpallcastError):
+        raise found
     if isinstance(found, dict):
         return samples.from_packed(msgspec.convert(found, Packed))
     if isinstance(found, str):

@@ -5,33 +5,24 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
-from msgspec import Struct
 
 from .. import samples
+from ..absent import is_absent, is_among, is_good
 from ..errors import SpallcastError
 from ..events import Frame, Message, Stamp, Summary
 from ..inputs import Inputs
 from ..limits import check_name
 from ..quoting import shown
+from ..signals import Signal
 from ..times import instant, parse_time
-from ..units import Quantity, factor, parse_number, quantity_of
+from ..units import Measured, Quantity, factor, measures, parse_number, quantity_of
 from . import layouts
 from .places import Delimited, Levels, Scope, as_text
-from .settings import QUANTITIES, Clock, Number, PayloadMapping, Switch
+from .settings import QUANTITIES, Clock, Number, PayloadMapping
 
 _ON = {"true", "on", "yes", "run", "running", "start", "started"}
 _OFF = {"false", "off", "no", "stop", "stopped", "idle"}
-_NO_VALUE = {"", "null", "nan", "none"}
-
-
-class Signal(Struct, frozen=True):
-    """A machine's speed, load or running state, for the bearing of that id and all under it."""
-
-    time_s: float
-    rpm: float | None
-    running: bool | None
-    load: float | None = None
-
+_SPARKPLUG_TIME = Clock(at="$.timestamp")
 
 Mapped = tuple[str, Frame | Summary | Signal]
 
@@ -41,13 +32,18 @@ def scopes(mapping: PayloadMapping, levels: Levels, payload: bytes, inputs: Inpu
     if mapping.raw_binary and not payload:
         raise SpallcastError("the payload is empty")
     document = layouts.document(payload, mapping, inputs.limits, raw=mapping.raw_binary)
+    return records(mapping, levels, document, inputs)
+
+
+def records(mapping: PayloadMapping, levels: Levels, document: Any, inputs: Inputs) -> list[Scope]:
+    """As `scopes`, from a payload that is already parsed."""
     found = [Scope(levels, [document])]
     if mapping.each:
-        records = found[0].need(mapping.each, "each")
-        if not isinstance(records, list | dict):
-            raise SpallcastError(f"{mapping.each} is {shown(records)}, where `each` needs records")
-        inputs.limits.check("bearings", len(records), "records in the message")
-        keyed = records.items() if isinstance(records, dict) else enumerate(records)
+        each = found[0].need(mapping.each, "each")
+        if not isinstance(each, list | dict):
+            raise SpallcastError(f"{mapping.each} is {shown(each)}, where `each` needs records")
+        inputs.limits.check("bearings", len(each), "records in the message")
+        keyed = each.items() if isinstance(each, dict) else enumerate(each)
         found = [Scope({"key": str(key), **levels}, [record, document]) for key, record in keyed]
     return [
         scope
@@ -60,10 +56,12 @@ def read(
     mapping: PayloadMapping, facts: Scope, parts: Sequence[Scope], message: Message, inputs: Inputs
 ) -> list[Mapped]:
     """What a record holds, by bearing. A waveform's samples are those of its `parts`, in order."""
-    rpm = _optional(facts, mapping.rpm, "speed")
+    if _is_void(facts, mapping) or (mapping.is_sparkplug and not _is_concerned(mapping, facts)):
+        return []
+    rpm = _optional(mapping, facts, mapping.rpm, "speed")
     rpm = None if rpm is None else abs(rpm)
-    running = _running(facts, mapping.running)
-    load = _optional(facts, mapping.load, "any")
+    running = _running(mapping, facts)
+    load = _optional(mapping, facts, mapping.load, "any")
     source = mapping.source_name
     if mapping.channels:
         rows, to_g, range_g = _waveform(mapping, facts, parts)
@@ -96,11 +94,11 @@ def read(
                 summaries.append((bearing, summary))
         return summaries
     if rpm is None and running is None and load is None:
-        places = " or ".join(
-            part.at for part in (mapping.rpm, mapping.load, mapping.running) if part
-        )
-        raise SpallcastError(f"the payload has no value at {places}")
-    signal = Signal(stamp.time_s, rpm, running, load)
+        if _is_concerned(mapping, facts):
+            return []
+        raise SpallcastError(f"the payload has no value at {' or '.join(_value_places(mapping))}")
+    on_change = True if mapping.on_change is None and mapping.is_sparkplug else mapping.on_change
+    signal = Signal(stamp.time_s, rpm, running, load, on_change, stamp.redelivered)
     ((machine, _),) = _owners(mapping, facts, [], inputs)
     return [(machine.removesuffix("/#").removesuffix("/+"), signal)]
 
@@ -125,6 +123,39 @@ def is_on(value: Any, above: float = 0.0) -> bool:
         ) from None
 
 
+def _value_places(mapping: PayloadMapping) -> list[str]:
+    if mapping.channels:
+        channels = mapping.channels
+        return list(channels.values()) if isinstance(channels, dict) else [mapping.data]
+    signals = (mapping.rpm, mapping.load, mapping.running)
+    return [one.at for one in mapping.indicators.values() or signals if one]
+
+
+def _is_concerned(mapping: PayloadMapping, scope: Scope) -> bool:
+    """Whether a record says anything where the mapping looks, if only that there is no value."""
+    return any(scope.find(place) is not None for place in _value_places(mapping))
+
+
+def _is_void(scope: Scope, keys: PayloadMapping | Number) -> bool:
+    if keys.quality is None or (found := scope.find(keys.quality)) is None:
+        return False
+    quality = as_text(found, keys.quality)
+    if (good := is_among(quality, keys.good) if keys.good else is_good(quality)) is None:
+        raise SpallcastError(
+            f"{keys.quality} is {shown(quality)}: list the qualities that are sound under `good`"
+        )
+    return not good
+
+
+def _is_no_value(found: Any, codes: Sequence[str]) -> bool:
+    if type(found) is int and not codes:
+        return False
+    if not isinstance(found, str | int | float | Delimited):
+        return found is None
+    text = as_text(found, "").strip()
+    return is_absent(text) or bool(codes and is_among(text, codes))
+
+
 def _equals(found: Any, wanted: str) -> bool:
     if not isinstance(found, str | int | float | Delimited):
         return False
@@ -134,7 +165,9 @@ def _equals(found: Any, wanted: str) -> bool:
 def _owners(
     mapping: PayloadMapping, scope: Scope, channels: list[str], inputs: Inputs
 ) -> Iterator[tuple[str, dict[str, str]]]:
-    owners = mapping.bearings or {mapping.bearing or "": {name: name for name in channels}}
+    owners = mapping.bearings or {
+        mapping.bearing or mapping.machine or "": {name: name for name in channels}
+    }
     for place, own in owners.items():
         bearing = scope.text(place, "bearing")
         inputs.limits.check_id(bearing)
@@ -145,6 +178,9 @@ def _convert(found: Any, scope: Scope, number: Number, quantity: Quantity) -> fl
     if isinstance(found, SpallcastError):
         raise found
     unit = number.unit and scope.text(number.unit, "unit")
+    as_sent = not (unit or number.codes or number.offset) and number.scale == 1
+    if isinstance(found, Measured) and as_sent and quantity != "number" and measures(found.unit):
+        unit = found.unit
     value = found.value() if isinstance(found, Delimited) else found
     try:
         if number.codes and (value := number.codes.get(as_text(found, "it"))) is None:
@@ -156,11 +192,15 @@ def _convert(found: Any, scope: Scope, number: Number, quantity: Quantity) -> fl
         raise SpallcastError(f"{number.at}: {error}") from None
 
 
-def _optional(scope: Scope, number: Number | None, quantity: Quantity) -> float | None:
+def _optional(
+    mapping: PayloadMapping, scope: Scope, number: Number | None, quantity: Quantity
+) -> float | None:
     """A value that a message may leave out, which is then no news."""
-    if number is None or (found := scope.find(number.at)) is None:
+    if number is None or _is_void(scope, number):
         return None
-    if isinstance(found, str | float | Delimited) and as_text(found, "").lower() in _NO_VALUE:
+    found = scope.find(number.at)
+    coded = number.codes and isinstance(found, str) and found in number.codes
+    if not coded and _is_no_value(found, mapping.no_data + number.no_data):
         return None
     return _convert(found, scope, number, quantity)
 
@@ -173,10 +213,14 @@ def _required(mapping: PayloadMapping, scope: Scope, key: str) -> float | None:
     return _convert(scope.need(number.at, key), scope, number, QUANTITIES[key])
 
 
-def _running(scope: Scope, switch: Switch | None) -> bool | None:
-    if switch is None or (found := scope.find(switch.at)) is None:
+def _running(mapping: PayloadMapping, scope: Scope) -> bool | None:
+    if (switch := mapping.running) is None or (found := scope.find(switch.at)) is None:
         return None
-    return is_on(found, switch.above) if switch.equals is None else _equals(found, switch.equals)
+    if switch.equals is None:
+        return None if _is_no_value(found, mapping.no_data) else is_on(found, switch.above)
+    # Any other word is a state in which the machine does not run, such as `shutdown`.
+    unknown = ("unavailable", "unknown", *mapping.no_data)
+    return None if any(_equals(found, word) for word in unknown) else _equals(found, switch.equals)
 
 
 def _rate_hz(mapping: PayloadMapping, scope: Scope) -> float:
@@ -226,12 +270,10 @@ def _indicators(
         channel, _, name = scope.text(template, "indicators").partition(".")
         check_name(channel, "a channel")
         check_name(name, "an indicator")
-        if (value := _optional(scope, number, quantity_of(name))) is not None:
+        if (value := _optional(mapping, scope, number, quantity_of(name))) is not None:
             by_channel.setdefault(channel, {})[name] = value
-    if not by_channel:
-        place = next(iter(mapping.indicators.values())).at
-        scope.need(place, "indicators")
-        raise SpallcastError(f"the payload has no value at {place}, nor for another indicator")
+    if not (by_channel or _is_concerned(mapping, scope)):
+        scope.need(_value_places(mapping)[0], "indicators")
     return by_channel
 
 
@@ -239,10 +281,15 @@ def _stamp(
     mapping: PayloadMapping, scope: Scope, message: Message, inputs: Inputs, span_s: float
 ) -> Stamp:
     time_s = message.arrived_s
-    if clock := mapping.time:
+    clock = mapping.time
+    if clock is None and mapping.is_sparkplug and scope.find(_SPARKPLUG_TIME.at) is not None:
+        clock = _SPARKPLUG_TIME
+    if clock:
         time_s = _time_s(clock, scope, message.arrived_s, inputs)
         time_s -= span_s if clock.of == "last_sample" else 0.0
-    seq = None if mapping.seq is None else whole_number(scope, mapping.seq, "seq")
+    # Senders that follow protobuf's rules leave out a counter that is 0.
+    counted = mapping.seq and scope.find(mapping.seq) is not None
+    seq = whole_number(scope, mapping.seq or "", "seq") if counted else None
     redelivered = message.retained or message.duplicate
     return Stamp(round(time_s, 6), clock is not None, seq, message.arrived_s, redelivered)
 

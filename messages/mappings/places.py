@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 from ..errors import SpallcastError
@@ -157,8 +158,25 @@ def _steps(path: str) -> tuple[Any, ...]:
     return tuple(steps)
 
 
+def in_order(keyed: dict[str, Any]) -> list[Any] | SpallcastError:
+    """The values of an object whose keys count them: "1", "2" and so on."""
+    if not all(key.isdecimal() and len(key) < 20 for key in keyed):
+        return SpallcastError("an object stands for a list only if all its keys are numbers")
+    keys = sorted(keyed, key=int)
+    for before, key in pairwise(map(int, keys)):
+        if key != before + 1:
+            return SpallcastError(f"the keys skip from {before} to {key}: samples were lost")
+    return [keyed[key] for key in keys]
+
+
 def _follow(value: Any, steps: tuple[Any, ...]) -> Any:
     for depth, step in enumerate(steps):
+        if isinstance(value, dict) and (isinstance(step, slice) or step == "*" not in value):
+            value = in_order(value)
+        if isinstance(value, SpallcastError):
+            return value
+        if step == "*" and isinstance(value, list):
+            step = slice(None)
         if isinstance(step, str):
             value = value.get(step) if isinstance(value, dict) else None
             continue

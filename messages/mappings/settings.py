@@ -13,6 +13,7 @@ from ..limits import check_name
 from ..quoting import nearest, shown
 from ..times import Duration
 from ..units import Quantity, factor, parse_number, quantity_of
+from . import sparkplug
 from .places import Scope, check_place, first_key, levels_in, topic_pattern
 
 NumberType = Literal[
@@ -56,6 +57,9 @@ class Number(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     scale: float = 1.0
     offset: float = 0.0
     codes: dict[str, float] = {}  # for a sensor that sends a setting's code, and not its value
+    no_data: tuple[str, ...] = ()  # what it sends in a value's place
+    quality: str | None = None  # a value counts only if this is `good`
+    good: tuple[str, ...] = ()  # left out: true, ok, good, or OPC's 192
 
 
 class Clock(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -121,12 +125,17 @@ class PayloadMapping(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     each: str | None = None  # records in a list, or under their `{key}`, each read by itself
     bearing: str | None = None
     bearings: dict[str, dict[str, str]] = {}  # id: {the bearing's channel: the sensor's}
+    machine: str | None = None  # in their stead, for a signal
     source: Annotated[str, Meta(min_length=1, max_length=200)] | None = None
     time: Clock | None = None
     seq: str | None = None
     rpm: Number | None = None
     load: Number | None = None
     running: Switch | None = None
+    on_change: bool | None = None  # such a signal never lapses; left out, its traffic shows it
+    no_data: tuple[str, ...] = ()  # these three hold for every value, as in a `Number`
+    quality: str | None = None
+    good: tuple[str, ...] = ()
     indicators: dict[str, Number] = {}
     channels: dict[str, str] | tuple[str, ...] = ()  # name: place, or the names within `data`
     data: str = "$"
@@ -148,6 +157,8 @@ class PayloadMapping(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     def __post_init__(self) -> None:
         self._check_kind()
         self._check_names()
+        if self.is_sparkplug:
+            sparkplug.check_installed()
         known = [name for topic in self.topics for name in topic_pattern(topic).names]
         for place in self._places():
             check_place(place, [*known, "key"] if self.each else known)
@@ -183,6 +194,15 @@ class PayloadMapping(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     def raw_binary(self) -> bool:
         return self.binary is not None and self.binary.encoding is None
 
+    @property
+    def is_signal(self) -> bool:
+        return not (self.channels or self.indicators)
+
+    @property
+    def is_sparkplug(self) -> bool:
+        by_hand = self.raw_binary or self.chunks or self.gather
+        return self.topic.startswith(sparkplug.NAMESPACE) and not by_hand
+
     def first_keys(self) -> set[str]:
         """The keys of the payload that this mapping reads."""
         return {key for place in self._places() if (key := first_key(place))}
@@ -191,7 +211,16 @@ class PayloadMapping(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
         frames = bool(self.channels)
         stray = next((key for key in _WAVEFORM_KEYS if getattr(self, key) is not None), None)
         faults = {
-            "give either `bearing` or `bearings`": bool(self.bearing) == bool(self.bearings),
+            "`machine` and `on_change` are for a speed, load or running signal": not self.is_signal
+            and (self.machine or self.on_change is not None),
+            "give either `bearing` or `bearings`, or for a signal `machine`": sum(
+                map(bool, (self.bearing, self.bearings, self.machine))
+            )
+            != 1,
+            "`good` needs `quality`": any(
+                one.good and not one.quality
+                for one in (self, *(number for _, number, _ in self._numbers()))
+            ),
             "say what they hold: `channels`, `indicators`, `rpm`, `load` or `running`": not (
                 frames or self.indicators or self.rpm or self.load or self.running
             ),
@@ -254,8 +283,9 @@ class PayloadMapping(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             if not path.startswith("$"):
                 raise SpallcastError(f"{shown(path)} must be a path into the payload, like $.x")
         yield from (*paths, *self.bearings, *self.indicators, *self.channels)
-        yield from filter(None, (self.data, self.each, self.bearing, self.unit))
-        changing = [part.at for part in (self.time, self.load, self.running) if part] + [self.seq]
+        yield from filter(None, (self.data, self.each, self.bearing, self.machine, self.unit))
+        changing = [part.at for part in (self.time, self.load, self.running) if part]
+        changing += [self.seq, self.quality, *(number.quality for _, number, _ in self._numbers())]
         if chunks:
             changing += [chunks.number, chunks.id, chunks.last]
             changing += [] if (chunks.count or "").isdecimal() else [chunks.count]

@@ -8,7 +8,17 @@ from spallcast.config.file import load_config
 from spallcast.messages.events import Frame
 from spallcast.messages.outputs import Rejected
 from spallcast.operators.gate import Gate
-from support.traffic import START_S, as_config, blocks, frame, message, noise, summary, windowed
+from support.traffic import (
+    START_S,
+    as_config,
+    blocks,
+    frame,
+    message,
+    noise,
+    summary,
+    tick,
+    windowed,
+)
 
 BOX = load_config(Path(__file__).parents[2] / "examples/mappings/acquisition_box.yaml")
 
@@ -72,8 +82,21 @@ def test_what_is_no_block_between_windows_is_admitted():
 
 
 def test_topics_that_nothing_reads_are_dropped():
-    config = "mappings: [{topic: spallcast/#, bearing: fan, rpm: $}]"
-    assert admitted([message("other", "1"), message("spallcast/status/fan", "{}")], config) == []
+    config = """
+mappings:
+  - {topic: spallcast/#, bearing: fan, rpm: $}
+  - {topic: a/+/speed, bearing: fan, rpm: $}
+  - {topic: a/fan/+, bearing: fan, load: $}
+"""
+    sent = [message("a/pump/other", "1"), message("spallcast/status/fan", "{}")]
+    assert admitted(sent, config) == []
+
+
+def test_what_was_queued_under_an_earlier_prefix_is_refused_and_counted():
+    kept = admitted([summary(after_s=n / 10) for n in range(40)], "prefix: plant")
+    refusals = windowed([*kept, tick(60)], "prefix: plant").of(Rejected)
+    assert sum(one.count for one in refusals) == 40
+    assert "not under plant/frames/. If `prefix`" in refusals[0].reason
 
 
 def test_an_oversized_payload_is_spooled_as_a_few_bytes_and_refused_with_its_size():
