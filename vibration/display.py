@@ -11,6 +11,7 @@ from .settings import Analysis
 from .signals import Rows, Signals
 
 _LARGEST = np.finfo(np.float32).max
+_MOST_AT_ONCE = 2**18  # samples; a longer frame goes a channel at a time, to bound the memory
 _MOST_BINS = 512
 _SHAFT_ORDERS_SHOWN = 40
 _DEFECT_HARMONICS_SHOWN = 5.5
@@ -24,7 +25,6 @@ def spectra(frame: Frame, analysis: Analysis, *, bearing: str, life: int, occasi
     sooner, so that its lines stay apart, and on a fast one the envelope's goes on to hold the
     harmonics of every fault. An alert's occasion also gets the waveform.
     """
-    signals = Signals(frame.samples_g.astype(np.float32, copy=False), frame.sample_rate_hz)
     marks_hz: dict[str, float] = {}
     velocity_hz = envelope_hz = float(VELOCITY_BAND_HZ[1])
     if shaft_hz := analysis.shaft_hz(frame.rpm):
@@ -34,34 +34,48 @@ def spectra(frame: Frame, analysis: Analysis, *, bearing: str, life: int, occasi
             marks_hz |= {fault: order * shaft_hz for fault, order in geometry.orders().items()}
             envelope_hz = max(envelope_hz, _DEFECT_HARMONICS_SHOWN * max(marks_hz.values()))
 
-    velocity = signals.velocity_power(signals.bins(0, velocity_hz).stop + 1)
     # Integration makes a mountain of any drift, which would dwarf the lines.
     lowest_hz = min(VELOCITY_BAND_HZ[0], (shaft_hz or math.inf) / 4)
-    velocity[:, : signals.bins(0, lowest_hz).stop] = 0
-    envelope = None
-    if bins := signals.envelope_bins():
-        power = envelope_power(signals.envelope(bins), signals.bins(0, envelope_hz).stop + 2)
-        envelope = _thinned(power, signals)
+    at_once = 1 if frame.samples_g.size > _MOST_AT_ONCE else len(frame.channels)
+    accelerations, velocities, envelopes = [], [], []
+    for first in range(0, len(frame.channels), at_once):
+        samples_g = frame.samples_g[first : first + at_once].astype(np.float32, copy=False)
+        signals = Signals(samples_g, frame.sample_rate_hz)
+        whole = signals.acceleration_power(signals.spectrum.shape[1] - 1)
+        accelerations.append(_thinned(whole, signals))
+        velocity = signals.velocity_power(signals.bins(0, velocity_hz).stop + 1)
+        velocity[:, : signals.bins(0, lowest_hz).stop] = 0
+        velocities.append(_thinned(velocity, signals))
+        if bins := signals.envelope_bins():
+            power = envelope_power(signals.envelope(bins), signals.bins(0, envelope_hz).stop + 2)
+            envelopes.append(_thinned(power, signals))
     return Spectra(
         bearing=bearing,
         life=life,
         occasion=occasion,
         time_s=frame.stamp.time_s,
         channels=frame.channels,
-        velocity_mm_s=_thinned(velocity, signals),
-        envelope_g=envelope,
+        velocity_mm_s=_stacked(velocities),
+        envelope_g=_stacked(envelopes) if envelopes else None,
         marks_hz=marks_hz,
-        acceleration_g=_thinned(signals.acceleration_power(signals.spectrum.shape[1] - 1), signals),
-        waveform=None if occasion in ("now", "healthy") else _waveform(signals),
+        acceleration_g=_stacked(accelerations),
+        waveform=None if occasion in ("now", "healthy") else _waveform(frame),
     )
 
 
-def _waveform(signals: Signals) -> Waveform:
+def _stacked(parts: list[Spectrum]) -> Spectrum:
+    return Spectrum(parts[0].step_hz, np.concatenate([part.amplitudes for part in parts]))
+
+
+def _waveform(frame: Frame) -> Waveform:
     """The stretch around the frame's highest peak, since a slow bearing's impacts are rare."""
-    peak = int(np.abs(signals.centred).max(axis=0).argmax())
-    start = max(0, min(peak - _MOST_SAMPLES // 2, signals.length - _MOST_SAMPLES))
-    samples_g = signals.centred[:, start : start + _MOST_SAMPLES] * signals.scale_g[:, None]
-    return Waveform(2 * signals.nyquist_hz, samples_g.clip(-_LARGEST, _LARGEST).astype(np.float32))
+    whole = frame.samples_g
+    mean_g = whole.mean(axis=1, dtype=np.float64, keepdims=True)
+    peaks = np.stack([whole.argmin(axis=1), whole.argmax(axis=1)], axis=1)
+    peak = int(peaks.flat[np.abs(np.take_along_axis(whole, peaks, axis=1) - mean_g).argmax()])
+    start = max(0, min(peak - _MOST_SAMPLES // 2, whole.shape[1] - _MOST_SAMPLES))
+    samples_g = (whole[:, start : start + _MOST_SAMPLES] - mean_g).clip(-_LARGEST, _LARGEST)
+    return Waveform(frame.sample_rate_hz, samples_g.astype(np.float32))
 
 
 def _thinned(power: Rows, signals: Signals) -> Spectrum:

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from spallcast.messages.events import Frame, Stamp
 from spallcast.vibration import Analysis, AnalysisSettings, Geometry, spectra
 from support.waveforms import frame_of, sine
 
@@ -42,3 +43,19 @@ def test_a_slow_sensor_has_no_envelope_and_an_unknown_speed_no_marks():
     assert shown.envelope_g is None
     assert shown.marks_hz == {}
     assert _tallest(shown.velocity_mm_s) == pytest.approx((100, 11.04), rel=0.01)
+
+
+@pytest.mark.parametrize("length", [25_600, 256_000])  # the second goes a channel at a time
+def test_acceleration_reaches_the_full_bandwidth_and_an_alert_keeps_its_impact(length):
+    samples_g = np.sin(2 * np.pi * np.outer([9000, 12_000], np.arange(length)) / 25_600) + 1
+    samples_g[1, 20_000] -= 5
+    frame = Frame(Stamp(0.0), 25_600, ("x", "y"), samples_g.astype(np.float32))
+    now, at_alert = (
+        spectra(frame, Analysis(), bearing="pump", life=1, occasion=name) for name in ("now", "id")
+    )
+    shown = now.acceleration_g
+    assert shown.amplitudes.argmax(axis=1) * shown.step_hz == pytest.approx([9000, 12_000], abs=15)
+    assert shown.amplitudes.max(axis=1) == pytest.approx([0.707] * 2, rel=0.05)
+    assert now.waveform is None
+    assert at_alert.waveform.samples_g.shape == (2, 8192)
+    assert at_alert.waveform.samples_g.min() == pytest.approx(-5, abs=0.01)
