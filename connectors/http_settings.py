@@ -2,6 +2,7 @@
 
 import os
 import re
+import socket
 from ipaddress import ip_address
 from pathlib import Path
 
@@ -19,9 +20,12 @@ class HttpSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     token_env: str | None = None  # the environment variable that holds the token
     token_file: Path | None = None
     hosts: tuple[str, ...] = ()  # further names that browsers may use for this box
+    url: str | None = None  # where people open the page, for the links in notifications
 
     def __post_init__(self) -> None:
         host, _ = self.address()
+        if self.url is not None and not re.fullmatch(r"https?://[!-\"$->@-~]+", self.url):
+            raise ValueError("`url` must be the page's address, like https://bearings.example/")
         if self.token_env and self.token_file:
             raise ValueError("give token_env or token_file, not both")
         if not (self.token_env or self.token_file) and not all(
@@ -41,6 +45,17 @@ class HttpSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
                 f"{self.listen[:60]!r} is not a host and a port: write one like 127.0.0.1:8080"
             )
         return found[1] or found[2], int(found[3])
+
+    def page_url(self) -> str:
+        """The page's address, as far as it can be known."""
+        host, port = self.address()
+        if self.hosts:
+            host = self.hosts[0]
+        elif host in ("0.0.0.0", "::"):
+            host = socket.gethostname()
+        return (self.url or f"http://{f'[{host}]' if ':' in host else host}:{port}").rstrip(
+            "/"
+        ) + "/"
 
     def read_token(self) -> str | None:
         """The token, if one is configured."""

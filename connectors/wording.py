@@ -1,0 +1,47 @@
+"""Codes and times in words, for messages and reports that no browser will translate."""
+
+import re
+from datetime import datetime, tzinfo
+
+from ..messages.times import parse_time
+
+_WORDS = {
+    "none": "None",
+    "inspect": "Inspect",
+    "plan_replacement": "Plan the replacement",
+    "check_machine": "Check the machine",
+    "check_sensor": "Check the sensor",
+    "element": "Rolling element",
+    "unlocated": "Bearing defect",
+    "unknown": "Not inspected",
+}
+_ISO_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?Z")
+_LAST_S = 253_402_000_000.0  # a zone must not carry a time past the year 9999
+
+
+def word(code: str) -> str:
+    return _WORDS.get(code) or code.replace("_", " ").capitalize()
+
+
+def alert_name(level: str, kind: str) -> str:
+    return level.capitalize() if kind == "bearing" else f"{level.capitalize()}: {kind}"
+
+
+def local(time: str | float, zone: tzinfo) -> datetime:
+    return datetime.fromtimestamp(min(parse_time(time), _LAST_S), zone)
+
+
+def date(time: str | float, zone: tzinfo) -> str:
+    when = local(time, zone)
+    return f"{when:%a} {when.day} {when:%b %Y}"
+
+
+def moment(time: str | float, zone: tzinfo) -> str:
+    when = local(time, zone)
+    return f"{when.day} {when:%b %Y %H:%M}"
+
+
+def sentence(reason: str, zone: tzinfo) -> str:
+    """A reason with its times in a zone, and a capital unless it opens with an indicator."""
+    text = _ISO_TIME.sub(lambda found: moment(found[0], zone), reason).replace("`", "")
+    return re.sub(r"^[a-z]+(?=[ :;,]|$)", lambda found: found[0].capitalize(), text)
