@@ -13,12 +13,14 @@ import click
 from tqdm import tqdm
 
 from ..config.file import Config, load_config
+from ..connectors.archive import Archive
 from ..connectors.recordings import Hints, Run
 from ..messages.errors import SpallcastError
 from ..messages.quoting import nearest, shown
+from ..messages.topics import matches
 from ..prognostics import FitSettings, Life
 from ..training.copies import without_copies
-from ..training.lives import Case, read_cases
+from ..training.lives import WORN, Case, archived_cases, read_cases
 from .runs import Positive, resolve_runs, run_options
 
 FILE = click.Path(dir_okay=False, path_type=Path)
@@ -31,10 +33,17 @@ class Material:
     arguments: tuple[str, ...]
     censored: tuple[str, ...]
     failed: tuple[str, ...]
+    not_new: tuple[str, ...]
+    from_history: bool
+    filters: tuple[str, ...]
     config_path: Path | None
     config: Config
     hints: Hints
     settings: FitSettings
+
+    @property
+    def runs(self) -> tuple[str, ...]:
+        return (*self.arguments, *self.censored, *self.not_new)
 
 
 def material_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -49,6 +58,17 @@ def material_options(command: Callable[..., None]) -> Callable[..., None]:
         metavar="BEARING",
         multiple=True,
         help="In a run of several bearings, one that failed, such as 2nd_test/1.",
+    )
+    @click.option(
+        "--not-new", metavar="RUN", multiple=True, help="A run that began with a used bearing."
+    )
+    @click.option("--from-history", is_flag=True, help="Take the lives in the config's archive.")
+    @click.option(
+        "--bearings",
+        "filters",
+        metavar="FILTER",
+        multiple=True,
+        help="With --from-history: only these bearings, such as line1/+/de.",
     )
     @click.option("--config", "config_path", type=FILE, help="Settings for the bearings.")
     @click.option(
@@ -67,17 +87,33 @@ def material_options(command: Callable[..., None]) -> Callable[..., None]:
         arguments: tuple[str, ...],
         censored: tuple[str, ...],
         failed: tuple[str, ...],
+        not_new: tuple[str, ...],
+        from_history: bool,
+        filters: tuple[str, ...],
         config_path: Path | None,
         indicators: tuple[str, ...],
         threshold: float | None,
         hints: Hints,
         **options: Any,
     ) -> None:
+        if filters and not from_history:
+            raise click.UsageError(
+                "--bearings chooses from the archive, so it needs --from-history."
+            )
         config = Config() if config_path is None else load_config(config_path)
         hints = replace(hints, zone=config.inputs.zone)
         settings = FitSettings(tuple(dict.fromkeys(indicators)), threshold)
         material = Material(
-            expanded(arguments), expanded(censored), failed, config_path, config, hints, settings
+            expanded(arguments),
+            expanded(censored),
+            failed,
+            expanded(not_new),
+            from_history,
+            filters,
+            config_path,
+            config,
+            hints,
+            settings,
         )
         command(material=material, **options)
 
@@ -100,7 +136,11 @@ def gather(
 
     A run counts once, and an option outranks the plain list: `runs/* --test runs/c.csv` is fine.
     """
-    given = {_identity(each): each for each in (*material.arguments, *material.censored, *test)}
+    archived = _archived(material) if material.from_history else []
+    given = {_identity(each): each for each in (*material.runs, *test)}
+    if not given:
+        return archived, []
+    not_new = set(map(_identity, material.not_new))
     censored, tested = set(map(_identity, material.censored)), set(map(_identity, test))
     runs = dict(zip(given, resolve_runs(list(given.values()), material.hints), strict=True))
     failed = _failed([run for key, run in runs.items() if key not in censored], material.failed)
@@ -111,12 +151,19 @@ def gather(
             case: key
             for key, run in runs.items()
             for case in read_cases(
-                run, material.config, extras=extras, failed=failed, progress=bar.update
+                run,
+                material.config,
+                extras=extras,
+                failed=failed,
+                began_new=key not in not_new,
+                progress=bar.update,
             )
         }
     kept = without_copies(list(cases), [case for case, key in cases.items() if key in tested])
+    recorded = {case.bearing for case in kept}
+    archived = [case for case in archived if case.bearing not in recorded]
     return (
-        [case for case in kept if cases[case] not in tested],
+        archived + [case for case in kept if cases[case] not in tested],
         [case for case in kept if cases[case] in tested],
     )
 
@@ -140,7 +187,7 @@ def check_indicators(settings: FitSettings, lives: Iterable[Life]) -> None:
 
 def check_outputs(outputs: Iterable[Path | None], material: Material, *inputs: str) -> None:
     """Refuse a place to write to now, not after minutes of work."""
-    taken = set(map(_identity, (*material.arguments, *material.censored, *inputs)))
+    taken = set(map(_identity, (*material.runs, *inputs)))
     taken.add(_identity(str(material.config_path)))
     for path in filter(None, outputs):
         if _identity(str(path)) in taken:
@@ -155,6 +202,25 @@ def progress_bar(title: str, total: int | None, unit: str) -> tqdm:
     if not sys.stderr.isatty():
         click.echo(f"{title}...", err=True)
     return tqdm(desc=title, total=total, unit=unit, disable=None, leave=False)
+
+
+def _archived(material: Material) -> list[Case]:
+    path, filters = material.config.state_dir / "archive.sqlite", material.filters
+    records = (
+        record
+        for record in Archive(path).lives()
+        if any(matches(wanted, record.bearing) for wanted in filters or ["#"])
+    )
+    cases = archived_cases(records, material.config)
+    if not cases:
+        which = f" of {', '.join(filters)}" if filters else ""
+        raise SpallcastError(f"{path} holds no life{which} that is long enough to learn from")
+    if not (material.arguments or material.not_new or any(c.ending in WORN for c in cases)):
+        raise SpallcastError(
+            f"none of the {len(cases)} lives in {path} has ended as failed or damaged: say what "
+            "was `found` when you send `replaced`. Until then, the generic model serves"
+        )
+    return cases
 
 
 def _identity(argument: str) -> str:

@@ -30,6 +30,7 @@ from .evaluate_truth import score_against_truth
 from .runs import Positive
 
 _ALL = "all"
+_SPLITS = {"fixed": "on the test runs", "leave-one-out": "leaving one bearing out"}
 _MOST_JOBS = 4  # by default: each holds its own copy of the lives
 
 
@@ -81,8 +82,12 @@ def command(
     if truth:
         score_against_truth(material, truth, report, as_json, jobs)
         return
-    if not material.arguments:
-        raise click.UsageError("Give runs that ended in failure.")
+    if not (material.arguments or material.not_new or material.from_history):
+        raise click.UsageError("Give runs that ended in failure, --from-history or --truth.")
+    if failure_cost and material.from_history:
+        raise click.UsageError(
+            "--failure-cost needs the alerts, and the archive keeps too little to judge them anew."
+        )
     test = expanded(test)
     check_outputs([report, predictions], material, *test)
     render = _renderer() if report else None
@@ -144,7 +149,7 @@ def _tables(results: Results) -> str:
         for evaluation in results.succeeded
     ]
     overall = {evaluation.method: evaluation.scores for evaluation in results.succeeded}
-    how = "on the test runs" if results.fixed_split else "leaving one bearing out"
+    how = _SPLITS.get(results.split, f"in {len(results.folds)} folds")
     parts.append(f"All bearings, {how}\n{as_text(score_rows('method', overall))}")
     if results.costs:
         title = f"Cost in planned replacements, where a failure costs {results.failure_cost:g}"

@@ -16,7 +16,7 @@ from .cases import Material, check_outputs, progress_bar
 from .runs import resolve_runs
 
 _FOR_FITTING = {"test", "names", "failure_cost", "predictions", "censored", "failed"}
-_FOR_FITTING |= {"indicators", "threshold", "from_history", "filters"}
+_FOR_FITTING |= {"indicators", "threshold", "from_history", "not_new"}
 
 
 def score_against_truth(

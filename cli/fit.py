@@ -6,15 +6,13 @@ from pathlib import Path
 
 import click
 
-from ..connectors.archive import Archive
 from ..messages.errors import SpallcastError
 from ..messages.quoting import printable
 from ..messages.times import in_words
-from ..messages.topics import matches
 from ..prognostics import Life, Model, model_file
 from ..prognostics.registry import DEFAULT_METHOD, method, methods
 from ..training.evaluation import extras_of
-from ..training.lives import archived_lives, usable
+from ..training.lives import usable
 from ..training.tables import as_text
 from .cases import (
     FILE,
@@ -34,32 +32,16 @@ _MOST_LISTED = 40  # lives; a plant's archive may hold thousands
 @click.option(
     "--method", "name", default=DEFAULT_METHOD, metavar="NAME", help=f"{', '.join(methods())}."
 )
-@click.option(
-    "--from-history", is_flag=True, help="Learn from the archive in the config's state_dir."
-)
-@click.option(
-    "--bearings",
-    "filters",
-    metavar="FILTER",
-    multiple=True,
-    help="With --from-history: only these bearings, such as line1/+/de.",
-)
 @material_options
-def command(
-    material: Material, out: Path, name: str, from_history: bool, filters: tuple[str, ...]
-) -> None:
+def command(material: Material, out: Path, name: str) -> None:
     """Learn a model from runs that ended in failure, and from some that did not."""
-    if not material.arguments and not material.censored and not from_history:
+    if not material.runs and not material.from_history:
         raise click.UsageError("Give runs to learn from, or --from-history.")
-    if filters and not from_history:
-        raise click.UsageError("--bearings chooses from the archive, so it needs --from-history.")
     chosen = method(name)
     check_outputs([out], material)
-    lives = _from_history(material, filters) if from_history else {}
-    if material.arguments or material.censored:
-        extras = extras_of(chosen, material.settings)
-        cases, _ = gather(material, extras)
-        lives |= {case.bearing: case.life for case in usable(cases, extras)}
+    extras = extras_of(chosen, material.settings)
+    cases, _ = gather(material, extras)
+    lives = {case.bearing: case.life for case in usable(cases, extras)}
     if not lives:
         raise SpallcastError("no run is left to learn from: give longer ones")
     check_indicators(material.settings, lives.values())
@@ -77,26 +59,6 @@ def command(
     model_file.loads(text)  # never replace a good file with one that cannot be opened
     _write(out, text)
     _tell(model, lives, out)
-
-
-def _from_history(material: Material, filters: tuple[str, ...]) -> dict[str, Life]:
-    path = material.config.state_dir / "archive.sqlite"
-    lives = archived_lives(
-        record
-        for record in Archive(path).lives()
-        if any(matches(wanted, record.bearing) for wanted in filters or ["#"])
-    )
-    if not lives:
-        which = f" of {', '.join(filters)}" if filters else ""
-        raise SpallcastError(f"{path} holds no life{which} that is long enough to learn from")
-    if not material.arguments and all(
-        life.ending in ("sound", "unknown") for life in lives.values()
-    ):
-        raise SpallcastError(
-            f"none of the {len(lives)} lives in {path} has ended as failed or damaged: say what "
-            "was `found` when you send `replaced`. Until then, the generic model serves"
-        )
-    return lives
 
 
 def _write(path: Path, text: str) -> None:

@@ -9,17 +9,23 @@ from msgspec.structs import astuple
 
 from ..messages.errors import SpallcastError
 from ..messages.outputs import Alert, Status
+from ..messages.projection import Projection
+from ..messages.times import parse_time
 from ..monitor import Bearing, Profile, step
-from ..prognostics import FitSettings, Model, ModelError
+from ..prognostics import FitSettings, Life, Model, ModelError, RemainingLife
+from ..prognostics.end_of_life import with_end_of_life
+from ..prognostics.interface import Vector
 from ..prognostics.model_file import model_id
 from ..prognostics.models.weibull import Weibull
 from ..prognostics.registry import method
 from ..prognostics.remaining_life import REPORTED
 from ..vibration import EXTRAS
 from .folds import Fold
-from .lives import Case, bare_names
+from .lives import WORN, Case, bare_names
 from .scores import Forecasts, Scores, overall, score
 from .workers import spread
+
+_PROJECTED_AT = (0.25, 0.5, 0.75)  # of the wear
 
 
 @dataclass(frozen=True)
@@ -62,7 +68,7 @@ def evaluate(
     return [
         Evaluation(name, error=errors[name])
         if name in errors
-        else Evaluation(name, tuple(forecasts[name]))
+        else Evaluation(name, tuple(sorted(forecasts[name], key=lambda life: life.bearing)))
         for name in methods
     ]
 
@@ -73,18 +79,29 @@ def extras_of(chosen: type[Model], settings: FitSettings) -> frozenset[str]:
 
 
 def age_only(training: Sequence[Case]) -> Weibull:
-    """The reference for skill: what these lives say of a bearing whose age alone is known."""
-    return Weibull.of_ends(
-        [case.life.end_s for case in training], [case.ending == "failed" for case in training]
+    """The reference for skill: what these lives say of a bearing whose age alone is known.
+
+    Only a failure of known age shows a whole life. With none, the next best ends stand in.
+    """
+    lives = [case.life for case in training]
+    choices = (
+        [life.ending == "failed" and life.age_known for life in lives],
+        [life.ending == "failed" for life in lives],
     )
+    ended = next(filter(any, choices), [life.ending in WORN for life in lives])
+    return Weibull.of_ends([life.end_s for life in lives], ended)
 
 
 def follow(case: Case, model: Model, reference: Weibull) -> Forecasts:
     """Send a life through the monitor, and keep its status at each running measurement."""
+    if case.archived:
+        told = with_end_of_life(model, case.settings.end_of_life)
+        return _follow_archived(case.bearing, case.archived, told, reference)
     profile = Profile(case.settings, model, model_id(model))
     bearing = Bearing(case.bearing)
     statuses: list[Status] = []
     alerts: list[tuple[float, Alert]] = []
+    forecasts: list[RemainingLife | None] = []
     # The live flow computes only the extras that its model needs.
     for measurement in case.measured_with(bare_names(model.needs)):
         age_s = bearing.condition.age_s
@@ -93,14 +110,14 @@ def follow(case: Case, model: Model, reference: Weibull) -> Forecasts:
             raise ModelError(f"the model raised {bearing.forecaster.error}")
         if bearing.condition.age_s < age_s:  # all before this turned out to be a standstill
             statuses.clear()
+            forecasts.clear()
         for output in outputs:
             if isinstance(output, Status) and output.quality != "stopped":
                 statuses.append(output)
+                forecasts.append(bearing.forecaster.life)
             elif isinstance(output, Alert):
                 alerts.append((bearing.condition.age_s, output))
-    ages_s = np.array([status.age_s for status in statuses])
-    if len(ages_s) < 2 or ages_s[-1] <= ages_s[0]:
-        raise SpallcastError(f"{case.bearing} has no running time to score: leave it out")
+    ages_s = _scorable(case.bearing, [status.age_s for status in statuses])
     return Forecasts(
         case.bearing,
         ages_s,
@@ -108,7 +125,57 @@ def follow(case: Case, model: Model, reference: Weibull) -> Forecasts:
         reference.remaining_s(ages_s, REPORTED),
         np.array([status.alert_code for status in statuses]),
         tuple(alerts),
+        times_s=np.array([parse_time(status.time) for status in statuses]),
+        lead_time_s=case.settings.lead_time_s,
+        projections=_some_projections(ages_s, forecasts),
     )
+
+
+def _follow_archived(bearing: str, life: Life, model: Model, reference: Weibull) -> Forecasts:
+    """The archive keeps enough for a model, but not the evidence that an alert needs too."""
+    state = model.start()
+    forecasts: list[RemainingLife | None] = []
+    for reading in life.readings:
+        state = model.update(state, reading)
+        forecasts.append(model.forecast(state))
+    ages = life.ages_s().tolist()
+    if life.end_s > ages[-1]:  # its last measurements gave no reading, so that forecast stood
+        ages.append(life.end_s)
+        forecasts.append(forecasts[-1])
+    ages_s = _scorable(bearing, ages)
+    absent = (np.nan,) * len(REPORTED)
+    return Forecasts(
+        bearing,
+        ages_s,
+        np.array([each.reported_s() if each else absent for each in forecasts]),
+        reference.remaining_s(ages_s, REPORTED),
+        None,
+        weights=np.gradient(ages_s) + 1e-9 * ages_s[-1],  # it keeps more of a life's end
+        projections=_some_projections(ages_s, forecasts),
+    )
+
+
+def _scorable(bearing: str, ages_s: Sequence[float]) -> Vector:
+    if len(ages_s) < 2 or ages_s[-1] <= ages_s[0]:
+        raise SpallcastError(f"{bearing} has no running time to score: leave it out")
+    return np.array(ages_s)
+
+
+def _some_projections(
+    ages_s: Vector, forecasts: Sequence[RemainingLife | None]
+) -> tuple[tuple[float, Projection], ...]:
+    """Those at fixed shares of the last stretch that has any: chosen by time, not by merit."""
+    drawn: list[tuple[float, Projection]] = []
+    for age_s, forecast in zip(ages_s.tolist(), forecasts, strict=True):
+        if forecast and forecast.projection:
+            drawn.append((age_s, forecast.projection))
+        elif forecast is None or not forecast.limit_reached:
+            drawn.clear()
+    if not drawn:
+        return ()
+    own_s = np.array([age_s for age_s, _ in drawn])
+    wanted_s = own_s[0] + np.array(_PROJECTED_AT) * (own_s[-1] - own_s[0])
+    return tuple(drawn[row] for row in np.unique(np.searchsorted(own_s, wanted_s)))
 
 
 def _run(
@@ -127,7 +194,9 @@ def _run(
         reason = str(error)
     except Exception as error:
         reason = f"{type(error).__name__}: {error}"
-    return f"with {', '.join(case.bearing for case in fold.scored)} held out, {reason}"
+    first, *others = (case.bearing for case in fold.scored)
+    more = f" and {len(others)} more" if others else ""
+    return f"with {first}{more} held out, {reason}"
 
 
 def _silent(share_done: float) -> None:

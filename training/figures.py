@@ -10,8 +10,9 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from ..messages.outputs import LEVELS
+from ..messages.projection import Projection
 from ..messages.quoting import printable
-from ..messages.times import time_unit
+from ..messages.times import in_words, time_unit
 from ..prognostics import Life
 from ..prognostics.interface import Vector
 from ..prognostics.remaining_life import REPORTED
@@ -19,7 +20,7 @@ from .drawing import ALERTS, INK, STYLE, logarithmic, svg
 from .evaluation import Evaluation
 from .scores import LATE_SHARE, Forecasts
 
-_FORECAST = "#1f6fb2"
+_FORECAST, _LATER, _END = "#1f6fb2", "#9aa5b1", ALERTS["replace"]
 _LINES = ("#1f6fb2", "#c9621a", "#2e8b6f", "#8657b0", "#b03a6e", "#7c6a1e")
 _DASHES = ("-", "-.", ":")
 _MEDIAN = REPORTED.index(0.5)
@@ -55,6 +56,30 @@ def indicators(life: Life) -> str:
         whole.set_ylabel("times healthy")
         labels = [str(line.get_label()) for line in whole.lines]
         figure.legend(whole.lines, labels, loc="upper left", bbox_to_anchor=(0.05, 1.02), ncols=6)
+        return svg(figure)
+
+
+def projections(forecasts: Forecasts, life: Life) -> str:
+    """At a few moments: the indicator so far, its fan up to the end level, and what came."""
+    ages_s, end_s = life.ages_s(), forecasts.ages_s[-1]
+    span_s = max(end_s - forecasts.projections[0][0], forecasts.interval_s)
+    unit, unit_s = time_unit(span_s)
+    with rc_context(STYLE):  # pyright: ignore[reportArgumentType]
+        figure = Figure(figsize=(10, 2.4))
+        margins = {"left": 0.06, "right": 0.99, "top": 0.89, "bottom": 0.19, "wspace": 0.2}
+        panels = figure.subplots(1, len(forecasts.projections), squeeze=False, gridspec_kw=margins)
+        for axes, (age_s, projection) in zip(panels.flat, forecasts.projections, strict=True):
+            ahead_s, levels = ages_s - age_s, life.raw(projection.indicator)
+            first_s, last_s = max(end_s - 1.6 * span_s, 0) - age_s, end_s + span_s - age_s
+            for part, colour in ((ahead_s <= 0, INK), (ahead_s > 0, _LATER)):
+                rows = _peaks(levels, np.flatnonzero(part & (ahead_s >= first_s) & (levels > 0)))
+                axes.plot(ahead_s[rows] / unit_s, levels[rows], colour, lw=0.9)
+            _draw_projection(axes, projection, unit_s)
+            axes.axvline((end_s - age_s) / unit_s, color=INK, ls="--", lw=1.2)
+            logarithmic(axes)
+            axes.set(xlim=(first_s / unit_s, last_s / unit_s), xlabel=f"running {unit} from then")
+            title = f"{printable(projection.indicator)}, seen at {in_words(age_s)}"
+            axes.set_title(title, fontsize=9, loc="left")
         return svg(figure)
 
 
@@ -119,6 +144,8 @@ def _draw_fan(axes: Axes, forecasts: Forecasts, start_s: float) -> None:
     axes.plot(ages, forecasts.remaining_s[rows] / unit_s, INK, ls="--", lw=1.2)
     axes.set(ylim=(-0.1 * top, top), ylabel=f"life left, {unit}")
     axes.set_yticks([tick for tick in MaxNLocator(5).tick_values(0, top) if 0 <= tick <= top])
+    if forecasts.alert_codes is None:
+        return
     changes = np.flatnonzero(np.diff(forecasts.alert_codes, prepend=-1))
     edges = np.append(forecasts.ages_s[changes], end_s) / age_unit_s
     axes.broken_barh(
@@ -126,6 +153,16 @@ def _draw_fan(axes: Axes, forecasts: Forecasts, start_s: float) -> None:
         (-0.085 * top, 0.055 * top),
         facecolors=[ALERTS[LEVELS[code]] for code in forecasts.alert_codes[changes]],
     )
+
+
+def _draw_projection(axes: Axes, projection: Projection, unit_s: float) -> None:
+    ribs = [np.array(projection.path(index)).T for index in range(len(REPORTED))]
+    times, levels = [ahead_s / unit_s for ahead_s, _ in ribs], ribs[_MEDIAN][1]
+    axes.axhspan(projection.end_low, projection.end_high, color=_END, alpha=0.08, lw=0)
+    axes.axhline(projection.end, color=_END, lw=1)
+    axes.fill_betweenx(levels, times[0], times[-1], color=_FORECAST, alpha=0.15, lw=0)
+    axes.fill_betweenx(levels, times[1], times[-2], color=_FORECAST, alpha=0.28, lw=0)
+    axes.plot(times[_MEDIAN], levels, _FORECAST, lw=1.3)
 
 
 def _peaks(values: Vector, rows: NDArray[np.intp]) -> NDArray[np.intp]:

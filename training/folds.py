@@ -4,7 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..messages.errors import SpallcastError
-from .lives import Case
+from .lives import WORN, Case
+
+# Each fit takes longer with more lives, so a fold for each would grow with their square.
+_MOST_LEFT_OUT_ALONE, _FEW_FOLDS = 30, 5
 
 
 @dataclass(frozen=True)
@@ -14,16 +17,23 @@ class Fold:
     training: tuple[Case, ...]
     scored: tuple[Case, ...]
 
+    @property
+    def left_out(self) -> int:
+        """How many bearings it scores, counting those that belong together as one."""
+        return len(set(map(_group, self.scored)))
+
 
 def leave_one_out(cases: Sequence[Case]) -> list[Fold]:
-    """A fold for each bearing that failed. Censored lives are only learned from."""
-    groups = dict.fromkeys(_group(case) for case in cases if case.ending == "failed")
-    if len(groups) < 2:
+    """A fold for each bearing that failed, or a few for many. The rest are only learned from."""
+    groups = list(dict.fromkeys(_group(case) for case in cases if case.ending == "failed"))
+    if not groups or len({_group(case) for case in cases if case.ending in WORN}) < 2:
         raise SpallcastError(
-            "leaving one bearing out takes two or more bearings that failed on different "
-            f"machines, and these runs hold {len(groups)}: add runs"
+            "leaving one bearing out takes two or more on different machines: one that failed, "
+            f"and another that failed or was found damaged. Here {len(groups)} failed: add runs"
         )
-    return [held_out(cases, [case for case in cases if _group(case) == group]) for group in groups]
+    count = len(groups) if len(groups) <= _MOST_LEFT_OUT_ALONE else _FEW_FOLDS
+    shares = [set(groups[first::count]) for first in range(count)]
+    return [held_out(cases, [case for case in cases if _group(case) in own]) for own in shares]
 
 
 def held_out(training: Sequence[Case], test: Sequence[Case]) -> Fold:
@@ -35,7 +45,7 @@ def held_out(training: Sequence[Case], test: Sequence[Case]) -> Fold:
     )
     if not fold.scored:
         raise SpallcastError("no --test run ends in failure, so there is no truth to score against")
-    if not any(case.ending == "failed" for case in fold.training):
+    if not any(case.ending in WORN for case in fold.training):
         raise SpallcastError("no failure is left to learn from: add runs beside the --test ones")
     return fold
 

@@ -1,5 +1,6 @@
 """From recorded runs and the archive to the lives that models learn from."""
 
+import dataclasses
 import logging
 import math
 from bisect import bisect_left
@@ -28,6 +29,7 @@ from ..vibration.windows import Windows
 
 _log = logging.getLogger(__name__)
 
+WORN: tuple[Ending, ...] = ("failed", "damaged")  # the endings that show how a bearing wears out
 _BATCH = 32  # frames analysed together: more are no faster, and long ones fill the memory
 
 
@@ -48,6 +50,8 @@ class Case:
     # bearings that were recorded together and feel each other through the shaft.
     group: str | None = None
     extras: frozenset[str] = frozenset()  # what was computed beyond the standard indicators
+    began_new: bool = True  # False: it had run for an unknown time before its first measurement
+    archived: Life | None = None  # in place of measurements, which the archive does not keep
     _narrowed: dict[frozenset[str], "Case"] = field(default_factory=dict, init=False, repr=False)
 
     def only(self, extras: frozenset[str]) -> "Case":
@@ -57,8 +61,8 @@ class Case:
             return self
         if kept not in self._narrowed:
             self._narrowed.clear()  # methods take their turns one after another
-            self._narrowed[kept] = Case(
-                self.bearing, self.measured_with(kept), self.ending, self.settings, self.group, kept
+            self._narrowed[kept] = dataclasses.replace(
+                self, measurements=self.measured_with(kept), extras=kept
             )
         return self._narrowed[kept]
 
@@ -70,7 +74,7 @@ class Case:
     @property
     def life(self) -> Life:
         """What the monitor would have handed to a model, reading by reading."""
-        return self._conditioned[0]
+        return self.archived or self._conditioned[0]
 
     @property
     def running(self) -> Running:
@@ -95,7 +99,13 @@ class Case:
                 size_mm = measurement.defect_mm
                 defects_mm.append(math.nan if size_mm is None else size_mm)
         inspected = not all(map(math.isnan, defects_mm))
-        life = Life(readings, state.age_s, self.ending, defects_mm if inspected else None)
+        life = Life(
+            readings,
+            state.age_s,
+            self.ending,
+            defects_mm if inspected else None,
+            age_known=self.began_new,
+        )
         return life, Running(np.array(list(ages_s.values())), list(ages_s))
 
 
@@ -105,6 +115,7 @@ def read_cases(
     *,
     extras: frozenset[str] = frozenset(),
     failed: Iterable[str] = (),
+    began_new: bool = True,
     progress: Callable[[int], object] = lambda events: None,
 ) -> list[Case]:
     """Every life in a run. The bearings in `failed` end in failure, and the others are censored.
@@ -134,14 +145,20 @@ def read_cases(
         computed = extras if bearing in analysed else frozenset()
         for number, (measurements, ending) in enumerate(lives, 1):
             name = bearing if len(lives) == 1 else f"{bearing} (life {number})"
-            cases.append(Case(name, measurements, ending, settings, group, computed))
+            new = began_new or number > 1
+            cases.append(Case(name, measurements, ending, settings, group, computed, new))
     return cases
 
 
-def archived_lives(records: Iterable[LifeRecord]) -> dict[str, Life]:
-    """The lives in the archive, by name. Those that are still running count as censored."""
-    lives = {f"{record.bearing} (life {record.life})": life_of(record) for record in records}
-    return {name: life for name, life in lives.items() if life.readings and life.end_s > 0}
+def archived_cases(records: Iterable[LifeRecord], config: Config) -> list[Case]:
+    """The lives in the archive. Those that are still running count as censored."""
+    cases = []
+    for record in records:
+        life, settings = life_of(record), config.settings_of(record.bearing).monitor
+        if life.readings and life.end_s > 0:
+            name = f"{record.bearing} (life {record.life})"
+            cases.append(Case(name, (), life.ending, settings, record.bearing, archived=life))
+    return cases
 
 
 def usable(cases: Iterable[Case], extras: frozenset[str] = frozenset()) -> list[Case]:
@@ -157,7 +174,8 @@ def usable(cases: Iterable[Case], extras: frozenset[str] = frozenset()) -> list[
                 len(case.measurements),
             )
             continue
-        if case.ending == "failed" and all(reading.onset_s is None for reading in life.readings):
+        never_worn = all(reading.onset_s is None for reading in life.readings)
+        if case.ending == "failed" and never_worn and not case.archived:
             _log.warning(
                 "%s counts as a failure, but it never degraded. If the recording ended before "
                 "the bearing did, give it with --censored",

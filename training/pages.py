@@ -9,6 +9,8 @@ import jinja2
 
 from ..messages.times import format_time, in_words
 
+_MOST_ALERTS = 12  # listed for one bearing: the latest
+
 
 def page(template: str, **values: Any) -> str:
     """Fill in a template that extends page.html. Whatever the values hold stays text."""
@@ -20,6 +22,7 @@ def page(template: str, **values: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters.update(duration=in_words, image=_data_url, minute=_minute)
+    environment.globals.update(most_alerts=_MOST_ALERTS)
     return environment.get_template(template).render(version=version("spallcast"), **values)
 
 

@@ -28,6 +28,13 @@ class Results:
     failure_cost: float | None = None  # in planned replacements
 
     @property
+    def split(self) -> str:
+        if self.fixed_split:
+            return "fixed"
+        alone = all(fold.left_out == 1 for fold in self.folds)
+        return "leave-one-out" if alone else f"{len(self.folds)}-fold"
+
+    @property
     def scored(self) -> list[Case]:
         return [case for fold in self.folds for case in fold.scored]
 
@@ -54,7 +61,7 @@ class Results:
         }
         document = {
             "schema": _SCHEMA,
-            "split": "fixed" if self.fixed_split else "leave-one-out",
+            "split": self.split,
             "methods": methods,
             "failure_cost": self.failure_cost,
             "costs": self.costs,
@@ -70,12 +77,14 @@ class Results:
             for life in evaluation.forecasts:
                 names = _as_text(evaluation.method), _as_text(life.bearing)
                 numbers = [life.ages_s, life.remaining_s, *life.quantiles_s.T]
+                codes = life.alert_codes
+                levels = [""] * len(life.ages_s) if codes is None else [LEVELS[c] for c in codes]
                 writer.writerows(
                     zip(
                         *([name] * len(life.ages_s) for name in names),
                         *(column.round(6).tolist() for column in numbers),
                         life.stood_in.astype(int).tolist(),
-                        (LEVELS[code] for code in life.alert_codes),
+                        levels,
                         strict=True,
                     )
                 )

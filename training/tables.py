@@ -22,6 +22,14 @@ def _share(value: float | None) -> str:
     return "-" if value is None else f"{value:z.2f}"
 
 
+def count_of(count: int, total: int) -> str:
+    return f"{count} of {total}" if total else "-"
+
+
+def _times(ratio: float | None) -> str:
+    return "-" if ratio is None else f"{ratio:.1f}" if ratio < 10 else f"{ratio:,.0f}"
+
+
 SCORES: tuple[Score[Scores], ...] = (
     Score(
         "skill",
@@ -39,14 +47,29 @@ SCORES: tuple[Score[Scores], ...] = (
         lambda scores: _share(scores.coverage),
     ),
     Score(
+        "p95/p05",
+        "How wide the ranges are: how many times p05 goes into p95, for the median forecast.",
+        lambda scores: _times(scores.width),
+    ),
+    Score(
         "in time",
         "Bearings whose first replace alert came three or more measurements before the failure.",
-        lambda scores: f"{scores.in_time} of {scores.lives}",
+        lambda scores: count_of(scores.in_time, scores.with_alerts),
     ),
     Score(
         "life used",
         "The share of its life that such a bearing had run by that alert.",
         lambda scores: _share(scores.life_used),
+    ),
+    Score(
+        "notice",
+        "Calendar time from that alert to the failure, for the median bearing of those in time.",
+        lambda scores: "-" if scores.notice_s is None else in_words(scores.notice_s),
+    ),
+    Score(
+        "lead time met",
+        "Bearings whose notice was at least their lead_time, of those that have one.",
+        lambda scores: count_of(scores.lead_time_met, scores.with_lead_time),
     ),
     Score(
         "loss",
@@ -77,9 +100,10 @@ SCORES: tuple[Score[Scores], ...] = (
 
 
 def score_rows(subject: str, scores: Mapping[str, Scores]) -> Rows:
-    """A row of scores for each method, or each bearing."""
-    rows = [[name, *(score.cell(own) for score in SCORES)] for name, own in scores.items()]
-    return [[subject, *(score.heading for score in SCORES)], *rows]
+    """A row of scores for each method, or each bearing. An empty column is left out."""
+    columns = [[score.heading, *map(score.cell, scores.values())] for score in SCORES]
+    filled = [column for column in columns if set(column[1:]) != {"-"}]
+    return list(map(list, zip([subject, *scores], *filled, strict=True)))
 
 
 def cost_rows(costs: Sequence[Cost]) -> Rows:

@@ -7,7 +7,7 @@ from spallcast.messages.errors import SpallcastError
 from spallcast.prognostics.models.weibull import Weibull
 from spallcast.training import evaluation
 from support.command_line import invoke
-from support.fitted import case, write_csv
+from support.fitted import case, write_archive, write_csv
 
 HOSTILE = "=1+<script>alert('x')<img src=x> \"$^$\""
 
@@ -96,6 +96,37 @@ def test_a_method_that_breaks_in_the_monitor_is_reported_and_the_others_go_on(mo
     assert (sound["error"], sound["scores"]["lives"]) == (None, 3)
     with pytest.raises(SpallcastError, match="weibull failed"):
         evaluate("runs/*", "--method", "weibull")
+
+
+def test_the_archive_scores_about_as_the_recordings_of_its_lives_do(folder):
+    (folder / "plant.yaml").write_text("state_dir: kept\n")
+    write_archive(folder / "kept", {"a": "failed", "b": "failed", "c": "failed", "fan": "sound"})
+    options = "--from-history", "--config", "plant.yaml", "--bearings"
+    outputs = "--report", "report.html", "--predictions", "p.csv"
+    (kept,) = evaluate(*options, "a", "--bearings", "b", "--bearings", "c", *outputs)[
+        "methods"
+    ].values()
+    (recorded,) = evaluate("runs/*")["methods"].values()
+    assert list(kept["bearings"]) == ["a (life 1)", "b (life 1)", "c (life 1)"]
+    assert kept["scores"]["late_skill"] > 0.3
+    for name in ("late_skill", "coverage"):
+        assert kept["scores"][name] == pytest.approx(recorded["scores"][name], abs=0.1)
+    assert (kept["scores"]["with_alerts"], {row["alert"] for row in predictions()}) == (0, {""})
+    assert "in time" not in invoke("evaluate", *options, "#", "--jobs", 1).stdout
+    assert "forecasts alone" in (folder / "report.html").read_text()
+    with pytest.raises(SpallcastError, match="two or more"):
+        evaluate(*options, "a")
+
+
+def test_the_report_holds_the_notice_against_the_lead_time(folder, page):
+    (folder / "plant.yaml").write_text("bearings: {'#': {lead_time: 7d}, a: {lead_time: 5m}}")
+    (own,) = evaluate("runs/*", "--config", "plant.yaml", "--report", "r.html")["methods"].values()
+    assert [each["lead_time_met"] for each in own["bearings"].values()] == [1, 0, 0]
+    page.goto((folder / "r.html").as_uri())
+    text = " ".join(page.locator("main").inner_text().split())
+    assert "a lead time of 5 minutes or 7 days, at a risk of 5%" in text
+    assert "1 of 3 failures got a replace alert a whole lead time ahead" in text
+    assert "is how wide those ranges usually were" in text
 
 
 def test_a_place_that_cannot_be_written_is_refused_before_the_work():

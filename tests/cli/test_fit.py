@@ -2,16 +2,13 @@ import json
 
 import pytest
 
-from spallcast.config.file import Config
-from spallcast.connectors.archive import ArchiveSettings, ArchiveSink
-from spallcast.flows.profiles import profiles
-from spallcast.flows.replay import replay
 from spallcast.messages.codec import encode_measurement
 from spallcast.messages.errors import SpallcastError
-from spallcast.messages.events import Command, Summary
 from spallcast.prognostics import ModelError, model_file
+from support.brokers import Listener, any_broker, wait_for
 from support.command_line import invoke
-from support.fitted import case, write_csv
+from support.fitted import case, summaries, write_archive, write_csv
+from support.services import ServiceProcess
 
 
 @pytest.fixture(autouse=True)
@@ -31,10 +28,6 @@ def fit(*arguments):
 
 def endings(document):
     return {life["bearing"]: life["ending"] for life in document["fitted_on"]}
-
-
-def summaries(seed):
-    return [Summary(each.stamp, each.indicators) for each in case(seed).measurements]
 
 
 def test_writes_a_model_and_ends_with_what_it_learned(folder):
@@ -80,18 +73,8 @@ def test_a_run_of_several_bearings_must_say_which_failed(folder):
 
 def test_learns_from_the_archive(folder):
     (folder / "plant.yaml").write_text("state_dir: kept\n")
-    (folder / "kept").mkdir()
     found = {"pump/1": "failed", "pump/2": "failed", "pump/3": "damaged", "fan/1": "sound"}
-    events, outputs = [], []
-    for seed, bearing in enumerate(found, 1):
-        events += [(bearing, summary) for summary in summaries(seed)]
-        events.append((bearing, Command("replaced", found=found[bearing])))
-    replay(iter(events), Config(), outputs.append, profiles(Config()))
-    sink = ArchiveSink(folder / "kept" / "archive.sqlite", ArchiveSettings())
-    archive = sink.build_part("archive", "archive", None)
-    archive.write_batch(outputs)
-    archive.snapshot()
-    archive.close()
+    write_archive(folder / "kept", found)
 
     options = "--from-history", "--config", "plant.yaml", "--bearings"
     _, document = fit(*options, "pump/+")
@@ -99,6 +82,21 @@ def test_learns_from_the_archive(folder):
     assert document["fitted_on"][0]["life_s"] == case(1).life.end_s
     with pytest.raises(SpallcastError, match="failed or damaged"):
         fit(*options, "fan/#")
+
+
+def test_a_life_counts_as_soon_as_the_service_has_answered_replaced(folder):
+    with (
+        any_broker(folder) as broker,
+        ServiceProcess(folder, broker) as service,
+        Listener(broker) as plant,
+    ):
+        for summary in summaries(1):
+            plant.publish("spallcast/frames/pump", encode_measurement(summary))
+        plant.publish("spallcast/command/pump", b'{"command": "replaced", "found": "failed"}')
+        wait_for(lambda: plant.json("spallcast/reply/pump"))
+        options = "--from-history", "--config", service.config_path, "--method", "weibull"
+        _, document = fit("b.csv", *options)
+    assert endings(document) == {"pump (life 1)": "failed", "b": "failed"}
 
 
 @pytest.mark.parametrize(

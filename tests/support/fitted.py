@@ -5,6 +5,9 @@ from functools import cache
 from msgspec.structs import replace
 
 from spallcast.config.file import Config
+from spallcast.connectors.archive import ArchiveSink
+from spallcast.flows.replay import replay
+from spallcast.messages.events import Command, Summary
 from spallcast.prognostics import FitSettings
 from spallcast.prognostics.registry import method
 from spallcast.simulator import synthetic_run
@@ -37,6 +40,22 @@ def forecasts(model, readings, between=lambda state: state):
         state = between(model.update(state, reading))
         given.append(model.forecast(state))
     return given
+
+
+def summaries(seed):
+    return [Summary(each.stamp, each.indicators) for each in case(seed).measurements]
+
+
+def write_archive(state_dir, found):
+    """An archive with one closed life for each bearing: that of `case(1)`, `case(2)` and so on."""
+    events, outputs = [], []
+    for seed, bearing in enumerate(found, 1):
+        events += [(bearing, summary) for summary in summaries(seed)]
+        events.append((bearing, Command("replaced", found=found[bearing])))
+    replay(iter(events), Config(), outputs.append)
+    archive = ArchiveSink(state_dir / "archive.sqlite").build_part("archive", "archive", None)
+    archive.write_batch(outputs)
+    archive.close()
 
 
 def write_csv(path, case, rows=slice(None), shift_s=0):

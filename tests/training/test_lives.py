@@ -97,3 +97,28 @@ def test_a_split_needs_a_failure_on_each_side():
         held_out([case(1), censored], [case(1)])
     with pytest.raises(SpallcastError, match="no truth"):
         held_out([case(1)], [censored])
+
+
+def test_one_failure_can_be_scored_on_what_a_damaged_bearing_taught():
+    damaged = Case("damaged", case(2).measurements, "damaged")
+    (fold,) = leave_one_out([case(1), damaged])
+    assert (fold.scored, fold.training) == ((case(1),), (damaged,))
+
+
+@pytest.mark.parametrize(("bearings", "folds"), [(30, 30), (200, 5)])
+def test_many_bearings_share_a_few_folds_and_each_is_scored_once_unseen(bearings, folds):
+    cases = [Case(f"{n} {life}", (), group=str(n)) for n in range(bearings) for life in "ab"]
+    made = leave_one_out(cases)
+    assert len(made) == folds
+    assert sorted(cases.index(each) for fold in made for each in fold.scored) == [
+        *range(len(cases))
+    ]
+    for fold in made:
+        assert len(fold.training) + len(fold.scored) == len(cases)
+        assert {each.group for each in fold.training}.isdisjoint(each.group for each in fold.scored)
+
+
+def test_only_the_first_life_of_a_run_can_have_begun_used():
+    events = [*minutes(0, 40), ("pump", Command("replaced")), *minutes(40, 80)]
+    cases = read_cases(Run(("pump",), None, lambda: iter(events)), Config(), began_new=False)
+    assert [each.life.age_known for each in cases] == [False, True]

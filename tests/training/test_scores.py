@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from spallcast.training.evaluation import age_only
 from spallcast.training.folds import leave_one_out
 from spallcast.training.lives import Case
 from spallcast.training.scores import Forecasts, overall, phm_2012, score
+from support.fitted import case
 
 AGES_S = 10.0 * np.arange(101)
 LEFT_S = AGES_S[-1] - AGES_S
@@ -60,6 +62,32 @@ def test_age_only_stands_in_where_there_is_no_forecast():
 def test_in_time_is_three_measurements_before_the_last(replace_at, used):
     scores = score(forecasts(np.nan, replace_at))
     assert (scores.in_time, scores.life_used) == (used is not None, used)
+
+
+def test_notice_is_calendar_time_and_the_width_is_the_median_ratio():
+    given_s = np.where(AGES_S < 700, 40, 2)[:, None] ** np.linspace(0, 1, 5)
+    half_duty = replace(forecasts(given_s, replace_at=90), times_s=2 * AGES_S)
+    lives = [score(replace(half_duty, lead_time_s=lead_s)) for lead_s in (200, 201, None)]
+    scores = overall(lives)
+    assert (scores.notice_s, scores.lead_time_met, scores.with_lead_time) == (200, 1, 2)
+    assert scores.width == 40
+
+
+def test_a_measurement_that_stands_for_several_counts_as_often():
+    given_s = np.sort(np.random.default_rng(0).uniform(1, 1200, (101, 5)))
+    weights = np.random.default_rng(1).integers(1, 9, 101)
+    rows = np.repeat(np.arange(101), weights)
+    weighted = score(replace(forecasts(given_s), weights=weights))
+    repeated = score(forecasts(given_s[rows], ages_s=AGES_S[rows]))
+    for name in ("loss", "late_skill", "coverage", "width", "phm_2012", "calibration"):
+        assert getattr(weighted, name) == pytest.approx(getattr(repeated, name))
+
+
+def test_a_life_that_began_before_its_sensor_is_no_short_life_to_age_only():
+    whole, tail = [case(1), case(2)], case(3).measurements[-60:]
+    used, censored = Case("used", tail, began_new=False), Case("used", tail, "unknown")
+    assert age_only([*whole, used]) == age_only([*whole, censored])
+    assert age_only([used]) == age_only([Case("used", tail)])
 
 
 def test_a_short_life_weighs_as_much_as_a_long_one():

@@ -6,8 +6,6 @@ from .rules import USUAL_CLASS
 from .tables import SCORES, run_rows, score_rows, verdict
 from .trial import OURS, Trial
 
-_MOST_ALERTS = 12  # listed for one bearing: the latest
-
 
 def render(trial: Trial) -> str:
     """The report, for a trial that has drawn its figures."""
@@ -24,5 +22,4 @@ def render(trial: Trial) -> str:
         by_run=run_rows(trial),
         verdict=verdict,
         scores=SCORES,
-        most_alerts=_MOST_ALERTS,
     )

@@ -1,26 +1,21 @@
 """A trial as rows of text, for the terminal and the report alike."""
 
 from ...messages.times import in_words
-from ..tables import Rows, Score
+from ..tables import Rows, Score, count_of
 from .rules import RULES
 from .scores import Outcome, PlantScores
 from .trial import OURS, Trial
-
-
-def _of(count: int, total: int) -> str:
-    return f"{count} of {total}" if total else "-"
-
 
 SCORES: tuple[Score[PlantScores], ...] = (
     Score(
         "false replace",
         "Bearings that were told to be replaced while they were sound.",
-        lambda scores: _of(scores.false_replace, scores.sound_runs),
+        lambda scores: count_of(scores.false_replace, scores.sound_runs),
     ),
     Score(
         "false plan",
         "Bearings that reached plan or replace while they were sound.",
-        lambda scores: _of(scores.false_plan, scores.sound_runs),
+        lambda scores: count_of(scores.false_plan, scores.sound_runs),
     ),
     Score(
         "alerts a month",
@@ -30,12 +25,12 @@ SCORES: tuple[Score[PlantScores], ...] = (
     Score(
         "found",
         "Faults whose record ends at watch or higher.",
-        lambda scores: _of(scores.found, scores.faults),
+        lambda scores: count_of(scores.found, scores.faults),
     ),
     Score(
         "at plan",
         "Faults whose record ends at plan or replace.",
-        lambda scores: _of(scores.at_plan, scores.faults),
+        lambda scores: count_of(scores.at_plan, scores.faults),
     ),
     Score(
         "outlived",
