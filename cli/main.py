@@ -17,6 +17,8 @@ _EXTRA_OF = {
     "matplotlib": "fit",
     "sklearn": "fit",
     "google": "sparkplug",
+    "apprise": "notify",
+    **dict.fromkeys(("h5py", "lvm_read", "nptdms", "openpyxl", "pyarrow", "pyuff"), "formats"),
 }
 
 

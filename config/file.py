@@ -1,50 +1,46 @@
 """The config file: one YAML document that composes every part's settings."""
 
+import logging
 import re
+from collections.abc import Callable, Iterator
 from datetime import UTC, tzinfo
 from difflib import get_close_matches
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from zoneinfo import ZoneInfo, available_timezones
 
-from msgspec import UNSET, Struct, UnsetType, defstruct, field
+from msgspec import UNSET, Struct, field
 
 from ..connectors.archive.settings import ArchiveSettings
 from ..connectors.http_settings import HttpSettings
 from ..connectors.mqtt.settings import Broker, Cluster, Login, ServiceSettings, Tls
+from ..connectors.notify.settings import Destination
 from ..connectors.sparkplug.settings import SparkplugSettings
 from ..messages.errors import SpallcastError
 from ..messages.inputs import Inputs
-from ..messages.limits import Limits, check_name
+from ..messages.limits import Limits
 from ..messages.mappings.settings import Clock, Gather, Number, PayloadMapping, Switch, Windowing
+from ..messages.outputs import Listed
 from ..messages.quoting import shown
 from ..messages.topics import check_filter, matches
 from ..monitor.settings import Settings
 from ..vibration import AnalysisSettings
-from .typed_tree import Reader, struct_fields
+from .assets import Assets, read_assets
+from .bearing_keys import MERGED_BY_KEY, BearingKeys, check_keys
+from .catalogue import Catalogue
+from .typed_tree import Reader
 from .yaml_tree import decode_text, parse_tree
+
+_log = logging.getLogger("spallcast")
 
 # Where a bare value may stand for a struct, and the key that it then is.
 SHORTHANDS = {HttpSettings: "listen", Number: "at", Clock: "at", Switch: "at", Gather: "key"}
 _NAME = re.compile(r"[^/+#]{1,100}")  # one level of a topic
 _LARGEST_BYTES = 8 * 2**20  # more than a line for each of 10,000 bearings needs
 
-# One entry under `bearings`. What it leaves out is left to the other entries that match.
-BearingKeys: Any = defstruct(
-    "BearingKeys",
-    [
-        (known.name, known.type | UnsetType, field(default=UNSET, name=key))
-        for kind in (Settings, AnalysisSettings)
-        for key, known in struct_fields(kind).items()
-    ]
-    + [("model", Path | UnsetType | None, UNSET)],
-    namespace={"__doc__": "The settings of the bearings whose ids match an MQTT filter."},
-    frozen=True,
-    kw_only=True,
-    forbid_unknown_fields=True,
-)
+_Read = TypeVar("_Read")
 
 
 class BearingSettings(Struct, frozen=True):
@@ -67,11 +63,14 @@ class Config(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, dict
     state_dir: Path = Path("state")
     model: Path | None = None
     http: HttpSettings | None = None
+    assets: Path | None = None
+    catalogue: Path | None = None
     bearings: dict[str, BearingKeys] = {}  # pyright: ignore[reportInvalidTypeForm]
     mappings: tuple[PayloadMapping, ...] = ()
     window: Windowing = Windowing()
     limits: Limits = Limits()
     archive: ArchiveSettings = ArchiveSettings()
+    notify: tuple[Destination, ...] = ()
     sparkplug: SparkplugSettings | None = None
     service: ServiceSettings = ServiceSettings()
     cluster: Cluster = field(default_factory=Cluster)
@@ -84,7 +83,7 @@ class Config(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, dict
         for pattern, keys in self.bearings.items():
             try:
                 check_filter(pattern)
-                _check_names(keys)
+                check_keys(keys, self.limits)
             except SpallcastError as error:
                 raise SpallcastError(f"bearings.{shown(pattern)}: {error}") from None
         self.inputs.filters()
@@ -98,7 +97,50 @@ class Config(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, dict
             limits=self.limits,
             window=self.window,
             mappings=self.mappings,
+            machine_of=self.machine_of,
         )
+
+    @cached_property
+    def asset_list(self) -> Assets:
+        return self._read(self.assets, lambda path, reader: read_assets(path, reader, self.limits))
+
+    @cached_property
+    def _geometries(self) -> Catalogue:
+        catalogue = self._read(self.catalogue, Catalogue)
+        for pattern, keys in self.bearings.items():
+            if keys.designation and not keys.geometry and not catalogue.geometry(keys.designation):
+                cure = f"add it to {self.catalogue}" if self.catalogue else "name a `catalogue`"
+                raise SpallcastError(
+                    f"bearings.{shown(pattern)}: the designation {shown(keys.designation)} is "
+                    f"unknown: {cure}, or give a `geometry`"
+                )
+        return catalogue
+
+    @cached_property
+    def listed(self) -> dict[str, Listed]:
+        """The bearings of the asset list, heard or not."""
+        settings = {bearing: self.settings_of(bearing).monitor for bearing in self.asset_list.rows}
+        return {bearing: Listed(one.machine, one.labels) for bearing, one in settings.items()}
+
+    def notes(self) -> Iterator[str]:
+        """Read the asset list and the catalogue, and tell what was let pass in them."""
+        yield from self.asset_list.notes
+        known, rows = self._geometries, self.asset_list.rows.values()
+        names = {keys.designation for keys in rows if keys.designation}
+        if self.catalogue and (unknown := sorted(n for n in names if not known.geometry(n))):
+            yield (
+                f"{self.catalogue.name} lacks {', '.join(map(shown, unknown))}: "
+                "those bearings are diagnosed without it"
+            )
+
+    def model_paths(self) -> set[Path]:
+        """Every model file that is named."""
+        entries = (self, *self.asset_list.rows.values(), *self.bearings.values())
+        return {keys.model for keys in entries if isinstance(keys.model, Path)}
+
+    def machine_of(self, bearing: str) -> str | None:
+        named = [keys.machine for keys in self._entries(bearing) if keys.machine is not UNSET]
+        return named[-1] if named else None
 
     def endpoint(self) -> Broker:
         """The broker, and how to get in."""
@@ -107,21 +149,39 @@ class Config(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, dict
         return Broker(self.broker, self.tls, self.login)
 
     def settings_of(self, bearing: str) -> BearingSettings:
-        """All entries under `bearings` that match an id, merged key by key. Later ones win."""
+        """Its row and all entries under `bearings` that match, key by key. Later ones win."""
         merged: dict[str, Any] = {"model": self.model}
+        for keys in self._entries(bearing):
+            for name in keys.__struct_fields__:
+                value = getattr(keys, name)
+                if name in MERGED_BY_KEY and value is not UNSET:
+                    merged[name] = merged.get(name, {}) | value
+                elif value is not UNSET:
+                    merged[name] = value
+            if keys.designation is None and keys.geometry is UNSET:
+                merged["geometry"] = None
+            elif keys.designation and not (keys.geometry and keys.geometry.orders()):
+                merged["geometry"] = self._geometries.geometry(keys.designation) or merged.get(
+                    "geometry"
+                )
+        return BearingSettings(
+            _part(Settings, merged), _part(AnalysisSettings, merged), merged["model"]
+        )
+
+    def _entries(self, bearing: str) -> Iterator[Any]:
+        if row := self.asset_list.rows.get(bearing):
+            yield row
         for pattern, keys in self.bearings.items():
             if pattern == bearing or (
                 ("+" in pattern or "#" in pattern) and matches(pattern, bearing)
             ):
-                for name in keys.__struct_fields__:
-                    value = getattr(keys, name)
-                    if isinstance(value, dict):
-                        merged[name] = merged.get(name, {}) | value
-                    elif value is not UNSET:
-                        merged[name] = value
-        return BearingSettings(
-            _part(Settings, merged), _part(AnalysisSettings, merged), merged["model"]
-        )
+                yield keys
+
+    def _read(self, path: Path | None, read: Callable[[Path | None, Reader], _Read]) -> _Read:
+        try:
+            return read(path, Reader(Path(), SHORTHANDS, _zone(self.timezone)))
+        except SpallcastError as error:
+            raise SpallcastError(f"{path}: {error}") from None
 
 
 def load_config(path: str | PathLike[str]) -> Config:
@@ -135,26 +195,24 @@ def load_config(path: str | PathLike[str]) -> Config:
     try:
         if len(data) > _LARGEST_BYTES:
             raise SpallcastError("it is larger than 8 MiB: is this the right file?")
-        return parse_config(decode_text(data), path.absolute().parent)
+        config = parse_config(decode_text(data), path.absolute().parent)
     except SpallcastError as error:
         raise SpallcastError(f"{path}: {error}") from None
+    for note in config.notes():
+        _log.warning("%s", note)
+    return config
 
 
 def parse_config(text: str, folder: Path = Path()) -> Config:
-    """Read a config's text. Its paths are relative to `folder`."""
-    return Reader(folder, SHORTHANDS).read(parse_tree(text), Config)
+    """Read a config's text. Its paths are relative to `folder`, and are read when needed."""
+    tree = parse_tree(text)
+    named = tree.value.get("timezone") if isinstance(tree.value, dict) else None
+    zone = _zone(named.value) if named and isinstance(named.value, str) else UTC
+    return Reader(folder, SHORTHANDS, zone).read(tree, Config)
 
 
 def _part(kind: Any, merged: dict[str, Any]) -> Any:
     return kind(**{name: merged[name] for name in kind.__struct_fields__ if name in merged})
-
-
-def _check_names(keys: Any) -> None:
-    for label in keys.labels or ():
-        check_name(label, "a label")
-    for indicator in keys.limits or ():
-        for part in indicator.split(".", 1):
-            check_name(part, "an indicator")
 
 
 def _zone(name: str) -> tzinfo:

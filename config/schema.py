@@ -9,6 +9,7 @@ import msgspec
 from ..messages import schema as payloads
 from ..messages.schema import DIALECT, Schema, payload_schemas
 from ..messages.times import Duration
+from ..monitor.settings import Instant
 from .file import SHORTHANDS, Config
 from .typed_tree import options_of, struct_fields
 
@@ -19,6 +20,7 @@ _TEXT = {"type": ["string", "number", "boolean"]}
 _LEAVES: dict[Any, Schema] = {
     str: _TEXT,
     Path: {"type": "string"},
+    Instant: {"type": "string", "pattern": r"^\d{4}-\d\d-\d\d"},
     Duration: {
         "type": ["string", "number"],
         "pattern": r"^\d+(\.\d+)? ?[A-Za-z]*$",

@@ -3,7 +3,9 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import UTC, tzinfo
 from functools import cache
 from pathlib import Path
 from types import NoneType, UnionType
@@ -15,11 +17,14 @@ from msgspec.structs import FieldInfo
 
 from ..messages.errors import SpallcastError
 from ..messages.quoting import nearest, shown
-from ..messages.times import Duration, parse_duration
+from ..messages.times import Duration, parse_duration, parse_time
+from ..monitor.settings import Instant
 from .yaml_tree import Node
 
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _NUMBER = re.compile(r"[-+]?(\d{1,30}(_\d{3})*\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_EARLIEST_S = -631_152_000  # a spreadsheet shows an empty date as 1899 or 1900
 _SECRET_KEY = re.compile(r"pass(word|wd)?|secret|token", re.IGNORECASE)
 _IN_WORDS = {
     "Expected `float`": "give a number",
@@ -50,6 +55,7 @@ def options_of(hint: Any) -> list[Any]:
 class Reader:
     folder: Path  # paths are relative to it
     shorthands: Mapping[type, str]  # the key that a bare value stands for, in such a struct
+    zone: tzinfo = UTC  # of dates
 
     def read(self, node: Node, hint: Any, where: Where = ()) -> Any:
         """The value of type `hint` that a node holds."""
@@ -117,6 +123,8 @@ class Reader:
         kind = get_args(hint)[0] if get_origin(hint) is Annotated else hint
         if kind is Duration:
             return parse_duration(text)
+        if kind is Instant:
+            return Instant(self._date_s(text))
         if kind is Path:
             return self._path(text)
         if kind is bool:
@@ -134,6 +142,13 @@ class Reader:
             for term, words in _IN_WORDS.items():
                 wanted = wanted.replace(term, words)
             raise SpallcastError(wanted) from None
+
+    def _date_s(self, text: str) -> float:
+        if _DATE.match(text):
+            with suppress(SpallcastError):
+                if (time_s := parse_time(text, self.zone)) >= _EARLIEST_S:
+                    return time_s
+        raise SpallcastError(f"{shown(text)} is not a date since 1950: write one like 2021-03-01")
 
     def _path(self, text: str) -> Path:
         if not text.strip() or not text.isprintable():

@@ -34,7 +34,7 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     latch_replace: bool = True  # `replace` stands until a person acts
     machine: str | None = None  # bearings that share it get one machine status
     kinds: dict[str, IndicatorKind] = {}  # as `limits`, where an indicator's name misleads
-    installed_s: float | None = field(default=None, name="installed")
+    installed_s: Instant | None = field(default=None, name="installed")
     end_of_life: EndOfLife | None = None
     interval_s: Duration | None = field(default=None, name="interval")  # left out: it is learned
 

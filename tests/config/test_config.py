@@ -155,7 +155,7 @@ FRAMES = "mappings:\n- topic: a\n  bearing: fan\n  sample_rate_hz: 800\n  channe
         ("bearings: {a: {rpm: .inf}}", "is not a number"),
         ("bearings: {a: {rpm:1800}}", "a space is missing after a colon"),
         ("bearings: {a: {lead_time: 1:30}}", "is not a duration"),
-        ("bearings: {a: {geometry: {elements: 13}}}", "give either all of"),
+        ("bearings: {a: {geometry: {elements: 13, pitch_mm: 9}}}", "give either all of"),
         ("bearings: {a: {labels: {a.b: c}}}", "cannot name a label"),
         ("bearings: {a: {sleeps_with_machine: maybe}}", "write true or false"),
         ("limits: {channels: 1.5}", "not a whole number"),

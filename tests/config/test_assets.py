@@ -1,0 +1,193 @@
+"""The asset list and the catalogue, as people save them."""
+
+import random
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+import openpyxl
+import pytest
+
+from spallcast.config import load_config
+from spallcast.config.dates import iso_date
+from spallcast.messages.errors import SpallcastError
+from spallcast.vibration import Geometry
+
+CLEAN = """\
+bearing,machine,installed,rpm,designation,lead_time,risk,latch_replace,area
+p/de,P-101A,2021-03-01,1480,6205,14d,0.05,false,Süd
+p/nde,P-101A,2019-11-23,1480.5,,,,,010
+"""
+SAVED = {
+    "a German spreadsheet": """\
+Anlagenliste, Stand März;;;;;;;;
+;;;;;;;;
+BEARING;Machine;Installed;RPM;Designation;Lead time (days);Risk [%];Latch replace;AREA
+;Pumpen;;;;;;;
+"""
+    + "p/de;P-101A;01.03.2021;1.480;6205;14;5;FALSCH;Süd\n"
+    + " p/nde ;P-101A;23.11.19;1.480,5;-;;n/a;;010\n;;;;;;;;\n",
+    "an American one": """\
+Bearing
+Bearing ID,Machine,Installed,RPM,Designation,Lead Time,Risk,Latch Replace,Area
+p/de,P-101A,3/1/2021 12:00 AM,"1,480",6205-2RS1/C3,2 weeks,5%,No,Süd
+p/nde,P-101A,11/23/2019,1480.5 rpm,,,,,010""",
+    "pasted, with tabs": "sep=\t\n"
+    + CLEAN.replace(",", "\t").replace("2021-03-01", "1-Mar-21").replace("2019-11-23", "43792"),
+}
+CATALOGUE = "Types\nDesignation;Maker;Elements;Element mm;Pitch mm\n6205;any;9;7,94;39,04\n"
+TYPE_6205 = Geometry(elements=9, element_mm=7.94, pitch_mm=39.04)
+
+
+@pytest.fixture
+def load(tmp_path):
+    def loaded(assets=None, more="", encoding="utf-8", catalogue=CATALOGUE, name="assets.csv"):
+        if assets is not None:
+            (tmp_path / name).write_text(assets, encoding=encoding, newline="\r\n")
+        (tmp_path / "types.csv").write_text(catalogue)
+        (tmp_path / "c.yaml").write_text(f"assets: {name}\ncatalogue: types.csv\n{more}")
+        return load_config(tmp_path / "c.yaml")
+
+    return loaded
+
+
+def both(config):
+    return [config.settings_of(bearing) for bearing in config.listed]
+
+
+def test_a_row_gives_a_bearing_its_keys_and_labels(load):
+    config = load(CLEAN, "timezone: Europe/Berlin")
+    de, nde = both(config)
+    assert de.monitor.installed_s == datetime(2021, 3, 1, tzinfo=ZoneInfo("CET")).timestamp()
+    assert (de.monitor.lead_time_s, de.monitor.latch_replace) == (14 * 86_400, False)
+    assert (de.analysis.rpm, de.analysis.geometry, nde.analysis.geometry) == (1480, TYPE_6205, None)
+    assert (config.listed["p/nde"].machine, nde.monitor.labels) == ("P-101A", {"area": "010"})
+    assert [config.inputs.machine_of(bearing) for bearing in ("p/de", "p")] == ["P-101A", None]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "cp1252", "utf-16"])
+@pytest.mark.parametrize("saved", SAVED)
+def test_a_list_as_people_save_it_gives_the_clean_result(load, saved, encoding):
+    assert both(load(SAVED[saved], encoding=encoding)) == both(load(CLEAN))
+
+
+def test_a_workbook_with_a_cover_sheet_and_merged_cells_gives_the_clean_result(load, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Asset register"])
+    sheet = book.create_sheet()
+    sheet.append(["Line 1"])
+    sheet.append(CLEAN.splitlines()[0].title().split(","))
+    sheet.append(["p/de", "P-101A", datetime(2021, 3, 1), 1480, 6205, "14d", 0.05, False, "Süd"])
+    sheet.append(["p/nde", None, datetime(2019, 11, 23), 1480.5, None, None, None, None, "010"])
+    sheet.merge_cells("A1:I1")
+    sheet.merge_cells("B3:B4")
+    book.save(tmp_path / "assets.xlsx")
+    assert both(load(name="assets.xlsx")) == both(load(CLEAN))
+    (tmp_path / "assets.xlsx").write_bytes((tmp_path / "assets.xlsx").read_bytes()[:-200])
+    with pytest.raises(SpallcastError, match=r"assets\.xlsx: .*damaged"):
+        load(name="assets.xlsx")
+
+
+def test_tables_stand_in_one_cell_or_in_dotted_columns(load):
+    config = load(
+        "bearing;limits;limits.x.HFD;kinds;End of life;elements;Machine class;Model;Risk;No. 1\n"
+        "a;rms_g: 2,5, peak_g:9;3;{x.cycles: none};8x;8;Medium rigid;CR 32-4;high;=1+1\n"
+        "b;;;;rms_g: 4;;;;;\n"
+    )
+    a, b = both(config)
+    assert a.monitor.limits == {"rms_g": 2.5, "peak_g": 9, "x.HFD": 3}
+    assert (a.monitor.kinds, a.monitor.machine_class) == ({"x.cycles": "none"}, "medium_rigid")
+    assert (a.monitor.end_of_life, b.monitor.end_of_life) == ("8x", {"rms_g": 4})
+    assert (a.analysis.geometry, a.model) == (Geometry(elements=8), None)
+    assert a.monitor.labels == {"model": "CR 32-4", "risk": "high", "no 1": "=1+1"}
+
+
+def test_the_configs_entries_win_over_the_list(load):
+    config = load(
+        CLEAN,
+        """bearings:
+  "#": {labels: {site: A}, end_of_life: {rms_g: 4}}
+  p/de: {machine: null, geometry: {elements: 8}, installed: 2024-01-02, end_of_life: 8x}
+  p/nde: {designation: 6205 ZZ}
+""",
+    )
+    de, nde = both(config)
+    assert (de.monitor.machine, de.analysis.geometry) == (None, Geometry(elements=8))
+    assert de.monitor.installed_s == datetime(2024, 1, 2, tzinfo=UTC).timestamp()
+    assert (de.monitor.labels, de.monitor.end_of_life) == ({"area": "Süd", "site": "A"}, "8x")
+    assert (nde.analysis.geometry, config.machine_of("p/de")) == (TYPE_6205, None)
+
+
+def test_a_catalogue_may_list_orders_beside_sizes(load):
+    catalogue = "designation,elements,pitch_mm,BPFO,BPFI,BSF,FTF\n6205,9,39,3.585,5.415,2.357,0.398"
+    orders = both(load(CLEAN, catalogue=catalogue))[0].analysis.geometry.orders()
+    assert orders == pytest.approx(TYPE_6205.orders(), rel=0.002)
+
+
+def test_what_is_let_pass_is_told(load, caplog):
+    config = load("bearing,instaled,designation,elements\na,2021,6309,8\n,2021,6309,8\n")
+    assert both(config)[0].analysis.geometry == Geometry(elements=8)
+    for note in ("did you mean `installed`?", "line 3 names no bearing", "types.csv lacks '6309'"):
+        assert note in caplog.text
+
+
+def test_rows_with_no_traffic_and_traffic_with_no_row_are_named(load):
+    assert list(load(CLEAN).asset_list.unmatched({"p/de", "P/NDE", "fan"})) == [
+        "Not heard: p/nde, on line 3 of assets.csv",
+        "No row in assets.csv for P/NDE, which was heard: is it p/nde?",
+        "No row in assets.csv for fan, which was heard",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("assets", "more", "cause"),
+    [
+        (None, "", r"assets\.csv: cannot read it"),
+        ("tag,rpm\na,1", "", "no column is headed `bearing`"),
+        ("bearing,rpm\na,fast", "", "line 2, rpm: 'fast' is not a number"),
+        ("bearing,rpm\na,1,5", "", "line 2 has more cells"),
+        ("bearing,rpm,RPM\na,1,1", "", "two columns are headed 'rpm'"),
+        ("bearing,rpm\na,1\n\na,2", "", "line 4: 'a' is on line 2 too"),
+        ('bearing,area\na,"12 in\nb,c', "", "line 2: a quote"),
+        ("bearing,installed\na,1/2/2021", "", "line 2, installed: .* first or second"),
+        ("bearing,installed\na,31.02.2021", "", "line 2, installed: .* not a date"),
+        ("bearing,installed\na,01.01.1900", "", "not a date since 1950"),
+        ("bearing,lead_time\na,14", "", "line 2, lead_time: '14' has no unit"),
+        ("bearing,elements,pitch_mm\na,8,40", "", "line 2, geometry: give either"),
+        ("bearing,end_of_life\na,soon", "", "line 2: `end_of_life` cannot be"),
+        ("bearing,end_of_life,end_of_life.rms_g\na,8x,4", "", "given twice"),
+        ("bearing,limits\na,: [", "", "line 2, limits: cannot read"),
+        (f"bearing,machine\na,{'m' * 201}", "", "line 2: 201 characters in `machine`"),
+        ("bearing\na", "bearings: {a: {designation: '6309'}}", "'6309' is unknown: add it to"),
+        ("bearing\na", "bearings: {a: {installed: 2021}}", "installed: '2021' is not a date"),
+    ],
+)
+def test_a_mistake_is_named_with_its_line(load, assets, more, cause):
+    with pytest.raises(SpallcastError, match=cause):
+        load(assets, more)
+
+
+def test_a_catalogue_that_contradicts_itself_is_refused(load):
+    with pytest.raises(SpallcastError, match=r"types\.csv: line 4: .* another geometry on line 3"):
+        load(CLEAN, catalogue=CATALOGUE + "6205;other;8;7,94;39,04\n")
+
+
+@pytest.mark.parametrize(
+    "cell",
+    ["1.3.2021", "01/03/21", "2021/3/1", "March 1, 2021", "1. März 2021", "03/2021", "20210301"],
+)
+def test_a_date_in_any_spelling(cell):
+    assert iso_date(cell, day_first=True) == "2021-03-01"
+
+
+def test_a_damaged_list_loads_or_is_refused_in_one_line(load):
+    generator, loaded = random.Random(5), 0
+    odd = [*'",;\t\n\0:{%.-/ \u0663\u00b2', "1e999", "9" * 400, "limits.", "geometry", "nan"]
+    for _ in range(400):
+        text = generator.choice([CLEAN, *SAVED.values()])
+        at = generator.randrange(len(text))
+        try:
+            both(load(text[:at] + generator.choice(odd) + text[at + generator.choice([0, 1, 5]) :]))
+            loaded += 1
+        except SpallcastError as error:
+            assert "\n" not in str(error)
+    assert 50 < loaded < 380
