@@ -16,6 +16,7 @@ from ..messages.versions import refuse_newer, version_of
 _log = logging.getLogger("spallcast")
 
 _VERSION = 1
+_SOURCES_KEPT = 16  # of a bearing, the latest heard
 _LINES_A_MINUTE = 20  # an outage leaves a gap in every bearing at once
 
 Sighting = tuple[str, int, float, int]  # source, seq, time, samples in the message
@@ -41,7 +42,9 @@ def count_missing(counters: Counters | None, sighting: Sighting) -> tuple[Counte
     if step % samples == 0:  # some senders number their samples
         step //= samples
     missing = max(step - 1, 0) if time_s >= last_time_s else 0
-    return {"version": _VERSION, "last": last | {source: (seq, time_s)}}, missing
+    others = [(name, seen) for name, seen in last.items() if name != source]
+    last = dict([*others[1 - _SOURCES_KEPT :], (source, (seq, time_s))])
+    return {"version": _VERSION, "last": last}, missing
 
 
 def report_gaps(events: KeyedStream[Any], inputs: Inputs, health: Health) -> None:
