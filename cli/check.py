@@ -6,12 +6,14 @@ from pathlib import Path
 import click
 import msgspec
 
-from ..config.file import load_config
+from ..config.file import Config, load_config
+from ..connectors import notify
 from ..flows.profiles import profiles
 from ..messages.errors import SpallcastError
 from ..messages.events import Message, Tick
 from ..messages.quoting import printable
 from ..messages.topics import check_filter, without_overlap
+from ..prognostics.end_of_life import TakesEndOfLife
 from .listening import duration_option, listen
 from .survey import Survey
 
@@ -37,22 +39,32 @@ class _Sample(msgspec.Struct):
 )
 @click.option("--topic", "topics", metavar="FILTER", multiple=True, help="Listen here too.")
 @click.option("--sample", type=_FILE, help="Read these messages, and leave the broker alone.")
-def command(config_path: Path, for_s: float, topics: tuple[str, ...], sample: Path | None) -> None:
+@click.option("--notify", "send_test", is_flag=True, help="Send each destination a test, and end.")
+def command(
+    config_path: Path, for_s: float, topics: tuple[str, ...], sample: Path | None, send_test: bool
+) -> None:
     """Test a config against the broker and its traffic.
 
-    Shows for each topic what the service would understand, or why it would not. It publishes
-    nothing, and can listen beside a running service.
+    Finds what would stop a start, and shows for each topic what the service would understand, or
+    why it would not. It publishes nothing, and can run beside the service.
     """
     config = load_config(config_path)
-    profiles(config)
+    for warning in _unheeded_ends(config):
+        _tell(f"Warning: {warning}.")
+    if send_test:
+        for line in notify.send_test(config.notify, config.http):
+            _tell(line)
+        return
     for topic in topics:
         check_filter(topic)
     heard: Iterable[Message | Tick]
     if sample:
         heard = read_samples(sample)
     else:
-        if config.http:
-            config.http.read_token()
+        from ..service.preflight import preflight
+
+        for warning in preflight(config):
+            _tell(f"Warning: {warning}.")
         filters = without_overlap([*config.inputs.filters(), *topics])
         heard = listen(config.endpoint(), filters, for_s, _tell)
     _tell(f"{config_path} is valid.")
@@ -63,6 +75,18 @@ def command(config_path: Path, for_s: float, topics: tuple[str, ...], sample: Pa
         _tell(line)
     if survey.understood_nothing():
         raise SpallcastError("no message was understood: the reasons are above")
+
+
+def _unheeded_ends(config: Config) -> set[str]:
+    """Loads every model, too."""
+    profile_of = profiles(config)
+    named = [profile_of(bearing).monitor for bearing in (*config.bearings, *config.listed)]
+    return {
+        f"the method {one.model.name} keeps the end that it learned: "
+        "`end_of_life` needs the default method"
+        for one in named
+        if one.settings.end_of_life and not isinstance(one.model, TakesEndOfLife)
+    }
 
 
 def read_samples(path: Path) -> Iterator[Message]:

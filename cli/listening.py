@@ -18,6 +18,7 @@ from ..connectors.mqtt.client import (
     LONGEST_BACKOFF_S,
     Refused,
     Unreachable,
+    check_wildcards,
     connect,
     refused_filters,
 )
@@ -68,11 +69,13 @@ def _session(
             Message(sent.topic, bytes(sent.payload), time.time(), bool(sent.retain), bool(sent.dup))
         )
 
-    with closing(connect(broker)) as connection:
+    with closing(connect(broker, client_id=broker.login.client_id_of("listen"))) as connection:
         client = connection.client
         client.on_message = on_message
-        client.on_subscribe = lambda _client, _data, _id, reasons, _more: answers.append(reasons)
-        connection.subscribe(filters)
+        check_wildcards(connection, filters)
+        for shortfall in connection.offer.shortfalls():
+            tell(f"Warning: {shortfall}.")
+        connection.subscribe(filters, answers.append)
         since_s = ticked_s = time.time()
         subscribed = False
         while not (subscribed and over()):

@@ -36,7 +36,9 @@ _SIBLINGS_STOP_WITHIN_S = 4.5
 )
 @click.option("--sibling", is_flag=True, hidden=True)  # stop when standard input closes
 def command(config_path: Path, process: int | None, sibling: bool) -> None:
-    """Run the service until SIGTERM or Ctrl-C."""
+    """Run the service until SIGTERM or Ctrl-C. SIGHUP reloads the config, assets and models."""
+    early_reloads = []
+    signal.signal(signal.SIGHUP, lambda *_: early_reloads.append(True))
     for number in _SIGNALS:  # until it runs there is nothing to save, and any exit is safe
         signal.signal(number, lambda *_: os._exit(0))
     from ..config.file import load_config
@@ -45,7 +47,10 @@ def command(config_path: Path, process: int | None, sibling: bool) -> None:
     config = load_config(config_path)
     others = _others_here(config) if process is None else []
     _set_up_log(process or 0 if len(config.cluster.addresses) > 1 else None)
-    service = Service(config, process or 0)
+    service = Service(config, process or 0, lambda: load_config(config_path))
+    signal.signal(signal.SIGHUP, lambda *_: service.reload())
+    if early_reloads:
+        service.reload()
     try:
         with ExitStack() as stack:
             _serve_page(stack, config, service, process or 0)

@@ -1,4 +1,4 @@
-"""`spallcast state export` and `import`."""
+"""`spallcast state backup`, `export` and `import`."""
 
 import logging
 import sys
@@ -19,8 +19,32 @@ _bearings = click.option(
 
 @click.group("state")
 def command() -> None:
-    """Move bearings between boxes as JSON."""
+    """Back the service up, or move bearings between boxes."""
     logging.basicConfig(format="Warning: %(message)s")
+
+
+@command.command("backup")
+@_config
+@click.option(
+    "--out",
+    required=True,
+    type=click.Path(file_okay=False, path_type=Path),
+    help="The folder to write. An earlier backup there is replaced.",
+)
+def backup(config: Path, out: Path) -> None:
+    """Copy CONFIG's state_dir, with CONFIG, its assets and its models. The service may be running.
+
+    To restore it, stop the service and put the folder in the place of state_dir.
+    """
+    from ..config.file import load_config
+    from ..storage.backup import back_up
+    from ..storage.state_dir import StateDir
+
+    loaded = load_config(config)
+    files = filter(None, (loaded.assets, loaded.catalogue, *loaded.model_paths()))
+    state_dir = StateDir(loaded.state_dir)
+    back_up(state_dir, out, config, files)
+    click.echo(f"Backed {state_dir.path} up to {out}.", err=True)
 
 
 @command.command("export")

@@ -2,9 +2,11 @@
 
 import logging
 import time
-from collections import Counter
+from collections import Counter, deque
 
 from msgspec import Struct
+
+from ..messages.outputs import Rejected
 
 _log = logging.getLogger("spallcast")
 
@@ -13,6 +15,7 @@ class Vitals(Struct, frozen=True, kw_only=True):
     """A moment's view of the service. Counts run from its start."""
 
     connected: bool = False  # subscribed, and able to publish
+    broker_silent: bool = False  # connected, but the broker does not answer
     stalled: bool = False  # the flow is stuck; waiting for the broker or the disk is no stall
     accepting: bool = True  # False while the spool or the disk is full
     problems: tuple[str, ...] = ()  # what is wrong now, in words for a person
@@ -23,9 +26,11 @@ class Vitals(Struct, frozen=True, kw_only=True):
     received: int = 0  # messages spooled
     measurements: int = 0  # frames and summaries worked on, including those replayed by a recovery
     rejected: int = 0  # messages refused as bad input
+    set_aside: int = 0  # of those, messages that had stopped the process
     published: int = 0  # outputs that the broker acknowledged
     refusals: int = 0  # logins, subscriptions and publishes that the broker refused
     lost_sessions: int = 0  # times that the broker had forgotten us, and so dropped our queue
+    reloads: int = 0
     missing: int = 0  # messages that gaps in `seq` show to be lost before they reached us
 
 
@@ -37,8 +42,16 @@ class Health:
         self.problems: dict[str, str] = {}  # by what has the problem
         self.recovering: set[str] = set()  # shards that replay what was spooled before this start
         self.lag_s: dict[str, float] = {}  # by shard
+        self.unreported: deque[Rejected] = deque()  # set aside, and yet to be published as such
         self.failure: BaseException | None = None
         self._beat_s = time.monotonic()
+        self._noted: set[str] = set()
+
+    def note(self, text: str) -> None:
+        """Something that a person should know, and that does not mend. It is logged once."""
+        if text not in self._noted:
+            self._noted.add(text)
+            _log.warning("%s", text)
 
     def trouble(self, subject: str, text: str) -> None:
         """Something is wrong until `mended`. It is logged once, however long it lasts."""
@@ -49,6 +62,10 @@ class Health:
     def mended(self, subject: str, text: str | None = None) -> None:
         if self.problems.pop(subject, None) and text:
             _log.info("%s", text)
+
+    def set_aside(self, refusal: Rejected) -> None:
+        self.counts["set_aside"] += 1
+        self.unreported.append(refusal)
 
     def fail(self, error: BaseException) -> None:
         """The flow cannot go on. The first cause is kept."""

@@ -1,6 +1,6 @@
 """Each bearing's last status, given out again at a start for a broker that has lost it."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any
 
 import bytewax.operators as op
@@ -8,12 +8,12 @@ import msgspec
 from bytewax.dataflow import operator
 from bytewax.operators import KeyedStream, StatefulBatchLogic
 
+from ..connectors.mqtt.pace import LONG_AGO
 from ..messages.errors import SpallcastError
 from ..messages.outputs import Forgotten, Output, Status
 from ..messages.versions import refuse_newer, version_of
 
 _VERSION = 1
-_AT_ONCE = datetime(2000, 1, 1, tzinfo=UTC)
 
 
 def dump_status(status: Status) -> dict[str, Any]:
@@ -45,7 +45,7 @@ class _LastStatus(StatefulBatchLogic[Output, Output, dict[str, Any]]):
         return values, self._status is None
 
     def notify_at(self) -> datetime | None:
-        return _AT_ONCE if self._resumed else None
+        return LONG_AGO if self._resumed else None
 
     def on_notify(self) -> tuple[list[Output], bool]:
         resumed, self._resumed = self._resumed, False

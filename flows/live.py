@@ -14,8 +14,10 @@ from ..connectors.vitals import Health
 from ..messages.outputs import Alert, Output, Rejected, Reply, Status
 from ..operators.decode import decode
 from ..operators.profiles import Profiles
+from .errands import Errands
 from .gaps import report_gaps
 from .last_status import last_status
+from .machines import machines
 from .pipeline import analyse
 
 _log = logging.getLogger("spallcast")
@@ -25,6 +27,7 @@ def live_flow(
     config: Config,
     profiles: Profiles,
     source: Source[Any],
+    errands: Errands,
     sinks: Mapping[str, Sink[Any]],
     health: Health,
 ) -> Dataflow:
@@ -33,9 +36,11 @@ def live_flow(
     messages = op.input("spool", flow, source)
     events = decode("decode", messages, config.inputs)
     report_gaps(events, config.inputs, health)
+    events = op.merge("with_errands", events, errands.stream(flow))
     outputs = analyse(events, config, profiles)
     outputs = op.flat_map_batch("observe", outputs, lambda batch: _observe(batch, health))
     outputs = last_status("last_status", outputs)
+    outputs = op.merge("with_machines", outputs, machines("machines", outputs))
     for step_id, sink in sinks.items():
         op.output(step_id, outputs, sink)
     return flow

@@ -17,10 +17,8 @@ def profiles(config: Config, model: Path | None = None) -> Profiles:
     `model` takes the place of all that the config names.
     """
     load = cache(_load)
-    named = [config.model, *(keys.model for keys in config.bearings.values())]
-    for path in [model] if model else named:
-        if isinstance(path, Path):
-            load(path)
+    for path in [model] if model else sorted(config.model_paths()):
+        load(path)
 
     @lru_cache(maxsize=2 * config.limits.bearings)
     def profile_of(bearing: str) -> BearingProfile:

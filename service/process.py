@@ -1,88 +1,89 @@
-"""The live service: one process of it, from taking the lock to the last snapshot."""
+"""The live service: one process of it, from taking the lock to the last snapshot.
+
+It runs one flow after another on the same spools. A flow is renewed to take in a new config, and
+after a step of the box's clock, by which Bytewax times its snapshots. Each ends with a snapshot,
+so a renewal loses and repeats nothing.
+"""
 
 import logging
-import socket
 import sys
 import threading
-import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from datetime import timedelta
 from typing import Any
 
-from bytewax.dataflow import Dataflow
 from bytewax.outputs import Sink
 from bytewax.recovery import RecoveryConfig
 from bytewax.testing import cluster_main, run_main
 
 from ..config.file import Config
-from ..connectors.archive import ArchiveSink
-from ..connectors.mqtt.client import check_secrets, publish_once
-from ..connectors.mqtt.intake import Feed, Intake
-from ..connectors.mqtt.outbox import Outbox
-from ..connectors.mqtt.sink import ProcessSink
-from ..connectors.mqtt.source import Pace, ShardSource
+from ..connectors.mqtt.box_clock import read_clock
+from ..connectors.mqtt.pace import Pace
 from ..connectors.vitals import Health, Vitals
+from ..flows.errands import Errands, Renewal
 from ..flows.live import live_flow
-from ..flows.profiles import profiles
 from ..messages.errors import SpallcastError
-from ..messages.events import Message
-from ..messages.topics import encode_id, matches
-from ..operators.gate import Gate
 from ..storage.state_dir import StateDir
-from .shards import PlacedShard, processes_of, shards_of
+from .crashes import explain
+from .ends import Ends
+from .setup import Setup
+from .shards import processes_of, shard_of
 from .watchdog import Watchdog
 
 _log = logging.getLogger("spallcast")
 
 _STOP_WITHIN_S = 3.5  # of the five seconds promised; closing the links and exiting take the rest
 _SUPERVISE_EVERY_S = 0.2
-_SNAPSHOTS_OF_ROOM = 3  # with less, the spool takes nothing more
+_HARMLESS_STEP_S = 5.0  # of the clock: a snapshot may be this late
 _SWITCH_INTERVAL_S = 0.0002  # at Python's 5 ms, a busy flow starves the thread that spools
 _CLUSTER_IDLE_WAIT_S = 0.005  # while a source waits, its process does not hear the others
 
 
 class Service:
-    """Takes the lock on `state_dir` and vets what is there. `run` then works until `stop`."""
+    """Takes the lock on `state_dir` and vets what is there. `run` then works until `stop`.
 
-    def __init__(self, config: Config, process: int = 0) -> None:
-        self._config, self._process = config, process
-        self._broker = config.endpoint()
-        self._clustered = processes_of(config) > 1
-        if not 0 <= process < processes_of(config):
+    `reread` gives the config anew, for `reload`.
+    """
+
+    def __init__(
+        self, config: Config, process: int = 0, reread: Callable[[], Config] | None = None
+    ) -> None:
+        processes = processes_of(config)
+        if not 0 <= process < processes:
             raise SpallcastError(
                 f"there is no process {process}: they count from 0, one for each of "
                 "the config's cluster.addresses"
             )
-        self._shards = shards_of(config)
-        self._profiles = profiles(config)
-        check_secrets(self._broker)
-        self._name = config.name or socket.gethostname()
+        self._process, self._reread = process, reread or (lambda: config)
+        self._address = config.cluster.addresses[process] if processes > 1 else None
+        self._setup = Setup.of(config)
+        self._next_setup: Setup | None = None
+        self._reload_asked = self._reload_due = False
         self._health = Health()
-        self._pace = Pace(_CLUSTER_IDLE_WAIT_S) if self._clustered else Pace()
+        self._pace = Pace(_CLUSTER_IDLE_WAIT_S) if self._address else Pace()
+        self._errands = Errands(self._pace, self._health, processes, self._end_flow)
         self._state = StateDir(config.state_dir)
         self.archive_path = self._state.archive
         self._ended = threading.Event()
         self._patience_s = _STOP_WITHIN_S
         with ExitStack() as held:
             held.enter_context(self._state.locked(process))
-            names = [shard.name for shard in self._shards]
             if process == 0:
                 self._state.ensure_store()
-                self._state.check_shards(names)
-            self._intakes = {
-                shard.name: held.enter_context(closing(self._open(shard)))
-                for shard in self._shards
-                if shard.process == process
-            }
+                self._state.check_shards([shard.name for shard in self._setup.shards])
+            self._ends = Ends(self._setup, process, self._state, self._health, self._pace)
+            held.enter_context(closing(self._ends))
             if process == 0:  # only once nothing else has been refused
-                _log.info("%s holds %d bearings", self._state.path, self._state.prepare(names))
-            self._outbox = held.enter_context(closing(Outbox(self._broker, self._health)))
-            self._sinks = self._make_sinks()
+                _log.info("%s holds %d bearings", self._state.path, self._prepare(self._setup))
+            self._sinks = self._ends.sinks()
             self._held = held.pop_all()
-        self._health.recovering.update(self._intakes)
-        keys = {shard.name: shard.key for shard in self._shards}
-        self._source = ShardSource(self._intakes, keys, self._pace, self._wait_for_disk)
+        self._health.recovering.update(self._ends.intakes)
+
+    @property
+    def config(self) -> Config:
+        """The config in force."""
+        return self._setup.config
 
     def run(self, taps: Sequence[Sink[Any]] = ()) -> bool:
         """Work until `stop`, also giving every keyed output to `taps`. Call it once.
@@ -92,9 +93,9 @@ class Service:
         """
         self._held.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
-        sinks = self._sinks | {f"tap{number}": tap for number, tap in enumerate(taps)}
-        flow = live_flow(self._config, self._profiles, self._source, sinks, self._health)
-        threading.Thread(target=self._execute, args=(flow,), name="flow", daemon=True).start()
+        ends = self._ends
+        ends.outbox.start()
+        threading.Thread(target=self._execute, args=(taps,), name="flow", daemon=True).start()
         watchdog = Watchdog()
         watchdog.tell("READY=1")
         try:
@@ -102,20 +103,24 @@ class Service:
         finally:
             self._pace.stopping = True
             watchdog.tell("STOPPING=1")
-            links = [*self._intakes.values(), self._outbox]
-            for intake in self._intakes.values():
+            for intake in ends.intakes.values():
                 intake.hang_up()
             ended = self._ended.wait(self._patience_s)
-            self._outbox.hang_up()
+            ends.outbox.hang_up()
             if ended:
                 self._held.close()
             else:
-                for link in links:
+                if not self._stalled():
+                    ends.put_down()
+                for link in (*ends.intakes.values(), ends.outbox):
                     link.join()
         if self._health.failure:
             raise self._health.failure
         if not ended:
-            _log.info("stopped without a last snapshot: the next start replays the spool")
+            _log.info(
+                "stopped without a last snapshot, which would take too long. "
+                "Nothing is lost: the next start replays the spool"
+            )
         return ended
 
     def stop(self, patience_s: float = _STOP_WITHIN_S) -> None:
@@ -125,6 +130,10 @@ class Service:
         """
         self._patience_s = patience_s
         self._pace.stopping = True
+
+    def reload(self) -> None:
+        """Have the whole cluster read its config, assets and models again. As safe as `stop`."""
+        self._reload_asked = True
 
     def fail(self, cause: str) -> None:
         """Make `run` raise."""
@@ -136,118 +145,134 @@ class Service:
 
     def vitals(self) -> Vitals:
         """How this process is doing."""
-        health, intakes = self._health, self._intakes.values()
-        connected = self._outbox.up and all(intake.up for intake in intakes)
+        health, ends, intakes = self._health, self._ends, self._ends.intakes.values()
         return Vitals(
-            connected=connected,
+            connected=ends.outbox.up and all(intake.up for intake in intakes),
+            broker_silent=any(intake.broker_silent for intake in intakes),
             stalled=self._stalled(),
             accepting=all(intake.accepting for intake in intakes),
             problems=tuple(dict.fromkeys(list(health.problems.values()))),
             lag_s=max(list(health.lag_s.values()), default=0.0),
             spool_bytes=sum(intake.spool.end - intake.spool.start for intake in intakes),
-            backlog_bytes=self._source.backlog_bytes,
-            unpublished=self._outbox.unpublished,
+            backlog_bytes=ends.source.backlog_bytes,
+            unpublished=ends.outbox.unpublished,
             **dict(health.counts),
         )
 
     def send_command(self, bearing: str, payload: bytes) -> None:
         """Take a command as if it had come over MQTT. Once this returns, it will not be lost."""
-        topic = f"{self._config.prefix}/command/{encode_id(bearing)}"
-        for shard in self._shards:
-            if not any(matches(wanted, topic) for wanted in shard.filters):
-                continue
-            if shard.name not in self._intakes:
-                return publish_once(self._broker, topic, payload)
-            return self._intakes[shard.name].inject(Message(topic, payload, round(time.time(), 6)))
-        raise SpallcastError(f"no shard holds {bearing!r}: add it to a shard's `bearings`")
+        self._ends.send_command(bearing, payload)
 
-    def _open(self, shard: PlacedShard) -> Intake:
-        name = f"{self._name}-{shard.name}" if len(self._shards) > 1 else self._name
-        feed = Feed(
-            shard.name,
-            shard.filters,
-            self._state.shard(shard.name),
-            presence_topic=f"{self._config.prefix}/service/{encode_id(name)}",
-            gate=lambda: Gate(self._config.inputs).admit,
-            disk_has_room=lambda: self._state.snapshots_that_fit() > _SNAPSHOTS_OF_ROOM,
-        )
-        return Intake(self._broker, feed, self._config.service, self._health, self._pace.arrived)
-
-    def _make_sinks(self) -> dict[str, Sink[Any]]:
-        config, first = self._config, self._process == 0
-        sinks: dict[str, Sink[Any]] = {
-            "publish": ProcessSink(self._outbox, config.prefix, self._process),
-            "archive": ArchiveSink(self.archive_path, config.archive, here=first),
-        }
-        if config.sparkplug:
-            from ..connectors.sparkplug.sink import SparkplugSink
-
-            sinks["sparkplug"] = SparkplugSink(
-                config.sparkplug,
-                self._broker,
-                name=self._name,
-                state_dir=self._state.path,
-                here=first,
-            )
-        return sinks
-
-    def _execute(self, flow: Dataflow) -> None:
-        # These two never start Bytewax's API server, which would listen everywhere with no login.
-        options: dict[str, Any] = {
-            "epoch_interval": timedelta(seconds=self._config.service.snapshot_every_s),
-            "recovery_config": RecoveryConfig(self._state.recovery_folder(self._process)),
-        }
+    def _execute(self, taps: Sequence[Sink[Any]]) -> None:
+        pace = self._pace
         try:
-            if self._clustered:
-                cluster_main(flow, list(self._config.cluster.addresses), self._process, **options)
-            else:
-                run_main(flow, **options)
+            self._run_flow(taps)
+            while pace.renewing and not (pace.stopping or self._health.failure):
+                self._renew()
+                self._run_flow(taps)
         except BaseException as error:  # Bytewax's panics are no `Exception`
-            self._crashed(error)
+            crash = explain(error, self._address)
+            if crash.message_did:
+                self._ends.blame(crash.message_did)
+            else:
+                self._ends.put_down()
+            if not (
+                self._address and pace.stopping
+            ):  # or another process of the cluster left first
+                self._health.fail(crash.error)
         finally:
             self._ended.set()
 
-    def _crashed(self, error: BaseException) -> None:
-        if self._clustered and self._pace.stopping:
-            return  # another process of the cluster left first
-        while error.__cause__:
-            error = error.__cause__
-        cause = " ".join(str(error).split()) or repr(error)
-        if isinstance(error, SpallcastError):
-            self._health.fail(error)
-        elif "initialize networking" in cause:
-            address = self._config.cluster.addresses[self._process]
-            self.fail(
-                f"cannot join the cluster as {address} ({cause.rpartition('networking: ')[2]}): "
-                "check that the address is this box's, and that its port is free"
-            )
+    def _run_flow(self, taps: Sequence[Sink[Any]]) -> None:
+        config, profiles = self.config, self._setup.profiles
+        sinks = self._sinks | {f"tap{number}": tap for number, tap in enumerate(taps)}
+        self._pace.begin()
+        flow = live_flow(config, profiles, self._ends.source, self._errands, sinks, self._health)
+        options: dict[str, Any] = {
+            "epoch_interval": timedelta(seconds=config.service.snapshot_every_s),
+            "recovery_config": RecoveryConfig(self._state.recovery_folder(self._process)),
+        }
+        # These two never start Bytewax's API server, which would listen everywhere with no login.
+        if self._address:
+            cluster_main(flow, list(config.cluster.addresses), self._process, **options)
         else:
-            whole = " A cluster stops as a whole, so see the others' logs." * self._clustered
-            self.fail(
-                f"the flow stopped: {cause}.{whole} "
-                "Nothing is lost: check the disk's free space, and start again"
-            )
+            run_main(flow, **options)
+
+    def _end_flow(self, renewal: Renewal) -> None:
+        self._reload_due |= renewal.reload
+        self._pace.renewing = True
+
+    def _renew(self) -> None:
+        before = self._setup
+        setup, self._next_setup = self._next_setup, None
+        if self._reload_due and setup is None:  # another process was asked
+            setup = self._read_setup()
+        self._setup, self._reload_due = setup or before, False
+        self._ends.follow(self._setup)
+        if self._process == 0:
+            self._prepare(before)
+        self._sinks = self._ends.sinks()
+        if setup:
+            self._health.counts["reloads"] += 1
+            _log.info("reloaded the config")
+
+    def _read_setup(self) -> Setup | None:
+        try:
+            setup = self._setup.followed_by(self._reread())
+        except Exception as error:  # whatever is wrong with the files, the service must go on
+            cause = error if isinstance(error, SpallcastError) else repr(error)
+            self._health.trouble("reload", f"cannot reload, so the old config stays: {cause}")
+            return None
+        self._health.mended("reload")
+        return setup
+
+    def _prepare(self, before: Setup) -> int:
+        """Make the store ready, and queue the bearings whose status may be out of date."""
+        setup = self._setup
+
+        def key_of(bearing: str) -> str | None:
+            shard = shard_of(bearing, setup.shards, setup.config.prefix)
+            return shard and shard.key
+
+        names = [shard.name for shard in setup.shards]
+        stored = self._state.prepare(names, key_of, self._health.beat)
+        for bearing, known in stored.items():
+            changed = setup is not before and setup.differs(before, bearing)
+            if changed or not known.fits(setup.profiles(bearing).monitor):
+                self._errands.reviews[bearing] = None
+        return len(stored)
 
     def _supervise(self, watchdog: Watchdog) -> None:
-        health = self._health
+        health, ends = self._health, self._ends
+        clock = read_clock()
         while not (self._pace.stopping or health.failure or self._ended.wait(_SUPERVISE_EVERY_S)):
-            if not (self._intakes and self._outbox.up):
-                health.beat()  # the broker is away, the cluster is gathering, or we read no shard
+            if self._reload_asked:
+                self._reload_asked = False
+                self._begin_reload()
+            now = read_clock()
+            step_s = now.step_s(clock)
+            # A step forward only brings a snapshot forward, but a cluster's must keep together.
+            if (abs(step_s) if self._address else -step_s) > _HARMLESS_STEP_S:
+                self._errands.renewals.append(Renewal(reload=False))
+            if not -_HARMLESS_STEP_S <= step_s < 0:  # small steps back add up
+                clock = now
+            if not (ends.outbox.up and self._pace.partitions):
+                health.beat()  # the broker is away, or the cluster is gathering
             if self._stalled():
                 health.trouble("flow", "the flow has stalled")
+                ends.blame("the flow stalled on it")
             else:
                 health.mended("flow", "the flow moves again")
                 watchdog.alive("; ".join(list(health.problems.values())) or "watching")
 
-    def _stalled(self) -> bool:
-        return self._health.still_s > self._config.service.stalled_after_s
+    def _begin_reload(self) -> None:
+        self._health.problems.pop("reload", None)  # so that each try is answered in the log
+        if setup := self._read_setup():
+            self._next_setup = setup
+            self._errands.renewals.append(Renewal(reload=True))
+            self._pace.arrived.set()
+            if not self._ends.outbox.up:
+                _log.warning("the reload may have to wait until the broker is back")
 
-    def _wait_for_disk(self) -> None:
-        """A snapshot that fails ends the flow, so wait if others have filled the disk."""
-        while self._state.snapshots_that_fit() < 1:
-            self._health.trouble(
-                "disk", f"the disk that holds {self._state.path} is full: waiting for free space"
-            )
-            self._health.beat()
-            time.sleep(_SUPERVISE_EVERY_S)
-        self._health.mended("disk", "the disk has room for a snapshot again")
+    def _stalled(self) -> bool:
+        return self._health.still_s > self.config.service.stalled_after_s

@@ -1,19 +1,20 @@
 """Which process hears which topics."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations, product
 
 from ..config.file import Config
 from ..connectors.mqtt.settings import Shard
 from ..messages.errors import SpallcastError
-from ..messages.topics import check_filter, without_overlap
+from ..messages.topics import check_filter, encode_id, matches, without_overlap
 
 MAIN = "main"  # the one shard of a config that lists none
 
 # Bytewax sends a key to the worker numbered its hash modulo their count. The hash of the k-th key
 # here is k modulo every count up to 16, so `decode` runs in the process that reads its shard.
 # Any other key is as correct, but raw messages would cross to other processes, and unevenly.
-SEATS = (
+WORKER_KEYS = (
     *("rkmtf", "acvna", "nzjyg", "evpnc", "vmydc", "ffslc", "brybc", "bcwac"),
     *("cclwa", "xfuga", "nmvta", "olryb", "nytha", "deqhf", "gmnnd", "pvtki"),
 )
@@ -37,12 +38,12 @@ def shards_of(config: Config) -> list[PlacedShard]:
     """The config's shards, or a `SpallcastError` if they overlap or leave a mapping unheard."""
     wanted = config.inputs.filters()
     if not config.cluster.shards:
-        return [PlacedShard(MAIN, tuple(wanted), SEATS[0], 0)]
+        return [PlacedShard(MAIN, tuple(wanted), WORKER_KEYS[0], 0)]
     shards = [
         PlacedShard(
             name,
             _filters(name, shard, config.prefix, wanted),
-            SEATS[place] if place < len(SEATS) else f"shard {name}",
+            WORKER_KEYS[place] if place < len(WORKER_KEYS) else f"shard {name}",
             place % processes_of(config),
         )
         for place, (name, shard) in enumerate(config.cluster.shards.items())
@@ -58,6 +59,12 @@ def shards_of(config: Config) -> list[PlacedShard]:
         if not any(_overlap(topics, heard) for shard in shards for heard in shard.filters):
             raise SpallcastError(f"no shard hears {topics}: add it to a shard's `topics`")
     return shards
+
+
+def shard_of(bearing: str, shards: Sequence[PlacedShard], prefix: str) -> PlacedShard | None:
+    """The shard that hears a bearing's commands."""
+    topic = f"{prefix}/command/{encode_id(bearing)}"
+    return next((one for one in shards if any(matches(f, topic) for f in one.filters)), None)
 
 
 def _filters(name: str, shard: Shard, prefix: str, wanted: list[str]) -> tuple[str, ...]:

@@ -39,11 +39,7 @@ class _Export(_Head):
 def export_bearings(state_dir: StateDir, filters: Sequence[str] = ()) -> tuple[bytes, int]:
     """The bearings of the last snapshot, and their count. The service may be running."""
     chosen = _chooser(filters)
-    if not state_dir.store.folder.exists():
-        raise SpallcastError(
-            f"{state_dir.path} holds no state: check the config's `state_dir`. "
-            "A cluster keeps its state with its first process"
-        )
+    state_dir.require_store()
     states, statuses, spooled = {}, {}, 0
     for step_id, key, state in state_dir.snapshots():
         if step_id == TRACK_STEP and chosen(key):

@@ -46,7 +46,7 @@ class Store:
 
     def __init__(self, state_dir: Path) -> None:
         self.folder = state_dir / "recovery"
-        self._file = self.folder / "part-0.sqlite3"
+        self.file = self.folder / "part-0.sqlite3"
         self._layout = self.folder / "layout.json"
         self._cure = (
             "restore the folder from a backup. To learn every bearing afresh instead, move "
@@ -56,7 +56,7 @@ class Store:
     @property
     def size(self) -> int:
         size = 0
-        for file in (self._file, self._file.with_name(f"{self._file.name}-wal")):
+        for file in (self.file, self.file.with_name(f"{self.file.name}-wal")):
             with suppress(FileNotFoundError):
                 size += file.stat().st_size
         return size
@@ -68,7 +68,7 @@ class Store:
         draft.mkdir()
         write_record(draft / self._layout.name, _Layout(LAYOUT_VERSION, []))
         init_db_dir(draft, 1)
-        with closing(sqlite3.connect(draft / self._file.name)) as db, db:
+        with closing(sqlite3.connect(draft / self.file.name)) as db, db:
             # Bytewax cannot load state from epoch 0, so leave epoch 1 for `rewrite` to fill.
             db.execute("INSERT INTO exs (ex_num, worker_count, resume_epoch) VALUES (0, 1, 2)")
         sync_folder(draft)
@@ -90,7 +90,7 @@ class Store:
             schema = db.execute("PRAGMA user_version").fetchone()[0]
             if schema > _BYTEWAX_SCHEMA:
                 raise SpallcastError(
-                    f"{self._file} was written by a newer Bytewax: upgrade spallcast. "
+                    f"{self.file} was written by a newer Bytewax: upgrade spallcast. "
                     "Nothing was changed"
                 )
             if (verdict := db.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
@@ -125,14 +125,14 @@ class Store:
                     )
 
     def damaged(self, cause: object) -> SpallcastError:
-        return SpallcastError(f"{self._file} is damaged ({cause}): {self._cure}")
+        return SpallcastError(f"{self.file} is damaged ({cause}): {self._cure}")
 
     @contextmanager
     def _transaction(self, mode: str) -> Iterator[sqlite3.Connection]:
-        if not self._file.is_file() or not self._file.stat().st_size:
+        if not self.file.is_file() or not self.file.stat().st_size:
             raise self.damaged("it is missing or empty")
         try:
-            uri = f"{self._file.absolute().as_uri()}?mode={mode}"
+            uri = f"{self.file.absolute().as_uri()}?mode={mode}"
             with closing(sqlite3.connect(uri, uri=True, isolation_level=None)) as db:
                 db.execute("BEGIN")
                 yield db
@@ -141,7 +141,7 @@ class Store:
             fault = getattr(error, "sqlite_errorname", "").split("_")[1:2]
             if fault and fault[0] in ("FULL", "IOERR", "CANTOPEN", "READONLY", "BUSY", "PERM"):
                 raise SpallcastError(
-                    f"cannot use {self._file} ({error}): check the disk's free space, and that "
+                    f"cannot use {self.file} ({error}): check the disk's free space, and that "
                     "this user may write there"
                 ) from None
             raise self.damaged(error) from None

@@ -2,23 +2,30 @@
 
 import os
 import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..connectors.durable import lock, make_folder
+from ..connectors.mqtt.session import read_session
 from ..connectors.mqtt.sink import process_part, read_unsent, unsent
 from ..connectors.mqtt.source import check_position
+from ..connectors.mqtt.spool import read_label
 from ..flows.gaps import check_counters
 from ..flows.last_status import load_status
+from ..flows.machines import check_machines
+from ..messages.decoder import expecting, heard_of
 from ..messages.errors import SpallcastError
+from ..messages.times import parse_time
 from ..monitor import load
+from ..monitor.settings import Profile
 from ..operators.decode import check_state as check_decode
 from ..operators.window import check_state as check_window
 from .recovery import Snapshot, Store
 
 SPOOL_STEP = "spallcast.spool"
+DECODE_STEP = "spallcast.decode.read"
 TRACK_STEP = "spallcast.track.bearing"
 STATUS_STEP = "spallcast.last_status.keep"
 PUBLISH_STEP = "spallcast.publish"
@@ -30,9 +37,21 @@ _CHECKS: dict[str, Callable[[Any], object]] = {  # by the step's id in the live 
     "window": check_window,
     "track": load,
     "last_status": load_status,
+    "machines": check_machines,
     "publish": read_unsent,
 }
 _SMALLEST_SNAPSHOT = 8 << 20  # also room for the archive's writes, and for a fleet that is new
+
+
+class Known(NamedTuple):
+    """What a stored bearing's status was made with."""
+
+    model_id: str | None
+    labels: dict[str, str] | None = None  # None: it has no status
+    machine: str | None = None
+
+    def fits(self, profile: Profile) -> bool:
+        return self == (profile.model_id, profile.settings.labels, profile.settings.machine)
 
 
 class StateDir:
@@ -42,6 +61,7 @@ class StateDir:
         self.path = path.absolute()
         self.store = Store(self.path)
         self.archive = self.path / "archive.sqlite"
+        self.notifications = self.path / "notify.json"
 
     def shard(self, name: str) -> Path:
         return self.path / "shards" / name
@@ -66,29 +86,44 @@ class StateDir:
                 ) from None
             yield
 
+    def in_use(self) -> bool:
+        try:
+            if (self.path / "lock").exists():
+                lock(self.path / "lock", "busy").close()
+        except SpallcastError:
+            return True
+        return False
+
     def snapshots_that_fit(self) -> float:
         """How many more snapshots the disk has room for. The store holds about two."""
         return shutil.disk_usage(self.path).free / max(self.store.size / 2, _SMALLEST_SNAPSHOT)
 
     def snapshots(self) -> Iterator[Snapshot]:
         """Every key's state, or a `SpallcastError` at the first that is newer or damaged."""
-        for step_id, key, state in self.store.snapshots():
-            check = _CHECKS.get([*step_id.split("."), ""][1])
-            try:
-                if check:
-                    check(state)
-            except SpallcastError as error:
-                raise SpallcastError(
-                    f"cannot use the state of {key!r} in {self.store.folder}: {error}. "
-                    "Nothing was changed"
-                ) from None
-            except Exception as error:  # damage in a form that no check foresaw
-                raise self.store.damaged(f"the state of {key!r}: {error!r}") from None
-            yield step_id, key, state
+        return (snapshot for snapshot, _ in self._loaded())
+
+    def vet(self, shards: Sequence[str]) -> None:
+        """Raise for what a start would refuse, and change nothing. A service may be running."""
+        if self.store.folder.exists():
+            self._check_room()
+            self.check_shards(shards)
+            for _ in self.snapshots():
+                pass
+        for folder in map(self.shard, shards):
+            if (folder / "session.json").exists():
+                read_session(folder / "session.json")
+            if (folder / "spool/spool.json").exists():
+                read_label(folder / "spool")
+
+    def require_store(self) -> None:
+        if not self.store.folder.exists():
+            raise SpallcastError(
+                f"{self.path} holds no state: check the config's `state_dir`. "
+                "A cluster keeps its state with its first process"
+            )
 
     def ensure_store(self) -> None:
-        if self.snapshots_that_fit() < 1:
-            raise SpallcastError(f"the disk that holds {self.path} is full: free some space")
+        self._check_room()
         if not self.store.folder.exists():
             self.store.create()
 
@@ -102,22 +137,38 @@ class StateDir:
                 "them; or move to a new `state_dir` with `spallcast state export` and `import`"
             )
 
-    def prepare(self, shards: Sequence[str]) -> int:
-        """Make the store ready for a run of any number of processes. Returns its bearings."""
-        bearings, refused, renewed = 0, [], []
-        for step_id, key, state in self.snapshots():
-            bearings += step_id == TRACK_STEP
-            if step_id == PUBLISH_STEP:
-                refused += read_unsent(state)
+    def prepare(
+        self,
+        shards: Sequence[str],
+        key_of: Callable[[str], str | None],
+        progress: Callable[[], None],
+    ) -> dict[str, Known]:
+        """Make the store ready for a run of any number of processes. Returns its bearings.
+
+        `key_of` gives the key under which a bearing's messages are decoded.
+        """
+        models, shown, shelved, decoders, refused, renewed = {}, {}, {}, {}, [], []
+        for (step_id, key, state), loaded in self._loaded():
+            progress()
+            if step_id == TRACK_STEP:
+                models[key] = loaded.forecaster.model_id
+            elif step_id == DECODE_STEP:
+                decoders[key] = state
+            elif step_id == PUBLISH_STEP:
+                refused += loaded
             elif step_id == STATUS_STEP:
+                shown[key] = loaded.labels, loaded.machine
+                if loaded.shelved_until:
+                    shelved[key] = parse_time(loaded.shelved_until)
                 # Bytewax loads epoch by epoch, and a last status goes out as soon as it is loaded.
                 # From any epoch but the last, it would reach the sinks before their own state.
                 renewed.append((step_id, key, state))
         # Bytewax panics on the state of a partition that no process lists, so the first takes all.
         renewed.append((PUBLISH_STEP, process_part(0), unsent(refused)))
+        renewed += _with_imported(decoders, models, shelved, key_of)
         self.store.rewrite(renewed, clear=PUBLISH_STEP)
         self.store.set_shards(shards)
-        return bearings
+        return {key: Known(model_id, *shown.get(key, ())) for key, model_id in models.items()}
 
     def recovery_folder(self, process: int) -> Path:
         """Only the first process holds the store. The others send it their snapshots."""
@@ -125,3 +176,40 @@ class StateDir:
             return self.store.folder
         os.makedirs(self.path / "empty", exist_ok=True)
         return self.path / "empty"
+
+    def _check_room(self) -> None:
+        if self.snapshots_that_fit() < 1:
+            raise SpallcastError(f"the disk that holds {self.path} is full: free some space")
+
+    def _loaded(self) -> Iterator[tuple[Snapshot, Any]]:
+        for step_id, key, state in self.store.snapshots():
+            check = _CHECKS.get([*step_id.split("."), ""][1])
+            try:
+                loaded = check(state) if check else None
+            except SpallcastError as error:
+                raise SpallcastError(
+                    f"cannot use the state of {key!r} in {self.store.folder}: {error}. "
+                    "Nothing was changed"
+                ) from None
+            except Exception as error:  # damage in a form that no check foresaw
+                raise self.store.damaged(f"the state of {key!r}: {error!r}") from None
+            yield (step_id, key, state), loaded
+
+
+def _with_imported(
+    decoders: dict[str, Any],
+    bearings: Iterable[str],
+    shelved_until_s: dict[str, float],
+    key_of: Callable[[str], str | None],
+) -> list[Snapshot]:
+    """`decode` sends the ticks that end a silence or a shelving, and has not seen an import."""
+    homes = {bearing: key for key, state in decoders.items() for bearing in heard_of(state)}
+    news: dict[str, list[str]] = {}
+    for bearing in bearings:
+        unknown = bearing not in homes or bearing in shelved_until_s
+        if unknown and (key := homes.get(bearing) or key_of(bearing)):
+            news.setdefault(key, []).append(bearing)
+    return [
+        (DECODE_STEP, key, expecting(decoders.get(key), ids, shelved_until_s))
+        for key, ids in news.items()
+    ]

@@ -7,7 +7,7 @@ import time
 import uuid
 from collections.abc import Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from paho.mqtt.client import Client, ConnectFlags
@@ -15,10 +15,10 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode, MQTTProtocolVersi
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
-from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from ...messages.errors import SpallcastError
 from .batching import BatchingClient
+from .connection import NEVER_EXPIRES, Connection, Offer
 from .settings import Broker, Tls
 
 KEEPALIVE_S = 20  # a silent link is given up after twice this
@@ -27,10 +27,11 @@ ANSWER_WITHIN_S = 15.0
 LONGEST_BACKOFF_S = 5  # paho's own grows to two minutes
 _DOUBT_AFTER_S = 0.3
 _API = CallbackAPIVersion.VERSION2
-_NEVER_EXPIRES = 0xFFFFFFFF
+_PACKET_BYTES = (1 << 17, (1 << 28) - 1)  # room for the longest topic; the most that MQTT knows
 _BAD_LOGIN = (134, 135, 138, 140)  # bad name or password, not authorized, banned, bad method
 _BUSY = (136, 137, 151, 159)  # unavailable, busy, over a quota, connecting too often
 _WRONG_PROTOCOL = 132
+_WILL_TOO_GOOD = (154, 155)  # retain, or the QoS, is not supported
 
 
 class Unreachable(SpallcastError):
@@ -45,42 +46,18 @@ class _NotUnderstood(Unreachable):
     """The broker hung up on our greeting, as one that lacks MQTT 5 does."""
 
 
+class _WillRefused(Refused):
+    """The broker lacks what our will asks for."""
+
+
 @dataclass(frozen=True)
 class Will:
-    """What the broker publishes, at QoS 1, if the connection dies."""
+    """What the broker publishes if the connection dies."""
 
     topic: str
     payload: bytes
     retain: bool = True
-
-
-@dataclass(frozen=True)
-class Connection:
-    """A paho client whose greeting the broker has accepted. It has read nothing else yet."""
-
-    client: BatchingClient
-    mqtt5: bool
-    session_present: bool
-    send_window: int  # unacknowledged publishes that the broker allows us
-    largest_packet: int | None
-
-    def subscribe(self, filters: Sequence[str]) -> int | None:
-        """Ask for QoS 1, and return the packet id. `refused_filters` reads the answer."""
-        if not self.mqtt5:
-            return self.client.subscribe([(wanted, 1) for wanted in filters])[1]
-        options = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
-        return self.client.subscribe([(wanted, options) for wanted in filters])[1]
-
-    def close(self) -> None:
-        """Say goodbye if the link still stands, so that no will is published."""
-        with suppress(OSError):
-            self.client.flush()
-        if not self.client.unsent:
-            self.client.batching = False  # paho closes the socket as soon as it has written this
-            self.client.disconnect()
-            self.client.loop_write()
-        if link := self.client.socket():
-            link.close()
+    qos: int = 1
 
 
 def refused_filters(filters: Sequence[str], reasons: Sequence[ReasonCode]) -> str | None:
@@ -95,22 +72,44 @@ def refused_filters(filters: Sequence[str], reasons: Sequence[ReasonCode]) -> st
     return f"the broker refused the subscription to {', '.join(refused)}: allow it in its ACL"
 
 
+def check_wildcards(connection: Connection, filters: Sequence[str]) -> None:
+    if not connection.offer.wildcards and any("+" in one or "#" in one for one in filters):
+        raise Refused("the broker allows no wildcards in a subscription: allow them, or bridge it")
+
+
 def connect(
-    broker: Broker, *, client_id: str = "", will: Will | None = None, lasting: bool = False
+    broker: Broker,
+    *,
+    client_id: str = "",
+    will: Will | None = None,
+    lasting: bool = False,
+    largest_packet: int | None = None,
 ) -> Connection:
     """Connect once, or raise `Unreachable` or `Refused`.
 
     Set your callbacks on `.client`, then call its `loop_start()` or drive it yourself. With
     `lasting`, the broker keeps the session of `client_id` and queues for it while we are away.
+    An MQTT 5 broker drops what is larger than `largest_packet`, and tells nobody.
     """
-    client_id = client_id or new_client_id()
+    client_id = client_id or broker.login.client_id_of("tool") or new_client_id()
     wishes = Properties(PacketTypes.CONNECT)
     wishes.ReceiveMaximum = RECEIVE_WINDOW
     if lasting:
-        wishes.SessionExpiryInterval = _NEVER_EXPIRES
-    try:
+        wishes.SessionExpiryInterval = NEVER_EXPIRES
+    if largest_packet:
+        wishes.MaximumPacketSize = min(max(largest_packet, _PACKET_BYTES[0]), _PACKET_BYTES[1])
+
+    def greet(will: Will | None) -> Connection:
         client = BatchingClient(_API, client_id, protocol=MQTTProtocolVersion.MQTTv5)
         return _greet(client, broker, will, clean_start=not lasting, properties=wishes)
+
+    try:
+        return greet(will)
+    except _WillRefused:
+        assert will is not None
+        with closing(greet(None)) as plain:
+            offer = plain.offer
+        return greet(replace(will, retain=will.retain and offer.retains, qos=offer.qos))
     except _NotUnderstood:
         return _greet(BatchingClient(_API, client_id, clean_session=not lasting), broker, will)
 
@@ -119,13 +118,13 @@ def new_client_id() -> str:
     return f"spallcast{uuid.uuid4().hex[:14]}"  # every broker takes 23 letters and digits
 
 
-def publish_once(broker: Broker, topic: str, payload: bytes) -> None:
+def publish_once(broker: Broker, topic: str, payload: bytes, client_id: str = "") -> None:
     """Publish on a connection of its own, and raise unless the broker takes it."""
     answers: list[ReasonCode] = []
-    with closing(connect(broker)) as connection:
+    with closing(connect(broker, client_id=client_id)) as connection:
         client = connection.client
         client.on_publish = lambda _client, _data, _id, reason, _more: answers.append(reason)
-        client.publish(topic, payload, qos=1)
+        connection.publish(topic, payload)
         deadline = time.monotonic() + ANSWER_WITHIN_S
         while not answers:
             if client.loop(0.5) != MQTTErrorCode.MQTT_ERR_SUCCESS or time.monotonic() > deadline:
@@ -162,21 +161,18 @@ def _greet(client: BatchingClient, broker: Broker, will: Will | None, **options:
     if broker.secure:
         client.tls_set_context(_tls_context(broker.tls))
     if will:
-        client.will_set(will.topic, will.payload, qos=1, retain=will.retain)
+        client.will_set(will.topic, will.payload, qos=will.qos, retain=will.retain)
     try:
         flags, reason, offers = _exchange(client, broker, options)
+        if will and reason.value in _WILL_TOO_GOOD:
+            raise _WillRefused(f"{broker.url} refused our will ({reason}): see the broker's log")
         _raise_if_refused(broker, reason, user)
     except SpallcastError:
         if link := client.socket():
             link.close()
         raise
-    return Connection(
-        client,
-        client.protocol == MQTTProtocolVersion.MQTTv5,
-        flags.session_present,
-        send_window=getattr(offers, "ReceiveMaximum", None) or 65_535,
-        largest_packet=getattr(offers, "MaximumPacketSize", None),
-    )
+    mqtt5 = client.protocol == MQTTProtocolVersion.MQTTv5
+    return Connection(client, mqtt5, flags.session_present, Offer.of(offers))
 
 
 def _exchange(
@@ -227,7 +223,8 @@ def _ask_about_mqtt5(broker: Broker) -> None:
 
     A greeting with no properties gets an answer from both. This raises if the answer is no.
     """
-    client = BatchingClient(_API, new_client_id(), protocol=MQTTProtocolVersion.MQTTv5)
+    client_id = broker.login.client_id_of("probe") or new_client_id()
+    client = BatchingClient(_API, client_id, protocol=MQTTProtocolVersion.MQTTv5)
     try:
         _greet(client, broker, None).close()
     except _NotUnderstood:

@@ -1,24 +1,30 @@
 """From the broker to the spool. A message is acknowledged only once it is on disk."""
 
 import logging
+import math
 import threading
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from msgspec.structs import replace
-from paho.mqtt.client import MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
 from ...messages.errors import SpallcastError
 from ...messages.events import Message, Tick
+from ...messages.limits import Limits
+from ...messages.reader import OVERSIZED
 from ...messages.topics import matches, without_overlap
 from ..durable import write_record
 from ..vitals import Health
-from .client import RECEIVE_WINDOW, Connection, Refused, Will, connect, refused_filters
+from .batching import Delivery
+from .box_clock import ClockReading, read_clock, uptime_s
+from .client import RECEIVE_WINDOW, Refused, check_wildcards, connect, refused_filters
+from .connection import Connection
 from .link import Link
+from .pacing import Commits, Pulse
+from .presence import Presence
 from .session import open_session
 from .settings import Broker, ServiceSettings
 from .spool import Row, Spool
@@ -26,11 +32,9 @@ from .spool import Row, Spool
 _log = logging.getLogger("spallcast")
 
 _GROUP_BYTES = 1 << 20
-_WINDOW_311 = 20  # MQTT 3.1.1 cannot say how many it sends unacknowledged; this is Mosquitto's
 _REMEMBERED = 4 * RECEIVE_WINDOW  # acknowledgements that can be lost with a connection, and more
 _ROOM_CHECK_S = 0.5
 _WRITE_AGAIN_S = 3.0
-_ONLINE, _OFFLINE = b'{"state": "online"}', b'{"state": "offline"}'
 
 Admit = Callable[[Message], Message | None]  # None: acknowledge it, and keep it from the disk
 
@@ -46,6 +50,7 @@ class Feed:
     # Made anew for each connection, which may bring again what the last one saw and did not spool.
     gate: Callable[[], Admit] = lambda: lambda message: message
     disk_has_room: Callable[[], bool] = lambda: True
+    message_bytes: int = Limits().message_bytes
 
 
 class Intake(Link):
@@ -59,31 +64,33 @@ class Intake(Link):
         health: Health,
         arrived: threading.Event,
     ) -> None:
-        self.feed = feed
-        self.spool = Spool(feed.folder / "spool", int(settings.spool_mb * 2**20))
+        self.feed, self._settings = self._wanted = feed, settings
+        self.spool = Spool(feed.folder / "spool", settings.spool_bytes)
         try:
-            self._session = open_session(feed.folder / "session.json")
+            fixed_id = broker.login.client_id_of(f"in-{feed.name}")
+            self._session = open_session(feed.folder / "session.json", fixed_id)
         except BaseException:
             self.spool.close()
             raise
         super().__init__(f"input {feed.name}", broker, health)
         self.accepting = True
-        self._settings = settings
+        self.broker_silent = False
         self._arrived = arrived
-        self._filters = without_overlap(feed.filters)
-        self._widened = not set(self._filters) <= set(feed.filters)
-        self._heard: list[MQTTMessage] = []  # not yet acknowledged, in order
-        self._rows: list[Row] = []  # those of them that are wanted
-        self._bytes = 0
-        self._discarding = False  # this connection has left something unacknowledged
-        self._listening_since_s = self._tick_due_s = self._commit_due_s = 0.0
+        self._presence = Presence(feed.presence_topic, health) if feed.presence_topic else None
         self._spooled: dict[int, int] = {}  # the content's hash by packet id, oldest first
-        self._remember(list(self.spool.latest_rows())[-_REMEMBERED:])
+        self._remember(self.spool.latest_rows())
+        self._begin_group()
 
-    def inject(self, message: Message) -> None:
+    def follow(self, feed: Feed, settings: ServiceSettings) -> None:
+        """Connect again with other filters, limits or settings. Any thread may call this."""
+        self._wanted = feed, settings
+        self._wake()
+
+    def inject(self, topic: str, payload: bytes) -> None:
         """Spool a message that did not come through the broker. Any thread may call this."""
+        clock = read_clock()
         try:
-            self.spool.append([(message, 0)])
+            self.spool.append([(clock, 0), (Message(topic, payload, clock.wall_s), 0)])
         except OSError as error:
             raise SpallcastError(self._cannot_write(error)) from None
         self._arrived.set()
@@ -93,62 +100,105 @@ class Intake(Link):
         self.spool.close()
 
     def _connect(self) -> Connection:
-        topic = self.feed.presence_topic
-        will = Will(topic, _OFFLINE) if topic else None
-        return connect(self.broker, client_id=self._session.client_id, will=will, lasting=True)
+        self.feed, self._settings = self._followed = self._wanted
+        self.spool.limit_to(self._settings.spool_bytes)
+        return connect(
+            self.broker,
+            client_id=self._session.client_id,
+            will=self._presence.will if self._presence else None,
+            lasting=True,
+            # With room to spare, a message that is somewhat too large is refused with the cause.
+            largest_packet=2 * self.feed.message_bytes,
+        )
 
     def _serve(self, connection: Connection) -> None:
-        client = connection.client
-        self._heard, self._rows, self._bytes, self._discarding = [], [], 0, False
+        self._begin_group()
         self._admit = self.feed.gate()
+        self._commits = Commits(self._settings.commit_every_s)
+        self._pulse = Pulse(math.inf, uptime_s())  # until we are subscribed
+        self._retry_s: float | None = None  # set once something is left unacknowledged
         self._subscribe(connection)
-        group = RECEIVE_WINDOW // 2 if connection.mqtt5 else _WINDOW_311
-        while not self._closing.is_set():
-            if self._wait(connection, self._next_duty_s() - time.monotonic()):
-                while len(self._heard) < group and self._bytes < _GROUP_BYTES:
-                    before = len(self._heard)
-                    self._check(client.loop_read())
-                    if len(self._heard) == before:
-                        break
-            now_s = time.monotonic()
-            if self._discarding:
-                if now_s >= self._commit_due_s:
-                    self._commit_due_s = now_s + _ROOM_CHECK_S
-                    if not self._lack_of_room():
-                        return  # only a new connection has the broker send the rest again
-                continue
-            if self.up and now_s >= self._tick_due_s:
-                self._rows.append((Tick(round(time.time(), 6), self._listening_since_s), 0))
-                self._tick_due_s = now_s + self._settings.tick_every_s
-            ripe = len(self._heard) >= group or self._bytes >= _GROUP_BYTES
-            if (self._heard or self._rows) and (ripe or now_s >= self._commit_due_s):
-                self._commit_due_s = now_s + self._settings.commit_every_s
-                self._commit(connection)
+        try:
+            while not self._closing.is_set() and self._followed is self._wanted:
+                if not self._turn(connection):
+                    return
+        finally:
+            self._note_silence(False)
         self._commit(connection)
-        if self.feed.presence_topic:
-            client.publish(self.feed.presence_topic, _OFFLINE, qos=1, retain=True)
+        if self._presence and self._closing.is_set():
+            self._presence.leave(connection)
+
+    def _turn(self, connection: Connection) -> bool:
+        """Wait, read and write. Returns False if only a new connection will bring the rest."""
+        heard = self._wait(connection, self._next_duty_s() - uptime_s())
+        while heard and self._unacknowledged < RECEIVE_WINDOW // 2 and self._bytes < _GROUP_BYTES:
+            before = self._unacknowledged
+            self._check(connection.client.loop_read())
+            if self._unacknowledged == before:
+                break
+        now_s = uptime_s()
+        if self._retry_s is not None:
+            if now_s < self._retry_s:
+                return True
+            self._retry_s = now_s + _ROOM_CHECK_S
+            return bool(self._lack_of_room())
+        if heard and self._pulse.heard(now_s):
+            if self._is_stuck(connection, now_s):
+                _log.warning(
+                    "the broker has stopped delivering, as Mosquitto does after many messages of "
+                    "more than twice `limits.message_bytes`. Connecting again"
+                )
+                return False
+            clock = self._stamp()
+            listened_s = clock.uptime_s - self._pulse.listening_since_s
+            self._rows.append((Tick(clock.wall_s, round(clock.wall_s - listened_s, 6)), 0))
+        elif self._pulse.ask(now_s):
+            connection.client.ping()
+        self._note_silence(self._pulse.silent(now_s))
+        waiting = self._unacknowledged or self._rows
+        if self._bytes >= _GROUP_BYTES or (
+            waiting and self._commits.take(self._unacknowledged, now_s)
+        ):
+            self._commit(connection)
+        return True
+
+    def _is_stuck(self, connection: Connection, now_s: float) -> bool:
+        if self._unacknowledged or self.broker_silent or not self._presence:
+            return False
+        return self._presence.probe.is_stuck(connection, now_s)
 
     def _next_duty_s(self) -> float:
-        if self._discarding:
-            return self._commit_due_s
-        tick_s = self._tick_due_s if self.up else float("inf")
-        return min(tick_s, self._commit_due_s) if self._heard or self._rows else tick_s
+        if self._retry_s is not None:
+            return self._retry_s
+        commit_s = self._commits.due_s if self._unacknowledged or self._rows else math.inf
+        return min(commit_s, self._pulse.wakes_s(uptime_s()))
+
+    def _note_silence(self, silent: bool) -> None:
+        if silent and not self.broker_silent:
+            cause = "it is frozen, or the network is down. No sensor is blamed meanwhile"
+            text = f"the broker at {self.broker.url} is silent: {cause}"
+            self.health.trouble(f"{self.name} silence", text)
+        elif self.broker_silent and not silent:
+            self.health.mended(f"{self.name} silence")
+        self.broker_silent = silent
 
     def _subscribe(self, connection: Connection) -> None:
         client = connection.client
-        client.manual_ack_set(True)
-        client.on_message = self._on_message
-        client.on_publish = self._on_publish
-        client.on_subscribe = lambda _c, _d, _id, reasons, _p: self._subscribed(connection, reasons)
+        client.longest_payload = self.feed.message_bytes
+        client.on_delivery = lambda heard: self._on_delivery(connection, heard)
+        self._filters = without_overlap(self.feed.filters)
+        self._widened = [one for one in self._filters if one not in self.feed.filters]
+        check_wildcards(connection, self._filters)
+        for shortfall in connection.offer.shortfalls():
+            self.health.note(shortfall)
         if self._session.filters and not connection.session_present:
             self.health.counts["lost_sessions"] += 1
             _log.warning(
                 "the broker has lost our session, and with it whatever it had queued for us. "
                 "Turn its persistence on, and stop it in an orderly way"
             )
-        if dropped := [old for old in self._session.filters if old not in self._filters]:
-            client.unsubscribe(dropped)
-        connection.subscribe(self._filters)
+        connection.unsubscribe([old for old in self._session.filters if old not in self._filters])
+        connection.subscribe(self._filters, lambda reasons: self._subscribed(connection, reasons))
 
     def _subscribed(self, connection: Connection, reasons: list[ReasonCode]) -> None:
         subject = f"{self.name} subscription"
@@ -166,68 +216,78 @@ class Intake(Link):
             with suppress(OSError):  # a full disk: the next connection tries again
                 write_record(self.feed.folder / "session.json", session)
                 self._session = session
-        if self.feed.presence_topic:
-            connection.client.publish(self.feed.presence_topic, _ONLINE, qos=1, retain=True)
-        self._listening_since_s = round(time.time(), 6)
-        self._tick_due_s = time.monotonic() + self._settings.tick_every_s
+        if presence := self._presence:
+            covered = any(matches(wanted, presence.topic) for wanted in self._filters)
+            presence.announce(connection, subscribed=covered)
+        self._pulse = Pulse(self._settings.tick_every_s, uptime_s())
         self._now_up()
         if self.accepting:
             protocol = "5" if connection.mqtt5 else "3.1.1"
             topics = ", ".join(self._filters)
             _log.info("listening to %s at %s (MQTT %s)", topics, self.broker.url, protocol)
 
-    def _on_publish(self, _c: object, _d: object, _id: int, reason: ReasonCode, _p: object) -> None:
-        subject = f"{self.name} presence"
-        if reason.is_failure:
-            self.health.counts["refusals"] += 1
-            self.health.trouble(
-                subject,
-                f"the broker refused a publish on {self.feed.presence_topic!r} ({reason}): "
-                "allow it in its ACL",
-            )
-        else:
-            self.health.mended(subject)
-
-    def _on_message(self, _client: object, _data: object, heard: MQTTMessage) -> None:
-        if self._discarding:
+    def _on_delivery(self, connection: Connection, heard: Delivery) -> None:
+        if self._retry_s is not None:
             return
-        self._heard.append(heard)
-        payload = bytes(heard.payload)
+        self._unacknowledged += 1
+        payload = OVERSIZED + b"%d" % heard.size if heard.payload is None else heard.payload
         self._bytes += len(payload)
-        try:
-            topic = heard.topic
-        except UnicodeError:  # no sound broker lets this through
+        topic = heard.topic.decode(errors="replace")
+        clock = read_clock()
+        if heard.packet_id:
+            self._packet_ids.append(heard.packet_id)
+            if self._presence:
+                self._presence.probe.delivered(topic, heard.retained, clock.uptime_s)
+        if self._presence and topic == self._presence.topic:
+            return self._presence.hear(connection, heard)
+        if self._widened and self._is_bycatch(topic):
             return
-        if self._widened and not any(matches(wanted, topic) for wanted in self.feed.filters):
-            return
-        if heard.dup and self._spooled.get(heard.mid) == hash((topic, payload)):
+        if heard.duplicate and self._spooled.get(heard.packet_id) == hash((topic, payload)):
             return  # it is in the spool, and only our acknowledgement was lost
-        arrived_s = round(time.time(), 6)
-        message = Message(topic, payload, arrived_s, bool(heard.retain), bool(heard.dup))
+        message = Message(topic, payload, clock.wall_s, heard.retained, heard.duplicate)
         if admitted := self._admit(message):
-            self._rows.append((admitted, heard.mid if heard.qos else 0))
+            self._stamp(clock)
+            self._rows.append((admitted, heard.packet_id))
+
+    def _is_bycatch(self, topic: str) -> bool:
+        """Whether it came only because overlapping filters were joined into a wider one."""
+        wanted = any(matches(one, topic) for one in self.feed.filters)
+        return not wanted and any(matches(one, topic) for one in self._widened)
+
+    def _stamp(self, clock: ClockReading | None = None) -> ClockReading:
+        """Each group begins with a reading of the clock, and has another after a step."""
+        clock = clock or read_clock()
+        if self._clock is None or clock.step_s(self._clock):
+            self._clock = clock
+            self._rows.append((clock, 0))
+        return clock
+
+    def _begin_group(self) -> None:
+        self._rows: list[Row] = []
+        self._packet_ids: list[int] = []  # to acknowledge, also of messages that are not wanted
+        self._unacknowledged = self._bytes = 0
+        self._clock: ClockReading | None = None
 
     def _commit(self, connection: Connection) -> None:
-        heard, rows = self._heard, self._rows
-        self._heard, self._rows, self._bytes = [], [], 0
+        packet_ids, rows = self._packet_ids, self._rows
+        self._begin_group()
         if rows:
             if problem := self._lack_of_room() or self._append(rows):
                 self.health.trouble(
                     f"{self.name} room",
                     f"{problem}. Messages are not acknowledged now, so they wait at the broker",
                 )
-                self.accepting, self._discarding = False, True
+                self.accepting = False
                 # A write that fails though there seems to be room can only be tried again.
                 pause_s = _ROOM_CHECK_S if self._lack_of_room() else _WRITE_AGAIN_S
-                self._commit_due_s = time.monotonic() + pause_s
+                self._retry_s = uptime_s() + pause_s
                 return
             self.accepting = True
             self.health.mended(f"{self.name} room", "there is room again: taking messages")
             self.health.counts["received"] += sum(isinstance(item, Message) for item, _ in rows)
             self._remember(rows)
             self._arrived.set()
-        for message in heard:
-            self._check(connection.client.ack(message.mid, message.qos))
+        connection.client.acknowledge(packet_ids)
 
     def _lack_of_room(self) -> str | None:
         if self.spool.full:
@@ -246,7 +306,7 @@ class Intake(Link):
     def _cannot_write(self, error: OSError) -> str:
         return f"cannot write to {self.spool.folder} ({error.strerror}): is the disk full?"
 
-    def _remember(self, rows: list[Row]) -> None:
+    def _remember(self, rows: Iterable[Row]) -> None:
         for message, packet_id in rows:
             if packet_id and isinstance(message, Message):
                 self._spooled.pop(packet_id, None)

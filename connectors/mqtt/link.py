@@ -12,7 +12,8 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from ...messages.errors import SpallcastError
 from ..vitals import Health
-from .client import LONGEST_BACKOFF_S, Connection, Unreachable, readable
+from .client import LONGEST_BACKOFF_S, Unreachable, readable
+from .connection import Connection
 from .settings import Broker
 
 _FIRST_BACKOFF_S = 0.1
@@ -42,7 +43,9 @@ class Link(ABC):
         self._waker.setblocking(False)
 
     def start(self) -> None:
-        self._thread.start()
+        """Begin, unless it has begun already."""
+        if self._thread.ident is None:
+            self._thread.start()
 
     def hang_up(self) -> None:
         """Begin to close, without waiting."""

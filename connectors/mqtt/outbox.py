@@ -8,7 +8,8 @@ from collections.abc import Iterable
 from paho.mqtt.reasoncodes import ReasonCode
 
 from ..vitals import Health
-from .client import Connection, connect, new_client_id
+from .client import connect, new_client_id
+from .connection import Connection
 from .link import Link
 from .settings import Broker
 
@@ -30,15 +31,16 @@ class Outbox(Link):
     What the broker refuses is set aside and tried again, so that it holds up no other topic.
     """
 
-    def __init__(self, broker: Broker, health: Health) -> None:
+    def __init__(self, broker: Broker, health: Health, process: int = 0) -> None:
         super().__init__("output", broker, health)
-        self._client_id = new_client_id()
+        self._client_id = broker.login.client_id_of(f"out-{process}") or new_client_id()
         self._changed = threading.Condition()
         self._queue: deque[list[Publication]] = deque()  # slots of one, so that they can be merged
         self._slots: dict[str, list[Publication]] = {}  # the newest queued for each retained topic
         self._sent: dict[int, Publication] = {}  # by packet id, until acknowledged
         self._retained: dict[str, Publication] = {}  # what the broker ought to hold
         self._held: dict[str, Publication] = {}  # statuses that a recovery has yet to overtake
+        self._unchanged: set[str] = set()  # retained topics with nothing new since `hand_over`
         self._refused: dict[str, deque[Publication]] = {}
         self._retry_due_s = 0.0
         self._one_by_one = 0  # after a drop, this many go singly, to show which one caused it
@@ -55,6 +57,10 @@ class Outbox(Link):
             behind = not self.up or max(self.health.lag_s.values(), default=0) > _BACKLOG_S
             for publication in publications:
                 topic, payload, retain = publication
+                if topic in self._unchanged:
+                    if publication == self._held.get(topic, self._retained.get(topic)):
+                        continue
+                    self._unchanged.remove(topic)
                 if recovering and retain:
                     self._held.pop(topic, None)
                     if payload:  # the broker may hold a newer one, from before the crash
@@ -73,6 +79,17 @@ class Outbox(Link):
                 return None
             waiting = [each for refused in self._refused.values() for each in refused]
             return [each for each in waiting if not (each[2] and each[1])]
+
+    def hand_over(self) -> None:
+        """A flow has ended and another follows, which begins with the last one's snapshot.
+
+        That holds the refused alerts, and the last statuses, which the broker need not hear again.
+        """
+        with self._changed:
+            self._unchanged = {*self._retained, *self._held}
+            self._refused = {
+                topic: kept for topic, kept in self._refused.items() if topic in self._retained
+            }
 
     def _enqueue(self, publication: Publication, *, merge: bool) -> None:
         topic, _, retain = publication
@@ -98,7 +115,8 @@ class Outbox(Link):
         return connect(self.broker, client_id=self._client_id)
 
     def _serve(self, connection: Connection) -> None:
-        connection.client.on_publish = self._on_publish
+        if connection.offer.qos:
+            connection.client.on_publish = self._on_publish
         with self._changed:
             # The broker may have lost its retained messages, or gone back to older ones.
             for publication in list(self._retained.values()):
@@ -107,8 +125,13 @@ class Outbox(Link):
         try:
             while not self._closing.is_set():
                 self._send(connection)
-                if self._wait(connection, 0.02 if self._held else 1.0):
+                unanswered = bool(self._sent) and not connection.offer.qos
+                if self._wait(connection, 0.001 if unanswered else 0.02 if self._held else 1.0):
                     self._check(connection.client.loop_read())
+                if unanswered and not connection.client.unsent:  # at QoS 0, written is delivered
+                    with self._changed:
+                        self.health.counts["published"] += len(self._sent)
+                        self._sent.clear()
         finally:
             with self._changed:
                 self._take_back_sent()
@@ -129,8 +152,7 @@ class Outbox(Link):
                 elif fault := _fault(publication, connection.largest_packet):
                     self._refuse(publication, *fault)
                 else:
-                    packet_id = connection.client.publish(topic, payload, 1, retain).mid
-                    self._sent[packet_id] = publication
+                    self._sent[connection.publish(topic, payload, retain=retain)] = publication
             if not self._queue and not self._sent:
                 self._changed.notify_all()
                 if not self._refused:

@@ -13,6 +13,7 @@ from ...messages.times import Duration
 
 _PORTS = {"mqtt": 1883, "tcp": 1883, "mqtts": 8883, "ssl": 8883}
 _ShardName = Annotated[str, Meta(pattern=r"^[a-z0-9][a-z0-9_-]{0,39}\Z")]  # it names a folder
+_ClientId = Annotated[str, Meta(pattern=r"^[!-~]{1,80}\Z")]
 
 
 class Tls(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -31,6 +32,11 @@ class Login(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     user_env: str = "SPALLCAST_MQTT_USER"
     password_file: Path | None = None
     password_env: str = "SPALLCAST_MQTT_PASSWORD"
+    client_id: _ClientId | None = None  # for a broker that ties rights to ids. Left out: made up
+
+    def client_id_of(self, role: str) -> str:
+        """The fixed id of one of our connections, or an empty text."""
+        return f"{self.client_id}-{role}" if self.client_id else ""
 
     def read(self) -> tuple[str | None, str | None]:
         """The user name and the password, read afresh so that they can change while we run."""
@@ -106,6 +112,10 @@ class ServiceSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     snapshot_every_s: Duration = field(default=Duration(60), name="snapshot_every")
     tick_every_s: Duration = field(default=Duration(5), name="tick_every")
     stalled_after_s: Duration = field(default=Duration(60), name="stalled_after")
+
+    @property
+    def spool_bytes(self) -> int:
+        return int(self.spool_mb * 2**20)
 
 
 class Shard(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):

@@ -55,15 +55,22 @@ class _Partition(StatefulSinkPartition[Output, Unsent]):
             self._waiting()
         return unsent(refused)
 
+
+class _LonePartition(_Partition):
     def close(self) -> None:
         self._outbox.close()
 
 
 class ProcessSink(FixedPartitionedSink[Output, Unsent]):
-    """Each process publishes its own bearings, which keeps their order and spares an exchange."""
+    """Each process publishes its own bearings, which keeps their order and spares an exchange.
 
-    def __init__(self, outbox: Outbox, prefix: str, process: int) -> None:
-        self._outbox, self._prefix, self._process = outbox, prefix, process
+    The outbox is its owner's to start and to close. `waiting` is called while a snapshot waits.
+    """
+
+    def __init__(
+        self, outbox: Outbox, prefix: str, process: int, waiting: Callable[[], None]
+    ) -> None:
+        self._outbox, self._prefix, self._process, self._waiting = outbox, prefix, process, waiting
 
     def list_parts(self) -> list[str]:
         return [process_part(self._process)]
@@ -72,8 +79,7 @@ class ProcessSink(FixedPartitionedSink[Output, Unsent]):
         return self._process
 
     def build_part(self, step_id: str, for_part: str, resume_state: Unsent | None) -> _Partition:
-        self._outbox.start()
-        return _Partition(self._outbox, self._prefix, resume_state, waiting=lambda: None)
+        return _Partition(self._outbox, self._prefix, resume_state, self._waiting)
 
 
 class MqttSink(FixedPartitionedSink[Output, Unsent]):
@@ -104,4 +110,4 @@ class MqttSink(FixedPartitionedSink[Output, Unsent]):
 
         outbox = Outbox(self._broker, health)
         outbox.start()
-        return _Partition(outbox, self._prefix, resume_state, raise_failure)
+        return _LonePartition(outbox, self._prefix, resume_state, raise_failure)

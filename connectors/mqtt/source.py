@@ -1,10 +1,10 @@
 """The spool as a Bytewax source."""
 
 import logging
-import threading
 import time
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +12,18 @@ from bytewax.inputs import FixedPartitionedSource, StatefulSourcePartition
 
 from ...messages.errors import SpallcastError
 from ...messages.events import Message, Tick
+from ...messages.times import in_words
 from ...messages.versions import refuse_newer, version_of
 from ..vitals import Health
+from .box_clock import ClockReading
+from .guard import Guard, Place
 from .intake import Feed, Intake
+from .pace import LONG_AGO, Pace, Slices
 from .settings import Broker, ServiceSettings
 
 _log = logging.getLogger("spallcast")
 
-POSITION_VERSION = 1
-_BATCH_ROWS = 512
-_IDLE_WAIT_S = 0.05  # Bytewax polls every millisecond otherwise, which costs 4% of a core
-_LONG_AGO = datetime(1970, 1, 1, tzinfo=UTC)
+POSITION_VERSION = 2  # version 1 had neither `row` nor `clock`
 
 Item = tuple[str, Message | Tick]
 Position = dict[str, Any]
@@ -32,34 +33,20 @@ def check_position(position: Any) -> None:
     """Raise unless this is a snapshot that the source can resume from."""
     refuse_newer("a position in the spool", version_of(position), POSITION_VERSION)
     match position:
-        case {"version": int(), "spool": str(), "offset": int()}:
+        case {"version": 1, "spool": str(), "offset": int()}:
             return
+        case {"version": 2, "spool": str(), "offset": int(), "row": int(), "clock": clock}:
+            match clock:
+                case None | (str(), float(), float()):
+                    return
     raise SpallcastError("a position in the spool is damaged")
 
 
-class Pace:
-    """Lets one worker's partitions sleep together when none has input, and stops them."""
-
-    def __init__(self, idle_wait_s: float = _IDLE_WAIT_S) -> None:
-        self.arrived = threading.Event()
-        self.stopping = False
-        self.partitions = 0
-        self._idle_wait_s = idle_wait_s
-        self._empty_polls = 0
-
-    def busy(self) -> None:
-        self._empty_polls = 0
-
-    def idle(self) -> None:
-        # Batches move on only once every partition was polled, so wait a whole empty round.
-        self._empty_polls += 1
-        if self._empty_polls >= 2 * self.partitions - 1 and self.arrived.wait(self._idle_wait_s):
-            self.arrived.clear()
-            self._empty_polls = 0
-
-
 class SpoolPartition(StatefulSourcePartition[Item, Position]):
-    """Reads one spool by offset, and trims it once a snapshot no longer needs the rows."""
+    """Reads one spool by offset, and trims it once a snapshot no longer needs the rows.
+
+    Where two readings of the box's clock show a step between them, it gives a tick that says so.
+    """
 
     def __init__(
         self,
@@ -67,14 +54,18 @@ class SpoolPartition(StatefulSourcePartition[Item, Position]):
         key: str,
         pace: Pace,
         position: Position | None,
+        guard: Guard | None = None,
         before_snapshot: Callable[[], None] = lambda: None,
     ) -> None:
-        self._intake, self._key, self._pace = intake, key, pace
+        self._intake, self._key, self._pace, self._guard = intake, key, pace, guard
         self._spool, self._health, self._name = intake.spool, intake.health, intake.feed.name
         self._before_snapshot = before_snapshot
         self._replay_to = self._spool.end
-        self._snapshotted: int | None = None
-        self.offset = self._spool.start
+        self._snapshotted: Place | None = None
+        self._slices = Slices()
+        self._clock: ClockReading | None = None
+        self._ahead: deque[tuple[Place, Message | Tick | ClockReading]] = deque()  # read, not given
+        self._unread: Place = (self._spool.start, 0)
         pace.partitions += 1
         try:
             self._resume(position)
@@ -84,56 +75,123 @@ class SpoolPartition(StatefulSourcePartition[Item, Position]):
         else:
             self._kept = None
             intake.start()
+        self.place = self._unread  # of the next row to give
 
     def _resume(self, position: Position | None) -> None:
-        wanted = 0
+        wanted = (0, 0)
         if position is not None:
             check_position(position)
+            if clock := position.get("clock"):
+                self._clock = ClockReading(*clock)
             if position["spool"] == self._spool.id:
-                wanted = position["offset"]
+                wanted = (position["offset"], position.get("row", 0))
             else:
                 _log.warning(
                     "%s is not the spool that the last snapshot read: "
                     "messages that were left in the old one are lost",
                     self._spool.folder,
                 )
-        self.offset = self._spool.resume_at(wanted)
-        if self.offset > wanted:
+        self._unread = max(wanted, (self._spool.resume_at(wanted[0]), 0))
+        if self._unread > wanted:
             _log.warning(
                 "the state is older than %s, so the messages between them are not counted",
                 self._spool.folder,
             )
-        self._spool.trim(self.offset)
+        self._spool.trim(self._unread[0])
 
     def next_batch(self) -> list[Item]:
-        self._health.beat()
-        if self._snapshotted is not None:
-            # Bytewax 0.21 polls again only when that snapshot's epoch is committed everywhere.
-            self._spool.trim(self._snapshotted)
-            self._snapshotted = None
-        if self._pace.stopping:
+        pace = self._pace
+        size = self._slices.next_size()
+        self._tidy_up()
+        if pace.stopping:
             self._intake.hang_up()
+        if pace.stopping or pace.renewing:
             raise StopIteration
         if self._health.failure:
             return self._failed(self._health.failure)
-        if self.offset >= self._replay_to:
+        if self.place[0] >= self._replay_to:
             self._health.recovering.discard(self._name)
-        if self.offset == self._spool.end:
+        if self.place[0] == self._spool.end:
             self._health.lag_s[self._name] = 0.0
-            self._pace.idle()
+            pace.idle()
+        if pace.alone is not None:
+            return []
         try:
-            rows, self.offset = self._spool.read(self.offset, _BATCH_ROWS)
+            self._read_ahead(size)
         except SpallcastError as error:
             self._health.fail(error)
             return []
-        if rows:
-            self._pace.busy()
-            self._health.lag_s[self._name] = max(time.time() - rows[0][0].arrived_s, 0.0)
-        return [(self._key, item) for item, _ in rows]
+        if not self._ahead:
+            return []
+        pace.busy()
+        items = self._give(size)
+        self._slices.gave(len(items))
+        self.place = self._ahead[0][0] if self._ahead else self._unread
+        if items:
+            clock, arrived_s = self._clock, items[0].arrived_s
+            lag_s = clock.ago_s() if clock else max(time.time() - arrived_s, 0.0)
+            self._health.lag_s[self._name] = lag_s
+        return [(self._key, item) for item in items]
+
+    def _tidy_up(self) -> None:
+        """Being polled shows that the last batch has gone through this process."""
+        self._health.beat()
+        if self._guard:
+            self._guard.put_down()
+        if self._pace.alone is self:
+            self._pace.alone = None
+        if self._snapshotted is not None:
+            # Bytewax 0.21 polls again only when that snapshot's epoch is committed everywhere.
+            self._spool.trim(self._snapshotted[0])
+            if self._guard:
+                self._guard.forget_before(self._snapshotted)
+            self._snapshotted = None
+
+    def _read_ahead(self, size: int) -> None:
+        if self._ahead:
+            return
+        offset, given = self._unread
+        for rows, end in self._spool.groups(offset, 2 * size):  # clock readings are rows too
+            numbered = enumerate(rows[given:], given)
+            self._ahead.extend(((offset, number), item) for number, (item, _) in numbered)
+            self._unread = offset, given = end, 0
+
+    def _give(self, size: int) -> list[Message | Tick]:
+        items: list[Message | Tick] = []
+        messages: list[Place] = []
+        guard = self._guard
+        while self._ahead and len(items) < size:
+            place, item = self._ahead[0]
+            alone = guard and isinstance(item, Message) and guard.goes_alone(place, item)
+            if alone and items:
+                break
+            self._ahead.popleft()
+            if isinstance(item, ClockReading):
+                items += self._steps(item)
+                continue
+            if isinstance(item, Message):
+                if guard and alone and (refusal := guard.refusal(place, item)):
+                    self._health.set_aside(refusal)
+                    break
+                messages.append(place)
+            items.append(item)
+            if alone:
+                self._pace.alone = self
+                break
+        if guard and messages:
+            guard.take_up(messages[0], messages[-1])
+        return items
+
+    def _steps(self, clock: ClockReading) -> list[Tick]:
+        step_s, self._clock = clock.step_s(self._clock or clock), clock
+        if not step_s:
+            return []
+        way = "forward" if step_s > 0 else "back"
+        _log.info("the box's clock was set %s by %s, which adds no age", way, in_words(abs(step_s)))
+        return [Tick(clock.wall_s, clock.wall_s, stepped_s=step_s)]
 
     def next_awake(self) -> datetime:
-        # `Pace` does the waiting. Bytewax's goes by the wall clock, which may be set back.
-        return _LONG_AGO
+        return LONG_AGO
 
     def _failed(self, error: BaseException) -> list[Item]:
         raise StopIteration  # the service reports the cause
@@ -142,8 +200,15 @@ class SpoolPartition(StatefulSourcePartition[Item, Position]):
         if self._kept is not None:
             return self._kept
         self._before_snapshot()
-        self._snapshotted = self.offset
-        return {"version": POSITION_VERSION, "spool": self._spool.id, "offset": self.offset}
+        self._slices.gave(0)
+        self._snapshotted = offset, row = self.place
+        return {
+            "version": POSITION_VERSION,
+            "spool": self._spool.id,
+            "offset": offset,
+            "row": row,
+            "clock": self._clock and tuple(self._clock),
+        }
 
 
 class ShardSource(FixedPartitionedSource[Item, Position]):
@@ -152,18 +217,19 @@ class ShardSource(FixedPartitionedSource[Item, Position]):
     def __init__(
         self,
         intakes: Mapping[str, Intake],
+        guards: Mapping[str, Guard],
         keys: Mapping[str, str],
         pace: Pace,
         before_snapshot: Callable[[], None],
     ) -> None:
-        self._intakes, self._keys, self._pace = intakes, keys, pace
+        self._intakes, self._guards, self._keys, self._pace = intakes, guards, keys, pace
         self._before_snapshot = before_snapshot
         self._partitions: dict[str, SpoolPartition] = {}
 
     @property
     def backlog_bytes(self) -> int:
         reading = list(self._partitions.items())
-        return sum(self._intakes[name].spool.end - part.offset for name, part in reading)
+        return sum(self._intakes[name].spool.end - part.place[0] for name, part in reading)
 
     def list_parts(self) -> list[str]:
         return list(self._intakes)
@@ -171,8 +237,10 @@ class ShardSource(FixedPartitionedSource[Item, Position]):
     def build_part(
         self, step_id: str, for_part: str, resume_state: Position | None
     ) -> SpoolPartition:
-        intake, key = self._intakes[for_part], self._keys[for_part]
-        partition = SpoolPartition(intake, key, self._pace, resume_state, self._before_snapshot)
+        intake, guard, key = self._intakes[for_part], self._guards[for_part], self._keys[for_part]
+        partition = SpoolPartition(
+            intake, key, self._pace, resume_state, guard, self._before_snapshot
+        )
         self._partitions[for_part] = partition
         return partition
 

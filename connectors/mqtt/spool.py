@@ -25,14 +25,15 @@ import msgspec
 from ...messages.errors import SpallcastError
 from ...messages.events import Message, Tick
 from ..durable import lock, make_folder, read_record, sync_folder, write_record
+from .box_clock import ClockReading
 
-SPOOL_VERSION = 1
+SPOOL_VERSION = 2  # version 1 had no readings of the clock
 _MARK = b"SPOL"
 _HEAD = struct.Struct("<4sQII")
 _SEGMENTS = "[0-9]" * 20 + ".rows"
 _LARGEST_SEGMENT = 4 << 20  # the last segment is never trimmed, and is read whole at a start
 
-Row = tuple[Message | Tick, int]  # with the MQTT packet id, or 0 where there is none
+Row = tuple[Message | Tick | ClockReading, int]  # with the MQTT packet id, or 0 where there is none
 
 
 class _Label(msgspec.Struct):
@@ -45,17 +46,13 @@ class Spool:
 
     def __init__(self, folder: Path, cap_bytes: int) -> None:
         self.folder = folder
-        self._cap_bytes = cap_bytes
-        self._segment_bytes = min(_LARGEST_SEGMENT, cap_bytes // 8)
-        self._cure = (
-            f"move the folder {folder} away and start again. The bearings keep their state; "
-            "only the messages since the last snapshot are lost"
-        )
+        self.limit_to(cap_bytes)
         self._appending = threading.Lock()
         make_folder(folder)
         self._lock = lock(folder / "lock", f"another spallcast uses {folder}: stop it first")
         try:
-            self.id = self._identify()
+            self._label = self._identify()
+            self.id = self._label.id
             self._seed = zlib.crc32(self.id.encode())
             self._starts = self._segments()
             self.end = self._cut_torn_tail()
@@ -73,11 +70,19 @@ class Spool:
     def full(self) -> bool:
         return self.end - self.start >= self._cap_bytes
 
+    def limit_to(self, cap_bytes: int) -> None:
+        self._cap_bytes = cap_bytes
+        self._segment_bytes = min(_LARGEST_SEGMENT, cap_bytes // 8)
+
     def append(self, rows: Sequence[Row]) -> None:
         """Make a group durable. After an `OSError` the spool is as it was."""
         body = msgspec.msgpack.encode([_pack(*row) for row in rows])
         crc = zlib.crc32(body, self._seed)
         with self._appending:
+            if self._label.version < SPOOL_VERSION:
+                label = _Label(SPOOL_VERSION, self.id)
+                write_record(self.folder / "spool.json", label)
+                self._label = label
             self._turn_segment()
             group = memoryview(_HEAD.pack(_MARK, self.end, len(body), crc) + body)
             position, written = self.end - self._starts[-1], 0
@@ -92,29 +97,35 @@ class Spool:
 
     def read(self, offset: int, most_rows: int) -> tuple[list[Row], int]:
         """Whole groups from one segment until there are `most_rows`, and the offset after them."""
-        rows: list[Row] = []
+        groups = self.groups(offset, most_rows)
+        return [row for rows, _ in groups for row in rows], groups[-1][1] if groups else offset
+
+    def groups(self, offset: int, most_rows: int) -> list[tuple[list[Row], int]]:
+        """The same, as each group's rows and the offset after it."""
+        groups: list[tuple[list[Row], int]] = []
         end, starts = self.end, list(self._starts)
         if offset >= end:
-            return rows, offset
+            return groups
         index = bisect_right(starts, offset) - 1
         end = min([end, *starts[index + 1 : index + 2]])
         path = self._path(starts[index])
         try:
             with path.open("rb") as file:
                 file.seek(offset - starts[index])
-                while offset < end and len(rows) < most_rows:
-                    group = file.read(_HEAD.size)
-                    length = _HEAD.unpack(group)[2] if len(group) == _HEAD.size else 0
+                while offset < end and most_rows > 0:
+                    head = file.read(_HEAD.size)
+                    length = _HEAD.unpack(head)[2] if len(head) == _HEAD.size else 0
                     body = file.read(min(length, end - offset))
-                    if not self._sound(group, body, offset):
+                    if not self._sound(head, body, offset):
                         raise self._damaged(
                             path, f"a bad checksum at byte {offset - starts[index]}"
                         )
-                    rows += map(_unpack, msgspec.msgpack.decode(body))
                     offset += _HEAD.size + length
+                    groups.append((list(map(_unpack, msgspec.msgpack.decode(body))), offset))
+                    most_rows -= len(groups[-1][0])
         except OSError as error:
             raise self._damaged(path, str(error.strerror)) from None
-        return rows, offset
+        return groups
 
     def latest_rows(self) -> Iterator[Row]:
         """The rows of the last two segments, for telling a redelivery after a restart."""
@@ -145,12 +156,12 @@ class Spool:
                 self._file = -1
                 self._lock.close()
 
-    def _identify(self) -> str:
+    def _identify(self) -> _Label:
         label = self.folder / "spool.json"
         if not label.exists() and not any(p.stat().st_size for p in self.folder.glob("*.rows")):
             self._path(0).touch()
             write_record(label, _Label(SPOOL_VERSION, uuid.uuid4().hex))
-        return read_record(label, _Label, SPOOL_VERSION, self._cure).id
+        return read_label(self.folder)
 
     def _segments(self) -> list[int]:
         starts = sorted(int(path.stem) for path in self.folder.glob(_SEGMENTS))
@@ -204,7 +215,18 @@ class Spool:
         return self.folder / f"{start:020}.rows"
 
     def _damaged(self, path: Path, cause: str) -> SpallcastError:
-        return SpallcastError(f"{path} is damaged ({cause}): {self._cure}")
+        return SpallcastError(f"{path} is damaged ({cause}): {_cure(self.folder)}")
+
+
+def read_label(folder: Path) -> _Label:
+    return read_record(folder / "spool.json", _Label, SPOOL_VERSION, _cure(folder))
+
+
+def _cure(folder: Path) -> str:
+    return (
+        f"move the folder {folder} away and start again. The bearings keep their state; "
+        "only the messages since the last snapshot are lost"
+    )
 
 
 def spool_end(folder: Path) -> int:
@@ -215,11 +237,15 @@ def spool_end(folder: Path) -> int:
     return 0
 
 
-def _pack(item: Message | Tick, packet_id: int) -> tuple[Any, ...]:
+def _pack(item: Message | Tick | ClockReading, packet_id: int) -> tuple[Any, ...]:
+    if isinstance(item, ClockReading):
+        return tuple(item)
     if isinstance(item, Tick):
         return item.arrived_s, item.listening_since_s
     return item.topic, item.payload, item.arrived_s, item.retained, item.duplicate, packet_id
 
 
 def _unpack(fields: list[Any]) -> Row:
-    return (Tick(*fields), 0) if len(fields) == 2 else (Message(*fields[:5]), fields[5])
+    if len(fields) == 6:
+        return Message(*fields[:5]), fields[5]
+    return Tick(*fields) if len(fields) == 2 else ClockReading(*fields), 0

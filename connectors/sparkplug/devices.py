@@ -32,6 +32,10 @@ def metrics_of(status: Status) -> Metrics:
         "replace_by": (DataType.DATETIME, _milliseconds(status.replace_by)),
         "alert": (DataType.STRING, status.alert),
         "alert_code": (DataType.INT32, status.alert_code),
+        "alert_since": (DataType.DATETIME, _milliseconds(status.alert_since)),
+        "action": (DataType.STRING, status.action),
+        "due": (DataType.DATETIME, _milliseconds(status.due)),
+        "machine": (DataType.STRING, status.machine),
         "machine_alert": (DataType.STRING, status.machine_alert),
         "sensor_alert": (DataType.STRING, status.sensor_alert),
         "acknowledged": (DataType.BOOLEAN, status.acknowledged),
@@ -39,6 +43,7 @@ def metrics_of(status: Status) -> Metrics:
         "reason": (DataType.STRING, status.reason),
         "diagnosis/fault": (DataType.STRING, status.diagnosis.fault),
         "diagnosis/confidence": (DataType.DOUBLE, status.diagnosis.confidence),
+        "diagnosis/order": (DataType.DOUBLE, status.diagnosis.order),
         "model": (DataType.STRING, status.model),
         "basis": (DataType.STRING, status.basis),
     }

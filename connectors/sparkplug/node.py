@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections import deque
 from contextlib import suppress
 from pathlib import Path
@@ -13,7 +14,8 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from ...messages.errors import SpallcastError
 from ...messages.outputs import Status
-from ..mqtt.client import LONGEST_BACKOFF_S, Connection, Will, connect, refused_filters
+from ..mqtt.client import LONGEST_BACKOFF_S, Will, connect, refused_filters
+from ..mqtt.connection import Connection
 from ..mqtt.settings import Broker
 from .payload import asks_for_rebirth
 from .session import NAMESPACE, WRAP, HostState, Session
@@ -23,6 +25,7 @@ _log = logging.getLogger(__name__)
 _POLL_S = 0.1  # the longest that a status waits
 _SENT_AT_ONCE = 200  # between two looks for a Rebirth request
 _LONGEST_QUEUE = 20_000  # past it, each bearing's newest status stands for those before
+_REST_A_DEVICE_S = 0.01  # between births of our own accord, so a growing fleet floods no host
 _STOP_WITHIN_S = 2.0
 _SUCCESS = MQTTErrorCode.MQTT_ERR_SUCCESS
 
@@ -45,6 +48,7 @@ class EdgeNode:
         self._bd_seq = self._recall_bd_seq()
         self._host = HostState(online=True, timestamp=0)
         self._subscribed = self._birth_due = False
+        self._rested_s = 0.0
         self._complaint: str | None = None
         self._thread = threading.Thread(target=self._run, name="sparkplug", daemon=True)
         self._thread.start()
@@ -78,9 +82,9 @@ class EdgeNode:
         )
         will = Will(session.topic("NDEATH"), session.death(), retain=False)
         # With a stable client id, a session that outlived a crash is ended before our new birth.
-        connection = connect(
-            self._broker, client_id=f"spallcast-sp-{self._group}/{self._node}", will=will
-        )
+        fixed_id = self._broker.login.client_id_of("sparkplug")
+        client_id = fixed_id or f"spallcast-sp-{self._group}/{self._node}"
+        connection = connect(self._broker, client_id=client_id, will=will)
         client = connection.client
         try:
             self._count_connection()
@@ -95,7 +99,7 @@ class EdgeNode:
             else:
                 raise SpallcastError("the connection to the broker was lost")
             if session.born:
-                client.publish(will.topic, session.death(), qos=1)
+                connection.publish(will.topic, session.death())
             _disconnect(connection)
         finally:
             if link := client.socket():
@@ -106,7 +110,7 @@ class EdgeNode:
         self._host = HostState(online=not self._state_topic, timestamp=0)
         self._subscribed, self._birth_due = False, True
 
-        def on_subscribe(_: Client, __: object, ___: int, reasons: list, ____: object) -> None:
+        def on_subscribed(reasons: list[ReasonCode]) -> None:
             self._subscribed = True
             if refusal := refused_filters(filters, reasons):
                 self._complain(refusal)
@@ -117,9 +121,8 @@ class EdgeNode:
             elif not message.retain and asks_for_rebirth(bytes(message.payload)):
                 self._birth_due = True
 
-        connection.client.on_subscribe = on_subscribe
         connection.client.on_message = on_message
-        connection.subscribe(filters)
+        connection.subscribe(filters, on_subscribed)
 
     def _ready(self, session: Session, client: Client) -> bool:
         return session.born and bool(self._queue) and not client.want_write()
@@ -127,12 +130,14 @@ class EdgeNode:
     def _speak(self, session: Session, client: Client) -> None:
         if client.want_write():  # the link is slow, and paho's own queue has no bound
             return
-        if self._birth_due:
+        if self._birth_due or (session.outgrown and time.monotonic() >= self._rested_s):
             self._take(_LONGEST_QUEUE)
             if self._subscribed and self._host.online:
                 session.birth(self._statuses)
+                self._rested_s = time.monotonic() + _REST_A_DEVICE_S * len(self._statuses)
+                if self._birth_due:
+                    _log.info("Sparkplug: %s/%s is online", self._group, self._node)
                 self._birth_due, self._complaint = False, None
-                _log.info("Sparkplug: %s/%s is online", self._group, self._node)
         else:
             for bearing, status in self._take(_SENT_AT_ONCE):
                 session.report(bearing, status)

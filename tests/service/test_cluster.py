@@ -8,7 +8,7 @@ from bytewax.dataflow import Dataflow
 
 from spallcast.config.file import parse_config
 from spallcast.messages.errors import SpallcastError
-from spallcast.service.shards import SEATS, shards_of
+from spallcast.service.shards import WORKER_KEYS, shards_of
 from support.brokers import MOSQUITTO, Listener, Mosquitto, free_port, wait_for
 from support.fleet import fleet, results, send, wait_until_done
 from support.services import ServiceProcess
@@ -114,15 +114,17 @@ def _alive(process):
 
 @pytest.mark.parametrize("workers", [2, 3, 5])
 def test_bytewax_decodes_each_shard_where_it_is_read(workers):
-    flow, seen = Dataflow("seats"), []
-    keys = op.input("keys", flow, testing.TestingSource([(key, None) for key in SEATS]))
+    flow, seen = Dataflow("keys"), []
+    keys = op.input("keys", flow, testing.TestingSource([(key, None) for key in WORKER_KEYS]))
     threads = op.stateful_map("where", keys, lambda _, __: (None, threading.get_native_id()))
     op.output("seen", threads, testing.TestingSink(seen))
     testing.cluster_main(flow, [], 0, worker_count_per_proc=workers)
     thread_of = dict(seen)
-    in_order = [thread_of[key] for key in SEATS[:workers]]
+    in_order = [thread_of[key] for key in WORKER_KEYS[:workers]]
     assert len(set(in_order)) == workers
-    assert [thread_of[key] for key in SEATS] == [in_order[n % workers] for n in range(len(SEATS))]
+    assert [thread_of[key] for key in WORKER_KEYS] == [
+        in_order[n % workers] for n in range(len(WORKER_KEYS))
+    ]
 
 
 MAPPING = "mappings: [{topic: gw/+/rms, bearing: a, indicators: {x.rms_g: '$'}}]\n"

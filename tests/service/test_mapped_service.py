@@ -36,7 +36,7 @@ def test_a_stream_is_thinned_before_the_disk_and_bad_input_harms_nothing(
     ).start()
     listener.publish("chunks/0", "1,2,3")
     listener.publish("gateway", {"id": "a#\nb", "rms": 0.4})
-    listener.publish("gateway", bytes(5 * 10**6))
+    listener.publish("gateway", bytes(1_500_000))
     half_second = (noise(8 * 12_800) * 1000).astype("<i2").tobytes()
     for number in range(124):  # 25 MB
         listener.publish("daq", struct.pack("<d", START_S + number / 2) + half_second)
@@ -45,9 +45,9 @@ def test_a_stream_is_thinned_before_the_disk_and_bad_input_harms_nothing(
     assert listener.status("a%23%0Ab")["bearing"] == "a#\nb"
     wait_for(lambda: len(listener.json("spallcast/rejected")) == 2)
     reasons = {one["topic"]: one["reason"] for one in listener.json("spallcast/rejected")}
-    assert "5,000,000 bytes" in reasons["gateway"]
+    assert "1,500,000 bytes" in reasons["gateway"]
     assert "chunk 1 of the waveform never came" in reasons["chunks/0"]
-    files = [path for path in service.state_dir.rglob("*spool*") if path.is_file()]
+    files = service.state_dir.rglob("*.rows")
     assert 0 < sum(path.stat().st_size for path in files) < 5 * 10**6
     for heard in listener.heard:
         validate(heard.topic, heard.payload)

@@ -2,7 +2,6 @@ import json
 import os
 import socket
 import threading
-from contextlib import contextmanager
 
 import pytest
 from bytewax.outputs import DynamicSink, StatelessSinkPartition
@@ -10,36 +9,12 @@ from bytewax.outputs import DynamicSink, StatelessSinkPartition
 from spallcast.config.file import parse_config
 from spallcast.messages.errors import SpallcastError
 from spallcast.service.process import Service
-from support.brokers import DEADLINE_S, Cable, Listener, retained, wait_for
+from support.brokers import Cable, Listener, retained, wait_for
 from support.disks import SmallDisk
 from support.fleet import fleet, send, wait_until_done
-from support.services import ServiceProcess
+from support.services import ServiceProcess, in_process, measure
 
 STATUS = "spallcast/status/pump"
-
-
-def measure(listener, numbers, bearing="pump"):
-    for number in numbers:
-        summary = {
-            "time": 1.77e9 + 3600 * number,
-            "seq": number,
-            "indicators": {"x": {"rms_g": 0.4}},
-        }
-        listener.publish(f"spallcast/frames/{bearing}", summary, wait=False)
-    listener.flush()
-
-
-@contextmanager
-def in_process(folder, broker, more="", taps=()):
-    service = Service(parse_config(f"broker: {broker.url}\n{more}", folder))
-    thread = threading.Thread(target=service.run, args=(taps,))
-    thread.start()
-    try:
-        wait_for(lambda: service.vitals().connected, "the connection")
-        yield service
-    finally:
-        service.stop(DEADLINE_S)
-        thread.join()
 
 
 @pytest.fixture
@@ -86,6 +61,7 @@ def test_sigterm_does_not_wait_for_a_broker_that_is_away(mosquitto, listener, ne
         cable.cut()
         assert service.stop() == 0
         assert "without a last snapshot" in service.log
+        assert "Nothing is lost" in service.log
         assert listener.last(STATUS) is None
         cable.plugged, cable.one_way = True, False
         service.start()

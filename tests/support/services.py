@@ -1,17 +1,48 @@
-"""`spallcast run` as a process that a test can stop, kill and start again."""
+"""`spallcast run` as a process that a test can stop, kill and start again, or in this one."""
 
 import os
 import signal
 import subprocess
 import sys
-from contextlib import suppress
+import threading
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import yaml
 
+from spallcast.config.file import parse_config
+
 from .brokers import DEADLINE_S, wait_for
 
 SPALLCAST = (sys.executable, "-m", "spallcast.cli")
+
+
+def measure(listener, numbers, bearing="pump"):
+    """Publish a healthy bearing's hourly summaries."""
+    for number in numbers:
+        summary = {
+            "time": 1.77e9 + 3600 * number,
+            "seq": number,
+            "indicators": {"x": {"rms_g": 0.4 + number * 37 % 101 / 1e4}},
+        }
+        listener.publish(f"spallcast/frames/{bearing}", summary, wait=False)
+    listener.flush()
+
+
+@contextmanager
+def in_process(folder, broker, more="", taps=()):
+    """A connected `Service` on `folder/state`. `more` is the rest of its config."""
+    from spallcast.service.process import Service
+
+    service = Service(parse_config(f"broker: {broker.url}\n{more}", folder))
+    thread = threading.Thread(target=service.run, args=(taps,))
+    thread.start()
+    try:
+        wait_for(lambda: service.vitals().connected, "the connection")
+        yield service
+    finally:
+        service.stop(DEADLINE_S)
+        thread.join()
 
 
 class ServiceProcess:
@@ -34,7 +65,9 @@ class ServiceProcess:
     def configure(self, **config):
         """Change keys of the config, for the next start."""
         self.config |= config
-        self.config_path.write_text(yaml.safe_dump(self.config, sort_keys=False))
+        draft = self.config_path.with_suffix(".draft")
+        draft.write_text(yaml.safe_dump(self.config, sort_keys=False))
+        draft.replace(self.config_path)
 
     @property
     def log(self):
@@ -67,6 +100,13 @@ class ServiceProcess:
             return found
 
         wait_for(said, lambda: f"{text!r} in the log:\n{self.log}")
+
+    def reload(self, **config):
+        """Change keys of the config, send SIGHUP, and wait until this process has reloaded."""
+        before = self.log.count("reloaded the config")
+        self.configure(**config)
+        self.process.send_signal(signal.SIGHUP)
+        self.says("reloaded the config", before + 1)
 
     def stop(self):
         """Send SIGTERM, and return the exit code."""

@@ -1,19 +1,26 @@
+import re
+import signal
+import subprocess
 import threading
+import time
+import tracemalloc
 from contextlib import contextmanager
 
 import pytest
 
+from spallcast.connectors.mqtt import client, probe
 from spallcast.connectors.mqtt.intake import Feed, Intake
-from spallcast.connectors.mqtt.settings import Broker, ServiceSettings
+from spallcast.connectors.mqtt.settings import Broker, Login, ServiceSettings
 from spallcast.connectors.vitals import Health
 from spallcast.messages.events import Message, Tick
-from support.brokers import Cable, Listener, retained, wait_for
+from spallcast.messages.reader import OVERSIZED
+from support.brokers import Cable, Embedded, Listener, Mosquitto, retained, wait_for
 
 
 @contextmanager
-def listening(broker, folder, filters=("in/#",), settings=None, **feed):
+def listening(broker, folder, filters=("in/#",), settings=None, client_id=None, **feed):
     intake = Intake(
-        Broker(broker.url),
+        Broker(broker.url, login=Login(client_id=client_id)),
         Feed("main", filters, folder, **feed),
         ServiceSettings(**settings or {}),
         Health(),
@@ -150,3 +157,117 @@ def test_presence_is_online_once_subscribed_and_then_offline(mosquitto, listener
             cable.cut()
         wait_for(lambda: listener.last(topic) == {"state": "offline"})
         assert retained(mosquitto, topic) == {topic: {"state": "offline"}}
+
+
+def test_of_two_services_with_one_name_the_survivor_says_online_again(
+    mosquitto, listener, tmp_path, caplog
+):
+    topic = "spallcast/service/box"
+    with listening(mosquitto, tmp_path / "one", presence_topic=topic) as survivor:
+        mosquitto.restart()  # neither its own will nor its own echo is another service
+        wait_for(lambda: len(listener.json(topic)) >= 2 and survivor.up)
+        listener.publish("in/a", b"last")
+        until_last(survivor)
+        assert "is taken" not in caplog.text
+        with listening(mosquitto, tmp_path / "other", presence_topic=topic):
+            wait_for(lambda: "the name is taken" in caplog.text)
+        states = [{"state": "offline"}, {"state": "online"}]
+        wait_for(lambda: listener.json(topic)[-2:] == states)
+        assert retained(mosquitto, topic) == {topic: {"state": "online"}}
+        assert payloads(survivor) == [b"last"]
+
+
+def test_a_frozen_broker_gives_no_tick_and_its_silence_is_not_the_sensors(mosquitto, tmp_path):
+    def ticks():
+        return [item for item in items(intake) if isinstance(item, Tick)]
+
+    with listening(mosquitto, tmp_path, settings={"tick_every_s": 0.05}) as intake:
+        wait_for(ticks)
+        mosquitto.process.send_signal(signal.SIGSTOP)
+        try:
+            wait_for(lambda: intake.broker_silent)
+            assert "is silent" in intake.health.problems["input main silence"]
+            before, thawed_s = len(ticks()), time.time()
+            assert ticks()[-1].arrived_s < thawed_s - 1.9
+        finally:
+            mosquitto.process.send_signal(signal.SIGCONT)
+        after = wait_for(lambda: ticks()[before:])
+        assert all(tick.listening_since_s >= thawed_s for tick in after)
+        assert not intake.broker_silent
+        assert not intake.health.problems
+
+
+def test_a_broker_with_ten_in_flight_is_not_kept_waiting(mosquitto, tmp_path, monkeypatch):
+    settings = {"commit_every_s": 2.0}
+    with listening(mosquitto, tmp_path):
+        pass
+    with Listener(mosquitto, ()) as sensor:
+        for payload in [*[b"1"] * 1500, b"last"]:
+            sensor.publish("in/a", payload, wait=False)
+        sensor.flush()
+    monkeypatch.setattr(client, "RECEIVE_WINDOW", 10)  # as RabbitMQ does unasked
+    began_s = time.monotonic()
+    with listening(mosquitto, tmp_path, settings=settings) as intake:
+        assert len(until_last(intake)) == 1500
+    assert time.monotonic() - began_s < 60  # a write every two seconds would take 300
+
+
+def test_a_message_past_the_limit_is_marked_and_one_past_twice_that_never_comes(
+    mosquitto, listener, tmp_path, monkeypatch
+):
+    limit, feed = 200_000, {"presence_topic": "service/box", "settings": {"tick_every_s": 0.05}}
+    monkeypatch.setattr(probe, "_QUIET_S", 0.1)
+    with listening(mosquitto, tmp_path, message_bytes=limit, **feed) as intake:
+        wait_for(lambda: items(intake), "a tick")
+        for size in (limit, limit + 1, *[2 * limit] * 300):  # which clog Mosquitto 2.0
+            listener.publish("in/a", bytes(size), wait=False)
+        listener.publish("in/a", b"last")
+        assert until_last(intake) == [bytes(limit), OVERSIZED + b"200001"]
+
+
+def test_a_broker_that_knows_no_packet_limit_cannot_fill_our_memory(tmp_path):
+    huge = bytes(8 << 20)
+    with Embedded() as old, listening(old, tmp_path, message_bytes=1000) as intake:
+        with Listener(old, ()) as sensor:
+            sensor.publish("in/a", huge)
+            sensor.publish("in/a", b"last")
+        assert until_last(intake) == [OVERSIZED + b"%d" % len(huge)]
+
+
+def test_an_oversized_payload_is_dropped_as_it_comes_in(mosquitto, tmp_path, monkeypatch):
+    monkeypatch.setattr(client, "_PACKET_BYTES", (1 << 27, 1 << 27))  # a broker that sends it
+    (tmp_path / "huge").write_bytes(bytes(30 << 20))
+    send = ["mosquitto_pub", "-h", "127.0.0.1", "-p", str(mosquitto.port), "-t", "in/a", "-q", "1"]
+    with listening(mosquitto, tmp_path, message_bytes=1000) as intake:
+        tracemalloc.start()
+        try:
+            subprocess.run([*send, "-f", tmp_path / "huge"], check=True)
+            subprocess.run([*send, "-m", "last", "-D", "publish", "user-property", "a", "b" * 999])
+            assert until_last(intake) == [OVERSIZED + b"%d" % (30 << 20)]
+            assert tracemalloc.get_traced_memory()[1] < 3 << 20
+        finally:
+            tracemalloc.stop()
+
+
+def test_many_filters_are_asked_for_within_the_brokers_limits(needs_mosquitto, tmp_path):
+    filters = [f"in/{number}/{'x' * (5 if number < 20 else 150)}" for number in range(30)]
+    settings = f"{Mosquitto.OPEN}max_packet_size 400\nlog_type all\n"
+    with (
+        Mosquitto(tmp_path / "broker", settings) as broker,
+        listening(broker, tmp_path, filters) as intake,
+        Listener(broker, ()) as sensor,
+    ):
+        for topic in filters:
+            sensor.publish(topic, b"last" if topic is filters[-1] else b"1")
+        assert len(until_last(intake)) == 29
+        packets = broker.log.split("Received SUBSCRIBE")[1:]
+    assert max(len(re.findall(r"\(QoS 1\)", packet)) for packet in packets) == 8
+
+
+def test_a_fixed_client_id_is_used_and_a_change_of_it_is_told(mosquitto, tmp_path, caplog):
+    for client_id in ("box7", "box7", "box8"):
+        assert "the client id is now" not in caplog.text
+        with listening(mosquitto, tmp_path, client_id=client_id) as intake:
+            assert f" as {client_id}-in-main " in mosquitto.log
+            assert not intake.health.counts["lost_sessions"]
+    assert "queued for box7-in-main is not counted" in caplog.text

@@ -128,7 +128,7 @@ def test_a_spool_has_one_user(tmp_path):
 
 def test_a_newer_spool_is_refused_and_left_alone(tmp_path):
     filled(tmp_path, 2).close()
-    (tmp_path / "spool.json").write_text(json.dumps({"version": 2, "what": "else"}))
+    (tmp_path / "spool.json").write_text(json.dumps({"version": 99, "what": "else"}))
     before = contents(tmp_path)
     with pytest.raises(SpallcastError, match=r"newer spallcast.*upgrade"):
         Spool(tmp_path, CAP)

@@ -3,6 +3,7 @@
 import json
 import random
 import struct
+import time
 from typing import NamedTuple
 
 import pytest
@@ -181,18 +182,45 @@ def test_bdseq_goes_on_over_restarts_and_wraps(host, start, tmp_path):
     assert host.next()[0].values["bdSeq"] == 0
 
 
-def test_a_device_dies_when_silent_or_forgotten_and_is_born_anew_for_a_new_metric(host, start):
+def test_a_device_dies_when_silent_or_forgotten_and_returns_with_the_nodes_birth(host, start):
     node = start()
     host.next()
     node.write_batch(
         [status(), status(quality="stale"), status(quality="stale", acknowledged=True)]
     )
     assert host.verbs(3) == ["DBIRTH", "DDATA", "DDEATH"]
-    node.write_batch([status(), status(indicators={"x": {"rms_g": 1, "kurtosis": 3}})])
-    assert host.verbs(3) == ["DBIRTH", "DDEATH", "DBIRTH"]
+    node.write_batch([status()])
+    assert host.verbs(2) == ["NBIRTH", "DBIRTH"]
     node.write_batch([Forgotten("pump"), Forgotten("never heard"), status(HOSTILE)])
-    death, birth = host.next(2)
-    assert (death.verb, death.seq, birth.values["bearing"]) == ("DDEATH", 7, HOSTILE)
+    death, _, birth = host.next(3)
+    assert (death.verb, death.seq, birth.values["bearing"]) == ("DDEATH", 2, HOSTILE)
+
+
+def test_births_come_before_all_data_and_declare_every_metric(host, start):
+    node, chance, levels = start(), random.Random(3), {}
+    for count in range(1, 61):
+        bearing = f"pump{chance.randrange(8)}"
+        levels[bearing] = levels.get(bearing, {}) | {f"i{chance.randrange(3)}": count}
+        quality = "stale" if count < 50 and chance.random() < 0.1 else "good"
+        node.write_batch([status(bearing, indicators={"x": levels[bearing]}, quality=quality)])
+        if count % 10 == 0:
+            time.sleep(0.1)  # so that it does not all fall into the first birth
+    node.write_batch([status(name, indicators={"x": last}) for name, last in levels.items()])
+    wanted = {(name, f"indicators/x/{i}"): v for name in levels for i, v in levels[name].items()}
+    tags, births, data_sent = {}, 0, False
+    while not wanted.items() <= tags.items():
+        (said,) = host.next()
+        values = {(said.device, name): value for name, value in said.values.items()}
+        if said.verb == "NBIRTH":
+            tags, births, data_sent = {}, births + 1, False
+        elif said.verb == "DBIRTH":
+            assert not data_sent
+            assert (said.device, "bearing") not in tags
+        else:
+            assert values.keys() <= tags.keys()
+            data_sent = True
+        tags |= values
+    assert 1 < births < 30
 
 
 def test_it_waits_for_its_primary_host_and_ignores_a_late_will(host, start):

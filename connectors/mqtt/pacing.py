@@ -1,0 +1,72 @@
+"""When the intake writes to the spool, and when it may say that time has passed."""
+
+import math
+
+from .client import RECEIVE_WINDOW
+
+_PERIODS_REMEMBERED = 30  # then one is waited out again, in case the broker would send more
+_ANSWER_WITHIN_S = 2.0
+
+
+class Commits:
+    """A write for each `every_s`, but sooner where the broker waits for our acknowledgements.
+
+    A broker does not say how many messages it keeps in flight. So the most that came in a whole
+    period is taken for its limit, and a group that soon reaches that size is not kept waiting.
+    """
+
+    def __init__(self, every_s: float) -> None:
+        self._every_s = every_s
+        self._last_s = self._learned_s = -math.inf
+        self._limit = RECEIVE_WINDOW // 2  # the other half flows in while we write
+
+    @property
+    def due_s(self) -> float:
+        return self._last_s + self._every_s
+
+    def take(self, unacknowledged: int, now_s: float) -> bool:
+        """Whether to write now. Asking counts as writing."""
+        waited_s = now_s - self._last_s
+        known = now_s - self._learned_s < _PERIODS_REMEMBERED * self._every_s
+        full = known and unacknowledged >= self._limit and waited_s < self._every_s / 2
+        if not (full or waited_s >= self._every_s or unacknowledged >= RECEIVE_WINDOW // 2):
+            return False
+        if known:
+            self._limit = max(self._limit, unacknowledged)
+        elif unacknowledged and waited_s < 2 * self._every_s:  # not the first after a lull
+            self._limit, self._learned_s = unacknowledged, now_s
+        self._last_s = now_s
+        return True
+
+
+class Pulse:
+    """A tick blames silence on the sensors, so each waits for a sign that the broker lives."""
+
+    def __init__(self, every_s: float, now_s: float) -> None:
+        self._every_s = every_s
+        self._due_s = now_s + every_s
+        self._asked = False
+        self.listening_since_s = now_s
+
+    def wakes_s(self, now_s: float) -> float:
+        if self.silent(now_s):
+            return math.inf
+        return self._due_s + _ANSWER_WITHIN_S if self._asked else self._due_s
+
+    def silent(self, now_s: float) -> bool:
+        return self._asked and now_s >= self._due_s + _ANSWER_WITHIN_S
+
+    def ask(self, now_s: float) -> bool:
+        """Whether to ask the broker for a sign of life now."""
+        asking = now_s >= self._due_s and not self._asked
+        self._asked |= asking
+        return asking
+
+    def heard(self, now_s: float) -> bool:
+        """The broker has sent something. Returns whether a tick is due."""
+        if now_s < self._due_s:
+            return False
+        if now_s >= self._due_s + _ANSWER_WITHIN_S:  # it was frozen, or we were
+            self.listening_since_s = now_s
+        self._due_s, self._asked = now_s + self._every_s, False
+        return True

@@ -1,0 +1,143 @@
+"""Both ends of a process's flow. They outlast it, so that another flow can follow."""
+
+import socket
+import time
+from contextlib import ExitStack, closing
+from typing import Any
+
+from bytewax.outputs import Sink
+
+from ..config.file import Config
+from ..connectors.archive import ArchiveSink
+from ..connectors.mqtt.client import publish_once
+from ..connectors.mqtt.guard import Guard
+from ..connectors.mqtt.intake import Feed, Intake
+from ..connectors.mqtt.outbox import Outbox
+from ..connectors.mqtt.pace import Pace
+from ..connectors.mqtt.sink import ProcessSink
+from ..connectors.mqtt.source import ShardSource
+from ..connectors.notify.sink import NotifySink
+from ..connectors.vitals import Health
+from ..messages.errors import SpallcastError
+from ..messages.topics import encode_id
+from ..operators.gate import Gate
+from ..storage.state_dir import StateDir
+from .setup import Setup
+from .shards import PlacedShard, shard_of
+
+_SNAPSHOTS_OF_ROOM = 3  # with less, the spool takes nothing more
+_ROOM_CHECK_S = 0.2
+
+
+class Ends:
+    """This process's spools and its links to the broker, and the sinks for each flow."""
+
+    def __init__(
+        self, setup: Setup, process: int, state: StateDir, health: Health, pace: Pace
+    ) -> None:
+        self._setup, self._process, self._state, self._health = setup, process, state, health
+        self._broker = setup.config.endpoint()
+        self._name = setup.config.name or socket.gethostname()
+        self.intakes: dict[str, Intake] = {}
+        self.guards: dict[str, Guard] = {}
+        with ExitStack() as held:
+            for shard in self._ours():
+                feed, settings = self._feed(shard), setup.config.service
+                intake = Intake(self._broker, feed, settings, health, pace.arrived)
+                self.intakes[shard.name] = held.enter_context(closing(intake))
+                guard = Guard(feed.folder, intake.spool.id)
+                self.guards[shard.name] = held.enter_context(closing(guard))
+            self.outbox = held.enter_context(closing(Outbox(self._broker, health, process)))
+            self._held = held.pop_all()
+        keys = {shard.name: shard.key for shard in setup.shards}
+        self.source = ShardSource(self.intakes, self.guards, keys, pace, self._wait_for_disk)
+
+    def follow(self, setup: Setup) -> None:
+        """Get ready for the next flow. The links stay up, unless what they hear has changed."""
+        before, self._setup = self._setup.config, setup
+        if _heard_by(before) != _heard_by(setup.config):
+            for shard in self._ours():
+                self.intakes[shard.name].follow(self._feed(shard), setup.config.service)
+        self.outbox.hand_over()
+
+    def sinks(self) -> dict[str, Sink[Any]]:
+        """New sinks for one flow, by step id."""
+        config, first = self._setup.config, self._process == 0
+        sinks: dict[str, Sink[Any]] = {
+            "publish": ProcessSink(self.outbox, config.prefix, self._process, self.put_down),
+            "archive": ArchiveSink(self._state.archive, config.archive, here=first),
+            "notify": NotifySink(
+                config.notify,
+                self._state.notifications,
+                page=config.http,
+                zone=config.inputs.zone,
+                health=self._health,
+                here=first,
+            ),
+        }
+        if config.sparkplug:
+            from ..connectors.sparkplug.sink import SparkplugSink
+
+            sinks["sparkplug"] = SparkplugSink(
+                config.sparkplug,
+                self._broker,
+                name=self._name,
+                state_dir=self._state.path,
+                here=first,
+            )
+        return sinks
+
+    def send_command(self, bearing: str, payload: bytes) -> None:
+        prefix = self._setup.config.prefix
+        topic = f"{prefix}/command/{encode_id(bearing)}"
+        shard = shard_of(bearing, self._setup.shards, prefix)
+        if shard is None:
+            raise SpallcastError(f"no shard holds {bearing!r}: add it to a shard's `bearings`")
+        if shard.name in self.intakes:
+            self.intakes[shard.name].inject(topic, payload)
+        else:
+            publish_once(self._broker, topic, payload, self._broker.login.client_id_of("command"))
+
+    def put_down(self) -> None:
+        """Whatever ends the process now, it is not the messages that the flow was last given."""
+        for guard in self.guards.values():
+            guard.put_down(done=False)
+
+    def blame(self, cause: str) -> None:
+        for guard in self.guards.values():
+            guard.blame(cause)
+
+    def close(self) -> None:
+        self._held.close()
+
+    def _ours(self) -> list[PlacedShard]:
+        return [shard for shard in self._setup.shards if shard.process == self._process]
+
+    def _feed(self, shard: PlacedShard) -> Feed:
+        config = self._setup.config
+        name = f"{self._name}-{shard.name}" if len(self._setup.shards) > 1 else self._name
+        return Feed(
+            shard.name,
+            shard.filters,
+            self._state.shard(shard.name),
+            presence_topic=f"{config.prefix}/service/{encode_id(name)}",
+            gate=lambda: Gate(config.inputs).admit,
+            disk_has_room=lambda: self._state.snapshots_that_fit() > _SNAPSHOTS_OF_ROOM,
+            message_bytes=config.limits.message_bytes,
+        )
+
+    def _wait_for_disk(self) -> None:
+        """A snapshot that fails ends the flow, so wait if others have filled the disk."""
+        while self._state.snapshots_that_fit() < 1:
+            self._health.trouble(
+                "disk", f"the disk that holds {self._state.path} is full: waiting for free space"
+            )
+            self._health.beat()
+            self.put_down()
+            time.sleep(_ROOM_CHECK_S)
+        self._health.mended("disk", "the disk has room for a snapshot again")
+
+
+def _heard_by(config: Config) -> object:
+    """All that an intake and its gate are made from."""
+    return config.mappings, config.window, config.limits, config.timezone, config.service

@@ -1,0 +1,56 @@
+"""All that the service makes of its config before it touches anything, at a start or a reload."""
+
+import logging
+from dataclasses import dataclass
+from importlib import import_module
+
+from msgspec.structs import replace
+
+from ..config.file import Config
+from ..connectors import notify
+from ..connectors.mqtt.client import check_secrets
+from ..flows.profiles import profiles
+from ..operators.profiles import Profiles
+from .shards import PlacedShard, shards_of
+
+_log = logging.getLogger("spallcast")
+
+# What the broker's sessions, the locks and the ports are made from.
+_UNTIL_RESTART = ("broker", "tls", "login", "name", "prefix", "state_dir", "cluster", "http")
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A config that the service can run on, with its models loaded."""
+
+    config: Config
+    profiles: Profiles
+    shards: list[PlacedShard]
+
+    @classmethod
+    def of(cls, config: Config) -> "Setup":
+        """Raises a `SpallcastError` for whatever in the config, or in its files, stops a start."""
+        check_secrets(config.endpoint())
+        list(config.notes())  # reads the asset list now, not when the flow first needs it
+        notify.check(config.notify)
+        if config.sparkplug:
+            import_module("..connectors.sparkplug.sink", __package__)  # it needs an extra
+        return cls(config, profiles(config), shards_of(config))
+
+    def followed_by(self, config: Config) -> "Setup":
+        """The setup after a reload. What only a restart can change stays, with a warning."""
+        kept = {key: getattr(self.config, key) for key in _UNTIL_RESTART}
+        changed = [key for key, value in kept.items() if getattr(config, key) != value]
+        setup = Setup.of(replace(config, **kept) if changed else config)
+        if changed:
+            _log.warning("a change of `%s` takes effect only at a restart", "`, `".join(changed))
+        return setup
+
+    def differs(self, other: "Setup", bearing: str) -> bool:
+        """Whether a bearing's status may be another under the other setup."""
+        ours, theirs = self.profiles(bearing).monitor, other.profiles(bearing).monitor
+        return (ours.settings, ours.model_id, ours.basis) != (
+            theirs.settings,
+            theirs.model_id,
+            theirs.basis,
+        )

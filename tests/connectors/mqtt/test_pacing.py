@@ -1,0 +1,35 @@
+import pytest
+
+from spallcast.connectors.mqtt.pacing import Commits
+
+EVERY_S, STEP_S = 2.0, 0.01
+
+
+def simulate(arriving, in_flight, seconds):
+    """The messages acknowledged and the writes made, with a broker that keeps so many in flight."""
+    commits, queued, heard, taken, writes = Commits(EVERY_S), 0.0, 0, 0, 0
+    for step in range(round(seconds / STEP_S)):
+        queued += arriving(step * STEP_S) * STEP_S
+        sent = min(int(queued), in_flight - heard)
+        queued, heard = queued - sent, heard + sent
+        if heard and commits.take(heard, step * STEP_S):
+            taken, writes, heard = taken + heard, writes + 1, 0
+    return taken, writes
+
+
+@pytest.mark.parametrize("in_flight", [1, 10, 20, 240])
+@pytest.mark.parametrize("rate", [3, 8, 60])
+def test_the_intake_keeps_up_whatever_the_brokers_limit(in_flight, rate):
+    taken, _ = simulate(lambda _: rate, in_flight, 300)
+    assert taken >= rate * (300 - 2 * EVERY_S)
+
+
+@pytest.mark.parametrize("rate", [0.3, 3, 30])
+def test_a_broker_that_does_not_wait_for_us_costs_a_write_for_each_period(rate):
+    _, writes = simulate(lambda _: rate, 240, 600)
+    assert writes <= 600 / EVERY_S + 2
+
+
+def test_a_busy_spell_after_a_quiet_one_is_not_written_message_by_message_for_long():
+    _, writes = simulate(lambda now_s: 0.4 if now_s < 100 else 10, 240, 1100)
+    assert writes < 1100 / EVERY_S + 600

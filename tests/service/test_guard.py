@@ -1,0 +1,87 @@
+"""A message that stops the process, by a fault that the test plants at the flow's far end."""
+
+import sys
+
+import pytest
+
+from spallcast.cli.check import read_samples
+from spallcast.connectors.mqtt.guard import Guard
+from spallcast.messages.events import Message
+from support.brokers import DEADLINE_S, wait_for
+from support.services import measure
+
+FAULTY = """
+import os, signal
+from spallcast.cli.main import main
+from spallcast.flows import live
+
+def observe(batch, health, sound=live._observe):
+    if any(key == "poison" for key, _ in batch):
+        {fault}
+    return sound(batch, health)
+
+live._observe = observe
+main()
+"""
+SMALL = b'{"indicators": {"x": {"rms_g": 0.4}}}'
+
+
+@pytest.mark.parametrize(
+    ("fault", "payload", "cause"),
+    [
+        ("bytearray(1 << 60)", SMALL, "out of memory"),
+        ("os.kill(os.getpid(), signal.SIGKILL)", SMALL + b" " * (2 << 20), "it was killed"),
+    ],
+    ids=["an error", "a kill"],
+)
+def test_a_message_that_stops_it_twice_is_set_aside_and_the_rest_count(
+    mosquitto, listener, new_service, fault, payload, cause
+):
+    command = (sys.executable, "-c", FAULTY.format(fault=fault))
+    service = new_service(mosquitto, command=command).start()
+    measure(listener, range(20))
+    listener.publish("spallcast/frames/poison", payload, wait=False)
+    measure(listener, range(20, 40))
+    assert service.process.wait(DEADLINE_S) != 0
+    assert "disk" not in service.log
+    assert service.start(wait=False).process.wait(DEADLINE_S) != 0
+    service.start()
+    listener.status("pump", measurements=40)
+    refusal = wait_for(lambda: listener.last("spallcast/rejected"))
+    assert refusal["topic"] == "spallcast/frames/poison"
+    assert f"stopped the service 2 times ({cause}" in refusal["reason"]
+    (kept,) = (service.state_dir / "shards/main/set-aside").iterdir()
+    assert refusal["reason"].endswith(str(kept))
+    assert [message.payload for message in read_samples(kept)] == [payload]
+    service.kill()  # before any snapshot, so a recovery meets it again
+    service.start()
+    measure(listener, [40])
+    listener.status("pump", measurements=41)
+
+
+def test_kills_from_outside_blame_no_message_that_has_gone_through(tmp_path):
+    message = Message("in/a", b"1", 0.0)
+    places = [(0, row) for row in range(5)]
+    guard = Guard(tmp_path, "spool")
+    guard.take_up(places[0], places[-1])
+    for killed_at in (2, 2, 3, 2, 2, 4, None):
+        guard.close()
+        guard = Guard(tmp_path, "spool")
+        for row, place in enumerate(places):
+            assert guard.refusal(place, message) is None
+            guard.take_up(place, place)
+            if row == killed_at:
+                break
+            guard.put_down()
+    assert not any(guard.goes_alone(place, message) for place in places)
+
+
+def test_a_small_message_at_which_it_dies_three_times_is_blamed_with_no_cause(tmp_path):
+    message, verdicts = Message("in/a", b"1", 0.0), []
+    for _ in range(4):
+        guard = Guard(tmp_path, "spool")
+        verdicts.append(guard.refusal((0, 1), message) is not None)
+        guard.take_up((0, 1), (0, 1))
+        guard.close()
+    assert verdicts == [False, False, False, True]
+    assert Guard(tmp_path, "another spool").refusal((0, 1), message) is None
