@@ -4,12 +4,24 @@ import logging
 import os
 import sys
 from importlib import import_module
+from keyword import iskeyword
 
 import click
 
 from ..messages.errors import SpallcastError
 
-_COMMANDS = ("demo", "run", "check", "simulate", "record", "replay", "fit", "evaluate", "state")
+_COMMANDS = (
+    "demo",
+    "run",
+    "check",
+    "import",
+    "simulate",
+    "record",
+    "replay",
+    "fit",
+    "evaluate",
+    "state",
+)
 _EXTRA_OF = {
     "amqtt": "demo",
     "rich": "demo",
@@ -27,7 +39,9 @@ class _Commands(click.Group):
         return list(_COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f".{cmd_name}", __package__).command if cmd_name in _COMMANDS else None
+        if cmd_name not in _COMMANDS:
+            return None
+        return import_module(f".{cmd_name}{'_' * iskeyword(cmd_name)}", __package__).command
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -1,0 +1,57 @@
+"""The time and the peak memory of `spallcast import`, by the number of rows."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+BEARINGS = 90
+EVERY_S = 3600
+START_S = 1_262_304_000  # 2010: ten million rows reach into 2022
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rows", type=int, nargs="*", default=[1_000_000, 10_000_000])
+    for rows in parser.parse_args().rows:
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = Path(scratch)
+            write_export(folder / "export.csv", rows)
+            (folder / "plant.yaml").write_text('bearings: {"#": {lead_time: 14d}}')
+            began_s = time.monotonic()
+            command = [sys.executable, "-m", "spallcast.cli", "import", "plant.yaml", "export.csv"]
+            child = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
+            _, status, used = os.wait4(child.pid, 0)
+            if status:
+                sys.exit("the import failed")
+            print(
+                f"{rows:,} rows: {time.monotonic() - began_s:.0f} s, of which "
+                f"{used.ru_utime + used.ru_stime:.0f} s on the CPU; {used.ru_maxrss / 1000:.0f} MB"
+            )
+
+
+def write_export(path, rows):
+    """Four indicators an hour from each bearing. Every tenth wears tenfold in its last fifth."""
+    rng, hours = np.random.default_rng(0), -(-rows // BEARINGS)
+    usual = rng.uniform(0.5, 2, (BEARINGS, 1)) * [0.3, 0.2, 1.2, 2.0]
+    with path.open("w") as file:
+        file.write("time,bearing,x.rms_g,y.rms_g,x.peak_g,x.velocity_rms_mm_s\n")
+        for hour in range(hours):
+            levels = usual * rng.lognormal(0, 0.08, usual.shape)
+            levels[::10] *= 10 ** max(5 * hour / hours - 4, 0)
+            when = np.datetime64(START_S + hour * EVERY_S, "s")
+            file.writelines(
+                f"{when},m{n // 3}/p{n % 3},{x:.4f},{y:.4f},{peak:.4f},{velocity:.4f}\n"
+                for n, (x, y, peak, velocity) in enumerate(
+                    levels[: rows - hour * BEARINGS].tolist()
+                )
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,118 @@
+"""`spallcast import`"""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+import click
+from tqdm import tqdm
+
+from ..config.file import Config, load_config
+from ..connectors.recordings import Hints, Run
+from ..messages.errors import SpallcastError
+from ..messages.quoting import printable
+from ..storage.importing import Outcome, import_history, known_bearings
+from ..storage.state_dir import StateDir
+from .runs import resolve_runs, run_options
+
+_MOST_NAMED = 10
+_LOGGED_EVERY_S = 10.0  # progress, where it goes to a file
+
+
+@click.command("import")
+@click.argument("config_path", metavar="CONFIG", type=click.Path(dir_okay=False, path_type=Path))
+@click.argument("arguments", metavar="RUN...", nargs=-1, required=True)
+@click.option("--bearing", metavar="ID", help="Whose history it is, for runs of one bearing.")
+@click.option(
+    "--replace", "afresh", is_flag=True, help="First forget all that is known of these bearings."
+)
+@run_options
+def command(
+    config_path: Path, arguments: tuple[str, ...], bearing: str | None, afresh: bool, hints: Hints
+) -> None:
+    """Take history into the service's state and archive.
+
+    The live sensors then carry on from it. No old alert is published, and importing the same again
+    changes nothing. Stop the service first.
+    """
+    config = load_config(config_path)
+    hints = replace(hints, zone=config.inputs.zone)
+    known = {*config.asset_list.rows, *config.bearings, *known_bearings(StateDir(config.state_dir))}
+    runs = _runs(arguments, hints, bearing, known)
+    with ExitStack() as bars:
+
+        def stage(name: str, size: int | None) -> Callable[[], object]:
+            bars.close()
+            every_s = 0.1 if os.isatty(2) else _LOGGED_EVERY_S
+            bar = tqdm(desc=name, total=size, unit=" rows", unit_scale=True, mininterval=every_s)
+            return bars.enter_context(bar).update
+
+        outcome = import_history(config, runs, afresh=afresh, stage=stage)
+    for line in _report(outcome, config):
+        click.echo(printable(line))
+
+
+def _runs(
+    arguments: Sequence[str], hints: Hints, bearing: str | None, known: Collection[str]
+) -> list[Run]:
+    """Unlike in a replay, one bearing may be in several runs: a year of monthly exports."""
+    runs = {argument: resolve_runs([argument], hints)[0] for argument in arguments}
+    unnamed = []
+    for argument, run in runs.items():
+        if bearing is not None and len(run.bearings) > 1:
+            raise SpallcastError(f"--bearing names one, and {argument} holds {len(run.bearings)}")
+        path = Path(os.path.abspath(argument))
+        levels = [*path.parts[1:-1], path.name if path.is_dir() else path.stem]
+        if bearing is not None or run.bearings == (levels[-1],):
+            tails = ("/".join(levels[start:]) for start in range(len(levels)))
+            if name := bearing or next((tail for tail in tails if tail in known), None):
+                runs[argument] = _renamed(run, name)
+            else:
+                unnamed.append(argument)
+    names = Counter(runs[argument].bearings for argument in unnamed)
+    alike = [argument for argument in unnamed if names[runs[argument].bearings] > 1]
+    return list((runs | dict(zip(alike, resolve_runs(alike, hints), strict=True))).values())
+
+
+def _renamed(run: Run, bearing: str) -> Run:
+    return replace(
+        run, bearings=(bearing,), events=lambda: ((bearing, event) for _, event in run.events())
+    )
+
+
+def _report(outcome: Outcome, config: Config) -> Iterator[str]:
+    statuses, assets = outcome.statuses, config.asset_list
+    if statuses:
+        yield (
+            f"Imported {_count(outcome.measurements, 'measurement')} "
+            f"of {_count(len(statuses), 'bearing')}, "
+            f"with {_count(outcome.replacements, 'replacement')}."
+        )
+    else:
+        yield "Nothing is new, and nothing was changed."
+    if outcome.left_out:
+        yield (
+            f"Left out {_count(outcome.left_out.total(), 'measurement')}, not newer than what is "
+            f"known of {_named(outcome.left_out)}. To start those bearings anew from this history, "
+            "add --replace."
+        )
+    for reason, count in outcome.refused.items():
+        yield f"Refused ({count:,}): {reason}"
+    if unlisted := [bearing for bearing in statuses if assets.name and bearing not in assets.rows]:
+        yield f"No row in {assets.name} for {_named(unlisted)}: a live sensor needs the same id."
+    if standing := [status for status in statuses.values() if status.alert != "none"]:
+        yield "These stand at the history's end. Their statuses will say so, and no alert is sent:"
+        for status in sorted(standing, key=lambda status: (-status.alert_code, status.bearing)):
+            yield f"  {status.bearing}: {status.alert}: {status.reason}"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def _named(bearings: Collection[str]) -> str:
+    more = len(bearings) - _MOST_NAMED
+    return ", ".join(sorted(bearings)[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
