@@ -3,11 +3,13 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import click
 
 from ..connectors.recordings import Hints, Run, open_runs
+from ..connectors.recordings.tags import read_tags
 from ..messages.errors import SpallcastError
 from ..messages.times import parse_duration
 
@@ -41,10 +43,27 @@ def run_options(command: Callable[..., None]) -> Callable[..., None]:
     @click.option(
         "--columns", metavar="NAMES", help="A name for each column, such as time,x,y; - skips one."
     )
-    @click.option("--unit", help="Of samples that do not say: g (the default), m/s2, mg or gal.")
+    @click.option("--unit", help="Of values that do not say: g (the default), mg, m/s2, in/s...")
     @click.option(
-        "--scale", type=Positive(), help="Multiplies the samples; for WAV, the full scale."
+        "--scale", type=Positive(), help="Multiplies the values; for WAV, the full scale."
     )
+    @click.option(
+        "--tag",
+        "tags",
+        metavar="TAG=BEARING/INDICATOR",
+        multiple=True,
+        help="What a historian's tag is, such as vib1=pump7/de/x.rms_g. May be repeated.",
+    )
+    @click.option(
+        "--tags",
+        "tag_list",
+        type=click.Path(exists=True, dir_okay=False, path_type=Path),
+        help="The same as a table of tag, bearing, indicator and unit.",
+    )
+    @click.option(
+        "--no-data", metavar="CODES", help="What a table has for no value, such as -9999."
+    )
+    @click.option("--sheet", metavar="NAME", help="Of a workbook that has several.")
     @functools.wraps(command)
     def with_hints(
         *arguments: Any,
@@ -54,6 +73,10 @@ def run_options(command: Callable[..., None]) -> Callable[..., None]:
         columns: str | None,
         unit: str | None,
         scale: float | None,
+        tags: tuple[str, ...],
+        tag_list: Path | None,
+        no_data: str | None,
+        sheet: str | None,
         **options: Any,
     ) -> None:
         hints = Hints(
@@ -63,6 +86,9 @@ def run_options(command: Callable[..., None]) -> Callable[..., None]:
             columns=None if columns is None else tuple(map(str.strip, columns.split(","))),
             unit=unit,
             scale=scale,
+            tags=(*(read_tags(tag_list) if tag_list else ()), *tags),
+            no_data=() if no_data is None else tuple(map(str.strip, no_data.split(","))),
+            sheet=sheet,
         )
         command(*arguments, hints=hints, **options)
 

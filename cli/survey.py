@@ -16,13 +16,12 @@ from ..messages.reader import Read, Reader
 from ..messages.signals import Signal
 from ..messages.times import Duration, format_time
 from ..messages.topics import matches
-from ..messages.units import against_gravity
+from ..messages.units import UNLIKELY_RMS_G, against_gravity
 from ..vibration.windows import Windows
 
 _MOST_TOPICS = 20_000
 _REASONS_KEPT = 5  # of one topic
 _FAR_OFF_S = 300  # a sensor's time that differs this much from its arrival deserves a word
-_UNLIKELY_RMS_G = 50  # a failing bearing reaches about 10
 _UPTIME_BELOW_S = 1e9  # 2001
 _FOR_EVER_S = 1e12
 _DURATION_UNITS_S = {"d": 86_400, "h": 3600, "m": 60}
@@ -161,7 +160,7 @@ def _describe(bearing: str, event: _Event) -> list[str]:
     if isinstance(event, Frame) and (found := against_gravity(event.samples_g)):
         cure = f"its `unit` may be {found[1]}" if found[1] else "check the unit and the scale"
         lines.append(f"  {found[0]}: {cure}")
-    elif any(name.endswith(".rms_g") and rms > _UNLIKELY_RMS_G for name, rms in values.items()):
+    elif any(name.endswith(".rms_g") and rms > UNLIKELY_RMS_G for name, rms in values.items()):
         lines.append("  that is more than a bearing gives: check the unit and the scale")
     if stamp.timed and stamp.time_s < _UPTIME_BELOW_S:
         lines.append("  its time is read as seconds: for an uptime in ms, map `time` with a `unit`")

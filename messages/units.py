@@ -15,6 +15,8 @@ Quantity = Literal[
     "acceleration", "velocity", "temperature", "rate", "interval", "speed", "number", "any"
 ]
 
+UNLIKELY_RMS_G = 50  # a failing bearing reaches about 10
+
 _G_M_S2 = 9.80665
 
 # Each unit in ours: g, mm/s, degrees Celsius, Hz, s and rpm.

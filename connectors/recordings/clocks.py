@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
 
 from ...messages.errors import SpallcastError
@@ -13,9 +14,12 @@ from .text import is_number, name_and_unit, parse_cell
 DAY_S = 86_400
 DATED_FROM_S = 1e8  # 1973: a smaller number counts from the start of the recording
 
-_TIME_HEADING = re.compile(r"(?:t|time|timestamp|date_?time|elapsed|time_stamp)(?:_([a-z]+))?")
+_TIME_HEADING = re.compile(
+    r"_?(?:t|ts|time|timestamp|date_?time|elapsed|time_stamp|t_stamp|last_changed|last_updated"
+    r"|zeit|zeitstempel|tiempo)(?:_([a-z]+))?"
+)
 _UNITS_S = {
-    **dict.fromkeys(("s", "sec", "seconds"), 1.0),
+    **dict.fromkeys(("s", "sec", "second", "seconds"), 1.0),
     **dict.fromkeys(("min", "minutes"), 60.0),
     **dict.fromkeys(("h", "hours"), 3600.0),
     **dict.fromkeys(("d", "days"), float(DAY_S)),
@@ -29,6 +33,8 @@ _LOCAL = re.compile(
     r"(?:(\d{1,4})([-/.])(\d\d?)\2(\d{1,4}))?[ t]*"
     r"(?:(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(am|pm)?)?"
 )
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NAMED_MONTH = re.compile(rf"(\d\d?)[-/. ]({'|'.join(_MONTHS)})[-/. ](\d{{4}}|\d\d)\b")
 _IN_NAME = re.compile(
     r"(?<!\d)((?:19|20)\d\d)\D?(\d\d)\D?(\d\d)"
     r"(?:\D?(\d\d)\D?(\d\d)(?:\D?(\d\d)(?:\D?(\d{3}))?)?)?(?!\d)(z?)"
@@ -109,7 +115,10 @@ class TimeColumn:
         return parse_time(cell if cell.isdigit() else number)
 
     def _text(self, cell: str) -> float:
-        found = _LOCAL.fullmatch(cell.lower())
+        if len(cell) == 20 and cell[4] == "-" and cell[-1] == "Z":  # the commonest, and quickly
+            with suppress(ValueError):
+                return datetime.fromisoformat(cell).timestamp()
+        found = _LOCAL.fullmatch(_NAMED_MONTH.sub(_year_first, cell.lower()))
         if found is None:
             return parse_time(cell, self._zone, self._previous_s or UNDATED_START_S + DAY_S / 2)
         first, separator, middle, last, hours, minutes, seconds, half = found.groups()
@@ -149,6 +158,12 @@ class TimeColumn:
                     "write dates as yyyy-mm-dd"
                 )
         return self._day_first
+
+
+def _year_first(date: re.Match[str]) -> str:
+    """PI writes 14-Apr-26."""
+    century = "" if len(date[3]) == 4 else "19" if date[3] >= "70" else "20"
+    return f"{century}{date[3]}-{_MONTHS.index(date[2]) + 1}-{date[1]}"
 
 
 def _plain(heading: str) -> str:

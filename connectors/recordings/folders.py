@@ -7,11 +7,12 @@ from collections import defaultdict
 from pathlib import Path
 
 from ...messages.errors import SpallcastError
+from . import sheets
+from .formats import SUFFIXES
 from .sample_table import IMS_NAME
 
 _log = logging.getLogger(__name__)
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".wav", ".mat")
 _BYSTANDER = re.compile(r"[.~]|temp(erature)?s?(?![a-z])|read.?me|licen[cs]e|notes?(?![a-z])")
 _DIGITS = re.compile(r"(\d+)")
 _NAMED = 3  # files in a message
@@ -23,14 +24,16 @@ def waveform_files(folder: Path) -> list[Path]:
     names = [
         entry.name
         for entry in entries
-        if (entry.name.lower().endswith(_SUFFIXES) or IMS_NAME.fullmatch(entry.name))
+        if (entry.name.lower().endswith(SUFFIXES) or IMS_NAME.fullmatch(entry.name))
         and not _BYSTANDER.match(entry.name.lower())
         and not entry.is_dir()
     ]
     if not names:
         inner = any(entry.is_dir() or entry.name.endswith(".jsonl") for entry in entries)
         cure = f": to read each run inside it, give {folder / '*'}" if inner else ""
-        raise SpallcastError(f"it holds no CSV, WAV or MATLAB files{cure}")
+        raise SpallcastError(f"it holds no CSV, WAV or other files of a known format{cure}")
+    # A workbook beside the recordings is as a rule someone's notes.
+    names = [name for name in names if not name.lower().endswith(sheets.SUFFIXES)] or names
     files = [folder / name for name in sorted(names, key=_natural)]
     by_pattern: defaultdict[str, list[Path]] = defaultdict(list)
     for path in files:

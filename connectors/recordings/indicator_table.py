@@ -1,166 +1,195 @@
-"""A CSV of indicators: `time`, optionally `rpm`, and columns such as `x.rms_g`."""
+"""A table of indicators: wide, with columns such as `x.rms_g`, or long, with a value a row."""
 
-import logging
-import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import islice, pairwise
+from collections.abc import Iterable, Iterator
+from statistics import median
 
 from ...messages.errors import SpallcastError
 from ...messages.events import Stamp, Summary
-from ...messages.limits import Limits, check_name
+from ...messages.limits import Limits
 from ...messages.quoting import shown
-from ...messages.units import factor, quantity_of
-from .clocks import TimeColumn, is_time_heading
-from .run import SKIPPED, UNDATED_START_S, Events, Hints, Run, blaming
+from ...messages.signals import KINDS, addresses
+from ...messages.units import UNLIKELY_RMS_G
+from .cells import Cells, Remarks, scaled_quantity
+from .columns import columns_of
+from .headings import Heading
+from .ordering import in_time_order
+from .rows import Rows, Series, Timed
+from .run import Events, Hints, Run, blaming
 from .tables import Table
-from .text import is_absent, name_and_unit, parse_cell
+from .tags import Rules, Target, self_named
 
-_log = logging.getLogger(__name__)
+_FACTS = (*KINDS, "defect_mm")
+_TOGETHER_S = 2.0  # a historian stamps the tags of one reading one after another
+_NAMED = 8  # tags or columns in a message
+_LIMITS = Limits()
 
-_INDICATOR = re.compile(r"([^.]+?)\s*\.\s*([a-z][^.]+)", re.IGNORECASE)
-_INDICATOR_WORD = re.compile(r"(?<![a-z])(rms|peak|crest|kurtosis)(?![a-z])", re.IGNORECASE)
-_FACTS = ("date", "rpm", "load", "defect_mm", "running", "bearing")
-_RUNNING = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
-_SHORTEST_INTERVAL_S = 0.01  # no sensor computes indicators faster
-_CHECKED_ROWS = 200  # at once, so that most mistakes show before anything is computed
-
-
-@dataclass
-class _Columns:
-    time_heading: str = "time"
-    facts: dict[str, int] = field(default_factory=dict)  # `time` and those in `_FACTS`
-    indicators: dict[str, tuple[int, float]] = field(default_factory=dict)  # column, unit's factor
+_Source = tuple[int, str, str, Cells]  # a column, the id and the key of its values, and its reader
+_Values = tuple[str, float, dict[str, float]]  # of one id at one time
 
 
-def holds_indicators(table: Table, hints: Hints) -> bool:
-    """Whether a table's rows are measurements, and not samples."""
-    names = (name_and_unit(name)[0] for name in table.names(hints.columns) or ())
-    return any(_INDICATOR.fullmatch(name) or _INDICATOR_WORD.search(name) for name in names)
-
-
-def indicator_run(table: Table, bearing: str, hints: Hints) -> Run:
-    """A summary for each row, of the bearing that it names, or else of `bearing`."""
-    columns = _columns(table, hints)
-    first = list(islice(_summaries(table, columns, bearing, hints), _CHECKED_ROWS))
-    if not first:
-        raise SpallcastError("no row holds a value of any indicator")
-    for one in dict(first):
-        _check_order([summary.stamp.time_s for own, summary in first if own == one])
-    bearings = (bearing,)
-    if (at := columns.facts.get("bearing")) is not None:
-        bearings = tuple(dict.fromkeys(cells[at] or bearing for _, cells in table.rows()))
-    for one in bearings:
-        Limits().check_id(one)
+def indicator_run(table: Table, name: str, hints: Hints) -> Run:
+    """Summaries of the bearings that the rows, the headings or the tags name, or else of `name`."""
+    reader = _Reader(table, name, hints)
+    reader.check()
 
     def events() -> Events:
         with blaming(table.path):
-            yield from _summaries(table, columns, bearing, hints)
+            yield from reader.summaries()
 
-    return Run(bearings, None, events)
+    return Run(reader.bearings, reader.size, events)
 
 
-def _columns(table: Table, hints: Hints) -> _Columns:
-    columns = _Columns()
-    ignored = []
-    for index, heading in enumerate(table.names(hints.columns) or ()):
-        name, unit = name_and_unit(heading)
-        key = "time" if is_time_heading(heading) else re.sub(r"[\s-]+", "_", name.lower())
-        if found := _INDICATOR.fullmatch(name):
-            key = name if hints.columns else _indicator(found[1], found[2])
-        if key in columns.facts or key in columns.indicators:
-            raise SpallcastError(f"two columns are {shown(key)}: remove one, or give --columns")
-        if found:
-            check_name(found[1], "a channel")
-            check_name(found[2], "an indicator")
-            known = unit and quantity_of(key) != "number"
-            columns.indicators[key] = index, factor(unit, quantity_of(key)) if unit and known else 1
-        elif key == "time" or key in _FACTS:
-            columns.facts[key] = index
-            columns.time_heading = heading if key == "time" else columns.time_heading
-        elif _INDICATOR_WORD.search(name):
+class _Reader:
+    def __init__(self, table: Table, name: str, hints: Hints) -> None:
+        self._name, self._hints, self._remarks = name, hints, Remarks(table.path)
+        self._columns = columns = columns_of(table, hints)
+        self._rows = Rows(table, columns, hints)
+        # A row is then no measurement by itself: its values are joined with others by their time.
+        self._by_tag = columns.tag is not None or any(t.bearing for t in columns.values.values())
+        found = self._wide() if columns.tag is None else self._long()
+        keys = {target.key for own in found.values() for _, _, target, _ in own}
+        scaled, mark = scaled_quantity(keys, hints, self._remarks), table.layout.decimal_mark
+        readers: dict[tuple[str, Heading], Cells] = {}
+        self._sources: dict[Series, list[_Source]] = {}
+        for series, own in found.items():
+            for at, bearing, target, heading in own:
+                if (key := (target.key, heading)) not in readers:
+                    readers[key] = Cells(*key, scaled, mark, hints, self._remarks)
+                self._sources.setdefault(series, []).append((at, bearing, target.key, readers[key]))
+        sources = (source for own in self._sources.values() for source in own)
+        self.bearings = tuple({bearing: 1 for _, bearing, key, _ in sources if key not in _FACTS})
+        for bearing in self.bearings:
+            _LIMITS.check_id(bearing)
+        self.size = None if self._by_tag else sum(self._rows.counts.values())
+
+    def check(self) -> None:
+        """Read the first rows, so that most mistakes show before anything is computed."""
+        first = [values for _, _, values in self._values(self._rows.timed(self._rows.head))]
+        if not any(key not in _FACTS for values in first for key in values):
+            rest = self._values(self._rows.timed())
+            if not any(key not in _FACTS for _, _, values in rest for key in values):
+                raise SpallcastError("no row holds a value of any indicator")
+        rms_g = [value for one in first for key, value in one.items() if key.endswith(".rms_g")]
+        if rms_g and median(rms_g) > UNLIKELY_RMS_G:
+            self._remarks.say(
+                f"an RMS of {median(rms_g):,.0f} g is more than a bearing gives: if the values "
+                "are in another unit, give --unit, such as mg"
+            )
+
+    def summaries(self) -> Events:
+        values = self._values(self._rows.timed())
+        if self._by_tag:
+            # A speed that is stamped just after a reading belongs to it.
+            keyed = ((one[1] - _TOGETHER_S * _is_signal(one), one) for one in values)
+            values = _joined(in_time_order(keyed))
+        elif not self._rows.in_order:
+            values = in_time_order((one[1], one) for one in values)
+        for bearing, time_s, found in values:
+            rpm, load, running, size = (found.pop(key, None) for key in _FACTS)
+            if found:
+                rpm = self._hints.rpm if rpm is None else abs(rpm)
+                running = None if running is None else bool(running)
+                yield bearing, Summary(Stamp(time_s), found, rpm, running, "summary", size, load)
+
+    def _values(self, rows: Iterable[Timed]) -> Iterator[_Values]:
+        unit_at = self._columns.unit
+        for number, cells, series, time_s in rows:
+            unit = "" if unit_at is None else cells[unit_at]
+            sources = self._sources.get(series, [])
+            found = {}
+            for at, bearing, key, reader in sources:
+                try:
+                    fits = unit and (self._columns.tag is not None or reader.takes(unit))
+                    value = reader.read(cells[at], unit if fits else "")
+                except SpallcastError as error:
+                    raise SpallcastError(f"line {number}: {error}") from None
+                if value is None:
+                    continue
+                if self._by_tag:
+                    yield bearing, time_s, {key: value}
+                else:
+                    found[key] = value
+            if found:
+                yield sources[0][1], time_s, found
+
+    def _owner(self, series: Series, target: Target, given: bool = False) -> str:
+        """The id that values belong to. That of a signal for all is empty."""
+        sensor = self._rows.sensor(series)
+        if target.bearing is None:
+            return sensor or ("" if self._by_tag and target.key in _FACTS else self._name)
+        return "/".join(filter(None, (sensor or (self._name if given else None), target.bearing)))
+
+    def _wide(self) -> dict[Series, list[tuple[int, str, Target, Heading]]]:
+        headings = self._columns.headings
+        ignored = [headings[at] for at in self._columns.ignored if headings[at].word]
+        if ignored:
+            self._remarks.say(
+                "ignoring the columns that are not called <channel>.<name>: "
+                + _listed([heading.text for heading in ignored])
+            )
+        return {
+            series: [
+                (at, self._owner(series, target, headings[at].given), target, headings[at])
+                for at, target in self._columns.values.items()
+            ]
+            for series in self._rows.counts
+        }
+
+    def _long(self) -> dict[Series, list[tuple[int, str, Target, Heading]]]:
+        at, rules = self._columns.value or 0, Rules(self._hints.tags)
+        column = self._columns.headings[at]
+        found, left_out = {}, []
+        taken: dict[tuple[str, str, str], str] = {}
+        for series in self._rows.counts:
+            tag = "/".join(filter(None, (self._rows.sensor(series), series[-1])))
+            target, rule = rules.find(tag, "/".join(series), series[-1]) or (None, "")
+            if (target := target or self_named(series[-1])) is None:
+                left_out.append(tag)
+                continue
+            owner = (rule and target.bearing) or self._owner(series, target)
+            if (other := taken.setdefault((owner, target.key, rule), tag)) != tag:
+                raise SpallcastError(
+                    f"{shown(other)} and {shown(tag)} would both be {target.key} of "
+                    f"{shown(owner)}: give each its own bearing or channel with --tag"
+                )
+            heading = Heading(target.key, target.unit or column.unit)
+            found[series] = [(at, owner, target, heading)]
+        if all(own[0][2].key in _FACTS for own in found.values()):
             raise SpallcastError(
-                f"the column {shown(heading)} names no channel: call it <channel>.<name>, such "
-                "as x.rms_g, in the file or with --columns"
+                f"each row is one value of a tag: {_listed(left_out or ['none'])}. Say what each "
+                "is with --tag 'TAG=BEARING/INDICATOR', such as 'vib1=pump7/de/x.rms_g', or list "
+                "them in a file for --tags"
             )
-        elif name not in ("", SKIPPED):
-            ignored.append(shown(heading))
-    if not {"time", "date"} & columns.facts.keys() and hints.interval_s is None:
-        raise SpallcastError(
-            "no column is called `time`: name it so, in the file or with --columns, "
-            "or give the time between rows with --interval"
-        )
-    if ignored:
-        _log.warning(
-            "%s: ignoring the columns that are not called <channel>.<name>: %s",
-            table.path,
-            ", ".join(ignored),
-        )
-    return columns
+        if left_out:
+            self._remarks.say(f"ignoring the tags that no --tag names: {_listed(left_out)}")
+        return found
 
 
-def _indicator(channel: str, name: str) -> str:
-    # `DE.rms_g` is some sensor's own spelling, but `X.RMS_G` and `X.rms_g` are a spreadsheet's.
-    deliberate = len(channel) > 1 and name.islower()
-    return (channel if deliberate else channel.lower()) + "." + re.sub(r"[\s-]+", "_", name.lower())
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
+    return ", ".join(repr(name[:200]) for name in names[:_NAMED]) + more
 
 
-def _summaries(
-    table: Table, columns: _Columns, name: str, hints: Hints
-) -> Iterator[tuple[str, Summary]]:
-    facts, mark = columns.facts, table.decimal_mark
-    when = [facts[key] for key in ("date", "time") if key in facts]
-
-    def time_cell(cells: list[str]) -> str:
-        return " ".join(cells[index] for index in when).strip()
-
-    def fact(cells: list[str], key: str) -> str | None:
-        return None if key not in facts or is_absent(cells[facts[key]]) else cells[facts[key]]
-
-    times = TimeColumn(
-        columns.time_heading, hints.zone, lambda: (time_cell(cells) for _, cells in table.rows())
-    )
-    latest_s: dict[str, float] = {}
-    for number, cells in table.rows():
-        bearing = ("bearing" in facts and cells[facts["bearing"]]) or name
-        with blaming(f"line {number}"):
-            before_s = latest_s.get(bearing)
-            undated_s = before_s + (hints.interval_s or 0) if before_s else UNDATED_START_S
-            latest_s[bearing] = times.read(time_cell(cells), before_s) if when else undated_s
-            stamp = Stamp(round(latest_s[bearing], 6))
-            indicators = {
-                name: parse_cell(cells[index], mark) * scale
-                for name, (index, scale) in columns.indicators.items()
-                if not is_absent(cells[index])
-            }
-            load = fact(cells, "load")
-            rpm, size, running = (fact(cells, key) for key in ("rpm", "defect_mm", "running"))
-            if running is not None and running.lower() not in _RUNNING:
-                raise SpallcastError(f"`running` is {shown(running)}: write true or false")
-            summary = Summary(
-                stamp,
-                indicators,
-                rpm=hints.rpm if rpm is None else abs(parse_cell(rpm, mark, grouped=True)),
-                running=None if running is None else _RUNNING[running.lower()],
-                defect_mm=None if size is None else parse_cell(size, mark),
-                load=None if load is None else parse_cell(load, mark, grouped=True),
-            )
-        if indicators:
-            yield bearing, summary
+def _is_signal(values: _Values) -> bool:
+    return next(iter(values[2])) in _FACTS
 
 
-def _check_order(times_s: Sequence[float]) -> None:
-    """A clock may slip now and then, but a table that was sorted or rounded has lost its times."""
-    steps_s = [after - before for before, after in pairwise(times_s)]
-    back = sum(step_s < 0 for step_s in steps_s)
-    if back > max(len(steps_s) / 3, 1) or back == len(steps_s) == 1:
-        raise SpallcastError("the rows are not in order of time: sort them with the oldest first")
-    if steps_s.count(0) > max(0.6 * len(steps_s), 1):
-        raise SpallcastError(
-            "most rows have the same time as the one before: export the times with their seconds"
-        )
-    if len(steps_s) > 1 and all(0 <= step_s < _SHORTEST_INTERVAL_S for step_s in steps_s):
-        raise SpallcastError(
-            "its rows are as close in time as samples, but its columns are named like indicators: "
-            "for a waveform, give --columns, such as time,x,y"
-        )
+def _joined(singles: Iterable[_Values]) -> Iterator[_Values]:
+    """Values in order of time, as readings. A signal holds until its next value, for the bearing
+    of its id and all under it."""
+    signals: dict[str, dict[str, float]] = {key: {} for key in _FACTS}
+    readings: dict[str, _Values] = {}
+    for bearing, time_s, single in singles:
+        ((key, value),) = single.items()
+        if key in signals:
+            signals[key][bearing] = value
+            continue
+        reading = readings.get(bearing)
+        if reading and (key in reading[2] or time_s - reading[1] > _TOGETHER_S):
+            yield readings.pop(bearing)
+        if bearing not in readings:
+            ids = [*addresses(bearing, None), ""]
+            held = {kind: own[at] for kind, own in signals.items() for at in ids[::-1] if at in own}
+            readings[bearing] = bearing, time_s, held
+        readings[bearing][2][key] = value
+    yield from readings.values()

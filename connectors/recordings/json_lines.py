@@ -11,8 +11,10 @@ from msgspec.structs import replace
 
 from ...messages.codec import parse_command, parse_json, parse_measurement
 from ...messages.errors import SpallcastError
-from ...messages.events import Stamp
+from ...messages.events import Frame, Stamp, Summary
 from ...messages.limits import Limits
+from ...messages.samples import stack
+from ...messages.units import convert, factor, measures, quantity_of
 from .run import UNDATED_START_S, Events, Hints, Recorded, Run, blaming
 from .text import open_text
 
@@ -26,6 +28,7 @@ class _Envelope(msgspec.Struct):
     bearing: str | None = None
     command: str | None = None
     time: str | float | None = None
+    unit: object = None
 
 
 _ENVELOPE = msgspec.json.Decoder(_Envelope)
@@ -108,4 +111,22 @@ def _event(line: bytes, envelope: _Envelope, count: int, hints: Hints) -> Record
         measurement = replace(parse_measurement(line, stamp.time_s, limits=_LIMITS), stamp=stamp)
     else:
         raise SpallcastError("`time` is missing: add it, or give --interval")
+    if envelope.unit is None and (hints.unit or hints.scale):
+        measurement = _scaled(measurement, hints)
     return replace(measurement, rpm=hints.rpm) if measurement.rpm is None else measurement
+
+
+def _scaled(measurement: Frame | Summary, hints: Hints) -> Frame | Summary:
+    """--unit and --scale hold for a line that names no unit, as they do for a table's column."""
+    quantity = measures(hints.unit or "g") or "acceleration"
+    scale = hints.scale or 1.0
+    if isinstance(measurement, Frame):
+        to_g = factor(hints.unit or "g", "acceleration") * scale
+        rows = dict(zip(measurement.channels, measurement.samples_g, strict=True))
+        return replace(measurement, samples_g=stack(rows, to_g, _LIMITS))
+    unit = hints.unit or "g"
+    indicators = {
+        key: convert(value * scale, unit, quantity) if quantity_of(key) == quantity else value
+        for key, value in measurement.indicators.items()
+    }
+    return replace(measurement, indicators=indicators)

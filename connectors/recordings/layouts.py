@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...messages.errors import SpallcastError
+from .columns import holds_indicators
 from .folders import waveform_files
-from .indicator_table import holds_indicators, indicator_run
+from .formats import find_table, is_table, is_text
+from .indicator_table import indicator_run
 from .json_lines import json_lines_run
 from .run import Hints, Run, blaming
 from .sample_table import IMS_NAME
-from .series import is_binary_waveform, waveform_run
-from .tables import find_table
+from .series import waveform_run
 from .text import open_text
 
 _SNIFFED_CHARACTERS = 4096
@@ -69,11 +70,11 @@ def _open(path: Path, name: str, hints: Hints) -> Run:
         raise SpallcastError(
             f"{path} is a pipe or a device, and a run is read twice: save it first"
         )
-    if not is_binary_waveform(path):
+    if is_table(path):
         with blaming(path):
-            if _is_json(path):
+            if is_text(path) and _is_json(path):
                 return json_lines_run(path, name, hints)
-            table = find_table(path, hints.columns)
+            table = find_table(path, hints)
             if holds_indicators(table, hints):
                 return indicator_run(table, name, hints)
     return waveform_run([path], name, hints)
@@ -82,10 +83,10 @@ def _open(path: Path, name: str, hints: Hints) -> Run:
 def _folder(folder: Path, hints: Hints) -> list[Path]:
     with blaming(folder):
         files = waveform_files(folder)
-    if is_binary_waveform(files[0]):
+    if not is_table(files[0]):
         return files
     with blaming(files[0]):
-        of_indicators = holds_indicators(find_table(files[0], hints.columns), hints)
+        of_indicators = holds_indicators(find_table(files[0], hints), hints)
     if of_indicators:
         raise SpallcastError(
             f"{folder} holds tables of indicators, each a run by itself: give {folder / '*'}"

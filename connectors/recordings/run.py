@@ -24,9 +24,12 @@ class Hints:
     rpm: float | None = None
     interval_s: float | None = None
     columns: tuple[str, ...] | None = None  # a name for each column in order; "-" skips one
-    unit: str | None = None  # of the samples
-    scale: float | None = None  # multiplies the samples, to give that unit
+    unit: str | None = None  # of samples and indicators that name none
+    scale: float | None = None  # multiplies them, to give that unit
     zone: tzinfo = UTC  # of times that name none
+    tags: tuple[str, ...] = ()  # each is TAG=BEARING/INDICATOR
+    no_data: tuple[str, ...] = ()  # codes that stand in an indicator's place
+    sheet: str | None = None  # of a workbook
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Run:
     """A recording of one or more bearings. Nothing is held in memory."""
 
     bearings: tuple[str, ...]
-    size: int | None  # how many events there are, if that is known without reading them
+    size: int | None  # how many events there are at the most, if that is known without reading them
     events: Callable[[], Events]  # by bearing, from the start at each call
 
 

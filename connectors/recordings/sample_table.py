@@ -1,21 +1,26 @@
-"""A waveform as text: plain CSV, and the layouts of PRONOSTIA, XJTU-SY and IMS."""
+"""A waveform as a table: with named columns, or in the layouts of PRONOSTIA, XJTU-SY and IMS."""
 
+import io
 import logging
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
 
+from ...messages.absent import is_absent
 from ...messages.errors import SpallcastError
+from ...messages.quoting import shown
+from .channels import default_headings, role
 from .clocks import TimeColumn
+from .formats import find_table, is_text
+from .headings import Heading, headings_of, names_a_sensor
 from .run import SKIPPED, UNDATED_START_S, Hints, blaming
-from .short_fields import last_columns
-from .tables import Table, find_table
-from .text import is_number, open_text, parse_cell
-from .waveform import Column, Waveform, default_names, from_columns, role
+from .tables import Numbers, Table
+from .text import is_dated, is_number, open_text, parse_cell, split_unit
+from .waveform import Waveform, from_columns
 
 _log = logging.getLogger(__name__)
 
@@ -29,50 +34,66 @@ _XJTU_HZ, _XJTU_INTERVAL_S = 25_600.0, 60.0
 _XJTU_AXES = {"horizontal_vibration_signals": "x", "vertical_vibration_signals": "y"}
 _IMS_HZ = 20_480.0  # published as 20 kHz, but the shaft's and the defects' lines fit this
 _IMS_BEARINGS = 4
+_MOST_SENSORS = 64  # a column with more values than this holds no names
 
 
-def read_sample_table(path: Path, hints: Hints) -> Waveform:
-    """Read a text file with one row a sample."""
+def read_sample_table(path: Path, hints: Hints) -> list[Waveform]:
+    """Read a file with one row a sample."""
     as_it_stands = hints.columns is None and hints.unit is None and hints.scale is None
     if as_it_stands and (waveform := _as_published(path)):
-        return waveform
-    table = find_table(path, hints.columns)
-    names = table.names(hints.columns)
-    axes = [_XJTU_AXES.get(re.sub(r"\W", "_", name.lower())) for name in table.headings or ()]
+        return [waveform]
+    table = find_table(path, hints)
+    own, width = table.layout.headings, table.layout.width
+    headings = headings_of(own, width, hints)
+
+    def read(names: Sequence[str], **known: float) -> list[Waveform]:
+        given = headings if headings and hints.columns else [Heading(one, None) for one in names]
+        return [replace(one, **known) for one in _read(table, given, hints)]
+
+    axes = [_XJTU_AXES.get(re.sub(r"\W", "_", name.lower())) for name in own or ()]
     if any(axes):
-        waveform = _read(table, hints.columns or [axis or SKIPPED for axis in axes], hints)
-        return replace(waveform, sample_rate_hz=_XJTU_HZ, usual_interval_s=_XJTU_INTERVAL_S)
+        names = [axis or SKIPPED for axis in axes]
+        return read(names, sample_rate_hz=_XJTU_HZ, usual_interval_s=_XJTU_INTERVAL_S)
     if hints.columns is None and (time_of_day_s := _pronostia_clock_s(table)) is not None:
-        waveform = _read(table, (*[SKIPPED] * 4, "x", "y"), hints)
-        return replace(waveform, sample_rate_hz=_PRONOSTIA_HZ, time_of_day_s=time_of_day_s)
-    if IMS_NAME.fullmatch(path.name) and table.headings is None:
-        return replace(
-            _read(table, names or _ims_names(table.width), hints), sample_rate_hz=_IMS_HZ
-        )
-    titled = table.width == 1 and hints.columns is None and names and len(names[0].split()) > 2
-    return _read(table, default_names(table.width) if titled or not names else names, hints)
+        names = (*[SKIPPED] * 4, "x", "y")
+        return read(names, sample_rate_hz=_PRONOSTIA_HZ, time_of_day_s=time_of_day_s)
+    if IMS_NAME.fullmatch(path.name) and own is None:
+        return read(_ims_names(width), sample_rate_hz=_IMS_HZ)
+    if headings and width == 1 and hints.columns is None and len(headings[0].text.split()) > 2:
+        title = headings[0]  # its brackets may hold a unit, or anything else
+        headings = [Heading("x", title.unit, title.own, inherited=True)]
+    return _read(table, headings or default_headings(width), hints)
 
 
 def _as_published(path: Path) -> Waveform | None:
     """The fast path, for a PRONOSTIA file that nobody has saved again."""
-    if not path.name.startswith("acc_"):
+    if not (path.name.startswith("acc_") and is_text(path)):
         return None
     text = path.read_bytes()
     row = _PRONOSTIA_ROW.match(text[: text.find(b"\n") + 1])
-    samples_g = last_columns(text, row[2].decode(), width=6, count=2) if row else None
-    if row is None or samples_g is None or row[5].count(b".") > 1:
+    if row is None or row[5].count(b".") > 1 or not text.endswith(b"\n"):
+        return None
+    try:
+        lines = io.StringIO(text.decode("ascii"))
+        samples = np.loadtxt(
+            lines, delimiter=row[2].decode(), usecols=(4, 5), comments=None, ndmin=2
+        )
+    except ValueError:
+        return None
+    if text.count(row[2]) != 5 * len(samples) or len(samples) < 16 or not abs(samples).max() < 1e30:
         return None
     time_of_day_s = _seconds(float(row[1]), float(row[3]), float(row[4]), float(row[5]))
+    samples_g = np.array(samples.T, np.float32, order="C")
     return Waveform(("x", "y"), samples_g, _PRONOSTIA_HZ, time_of_day_s=time_of_day_s)
 
 
 def _pronostia_clock_s(table: Table) -> float | None:
     """The time of day, if the rows are hour, minute, second, microsecond and two channels."""
-    if table.width != 6:
+    if table.layout.width != 6:
         return None
     try:
         first, second = (
-            [parse_cell(cell, table.decimal_mark, grouped=True) for cell in cells[:4]]
+            [parse_cell(cell, table.layout.decimal_mark, grouped=True) for cell in cells[:4]]
             for _, cells in islice(table.rows(), 2)
         )
     except (SpallcastError, ValueError):
@@ -92,23 +113,53 @@ def _ims_names(width: int) -> Sequence[str]:
     return [f"{number}/{axis}" for number in range(1, width // len(axes) + 1) for axis in axes]
 
 
-def _read(table: Table, names: Sequence[str], hints: Hints) -> Waveform:
-    used = [index for index, name in enumerate(names) if role(name) != "skipped"]
-    if not used:
-        raise SpallcastError("no column is a channel: name them with --columns, such as time,x,y")
-    names = [names[index] for index in used]
-    columns = _all_at_once(table, used)
-    if columns is None:
-        names, columns = _row_by_row(table, used, names, hints)
-    if table.width == 1:
+def _read(table: Table, headings: list[Heading], hints: Hints) -> list[Waveform]:
+    sensors, headings = _sensors(table, headings)
+    used = [index for index, heading in enumerate(headings) if role(heading) != "skipped"]
+    columns = table.numbers(used) if used else None
+    remarks: list[str] = []
+    if columns is None or not np.isfinite(columns).all():
+        kept, columns = _row_by_row(
+            table, {index: headings[index] for index in used}, hints, remarks
+        )
+    else:
+        kept = [headings[index] for index in used]
+    if table.layout.width == 1 and is_text(table.path) and kept:
         _warn_of_blanks(table, len(columns[0]))
-    return from_columns(names, list(columns), hints)
+    waveforms = []
+    for sensor, rows in sensors.items():
+        for one in from_columns(kept, list(columns[:, rows]), hints, table.layout.stated):
+            channels = tuple(f"{sensor}/{name}" if sensor else name for name in one.channels)
+            waveforms.append(replace(one, channels=channels, remarks=(*remarks, *one.remarks)))
+    return waveforms
+
+
+def _sensors(
+    table: Table, headings: list[Heading]
+) -> tuple[dict[str, list[int] | slice], list[Heading]]:
+    """Each sensor's rows, and the headings with the columns that name sensors skipped."""
+    naming = [index for index, heading in enumerate(headings) if names_a_sensor(heading)]
+    if not naming or len(naming) == [role(heading) for heading in headings].count("channel"):
+        return {"": slice(None)}, headings
+    names = list(zip(*([cells[at] for at in naming] for _, cells in table.rows()), strict=True))
+    few = {
+        at: cells
+        for at, cells in zip(naming, names, strict=True)
+        if len(set(cells)) <= min(_MOST_SENSORS, len(cells) // 16)
+    }
+    rows: dict[str, list[int]] = {}
+    for row, ids in enumerate(
+        zip(*(one for one in few.values() if len(set(one)) > 1), strict=True)
+    ):
+        rows.setdefault("/".join(ids), []).append(row)
+    left = [replace(one, name=SKIPPED) if at in few else one for at, one in enumerate(headings)]
+    return {**rows} or {"": slice(None)}, left
 
 
 def _warn_of_blanks(table: Table, samples: int) -> None:
     """With one column, a missing sample cannot be told from an empty row."""
     with open_text(table.path) as file:
-        lines = file.read().rstrip().count("\n") + 2 - table.first_line
+        lines = file.read().rstrip().count("\n") + 2 - table.layout.first_line
     if samples < lines < 2 * samples - 1:  # more than that is a blank after every row
         _log.warning(
             "%s: empty rows are left out (%d). If samples are missing there, fill "
@@ -118,49 +169,70 @@ def _warn_of_blanks(table: Table, samples: int) -> None:
         )
 
 
-def _all_at_once(table: Table, used: list[int]) -> Column | None:
-    """The used columns of a table that is all plain numbers. -> (column, row)"""
-    if table.first_line == 1 and len(used) == table.width and table.decimal_mark == ".":
-        short = last_columns(table.path.read_bytes(), table.delimiter, table.width, table.width)
-        if short is not None and abs(short).max() < 1000:  # float32 would blur a column of times
-            return short
-    if table.decimal_mark == table.delimiter:
-        return None
-    try:
-        with open_text(table.path) as file:
-            lines = islice(file, table.first_line - 1, None)
-            if table.decimal_mark == ",":  # a point among the commas must fail, not be believed
-                lines = (line.replace(".", "?").replace(",", ".") for line in lines)
-            delimiter = None if table.delimiter == " " else table.delimiter
-            numbers = np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2).T
-    except ValueError:
-        return None
-    return numbers[used] if len(numbers) == table.width and np.isfinite(numbers).all() else None
-
-
 def _row_by_row(
-    table: Table, used: list[int], names: list[str], hints: Hints
-) -> tuple[list[str], Column]:
+    table: Table, headings: dict[int, Heading], hints: Hints, remarks: list[str]
+) -> tuple[list[Heading], Numbers]:
     """The slow path, which takes any spelling and says on which line a mistake is."""
-    first = next(table.rows())[1]
-    clocks = {
-        index: TimeColumn(name, hints.zone, lambda at=index: (row[at] for _, row in table.rows()))
-        for index, name in zip(used, names, strict=True)
-        if role(name) == "time" and not is_number(first[index])
-    }
-    rows = []
-    for number, cells in table.rows():
+    rows = list(table.rows())
+    numbers = [number for number, _ in rows]
+    kept, columns = [], []
+    for index, heading in headings.items():
+        cells = [row[index] for _, row in rows]
+        if cells and role(heading) == "time" and not is_number(cells[0]):
+            heading, column = _times(heading, cells, numbers, hints)
+        elif _is_spare(heading, cells):
+            remarks.append(f"left out as empty or text: {shown(heading.own or heading.name)}")
+            continue
+        else:
+            heading, column = _samples(heading, cells, numbers, table.layout.decimal_mark)
+        kept.append(heading)
+        columns.append(column)
+    return kept, np.array(columns).reshape(len(kept), len(rows))
+
+
+def _is_spare(heading: Heading, cells: list[str]) -> bool:
+    """Whether a column holds no samples, but remarks, a second clock or nothing."""
+    filled = [cell for cell in cells if not is_absent(cell)]
+    if heading.given and role(heading) == "channel":
+        return False
+    if role(heading) != "channel" and len(filled) < len(cells):
+        return role(heading) != "time"
+    if 2 * sum(split_unit(cell) is not None for cell in filled) > len(filled):
+        return False
+    changes = sum(one != other for one, other in pairwise(filled))
+    taking_turns = len(set(filled)) <= _MOST_SENSORS and 3 * changes > len(cells)
+    if taking_turns and not is_dated(filled[0]):
+        raise SpallcastError(
+            f"{shown(heading.own or heading.name)} changes from row to row. With --columns, call "
+            "it `bearing` if it names the sensor, or skip it with - if all rows are one sensor's"
+        )
+    return True
+
+
+def _times(
+    heading: Heading, cells: list[str], numbers: list[int], hints: Hints
+) -> tuple[Heading, list[float]]:
+    clock = TimeColumn(heading.text, hints.zone, lambda: cells)
+    times_s = []
+    for number, cell in zip(numbers, cells, strict=True):
         with blaming(f"line {number}"):
-            rows.append(
-                [
-                    clocks[i].read(cells[i])
-                    if i in clocks
-                    else parse_cell(cells[i], table.decimal_mark)
-                    for i in used
-                ]
-            )
-    columns = np.array(rows).T
-    for at, index in enumerate(used):
-        if index in clocks and abs(columns[at, 0] - UNDATED_START_S) < 86_400:
-            columns[at] -= UNDATED_START_S  # times of day: they give the rate, but no date
-    return ["time_s" if i in clocks else name for i, name in zip(used, names, strict=True)], columns
+            times_s.append(clock.read(cell))
+    undated = abs(times_s[0] - UNDATED_START_S) < 86_400  # times of day give the rate, but no date
+    return Heading("time", "s"), [time_s - undated * UNDATED_START_S for time_s in times_s]
+
+
+def _samples(
+    heading: Heading, cells: list[str], numbers: list[int], mark: str
+) -> tuple[Heading, list[float]]:
+    values, units = [], set()
+    for number, cell in zip(numbers, cells, strict=True):
+        digits, unit = split_unit(cell) or (cell, None)
+        units.add(unit)
+        try:
+            values.append(parse_cell(digits, mark))
+            if len(units) > 1:
+                raise SpallcastError(f"{shown(cell)} differs in unit from the samples above it")
+        except SpallcastError as error:
+            raise SpallcastError(f"line {number}: {error}") from None
+    unit = next(iter(units), None)
+    return (replace(heading, unit=unit, inherited=False) if unit else heading), values

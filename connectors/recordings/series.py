@@ -1,84 +1,109 @@
 """A series of waveform files as a run of frames."""
 
 import logging
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ...messages.errors import SpallcastError
-from ...messages.events import Frame, Stamp
+from ...messages.events import Frame, Samples, Stamp, Summary
 from ...messages.limits import Limits
 from ...messages.samples import checked_rate
 from .clocks import nearest_day_s, time_in_name
 from .folders import number_in_name
-from .matlab import read_matlab
+from .formats import WAVEFORM_READERS
 from .run import UNDATED_START_S, CutShortError, Events, Hints, Run, blaming
 from .sample_table import read_sample_table
-from .wav import read_wav
 from .waveform import Waveform
 
 _log = logging.getLogger(__name__)
 
-_READERS = {".wav": read_wav, ".mat": read_matlab}
 _LIMITS = Limits()
 _PIECE = 2**18  # samples in each frame of a file that is too long for one
 _SAME_RATE = 0.01  # a rate read off rounded times wavers, and each new rate has a new baseline
-
-
-def is_binary_waveform(path: Path) -> bool:
-    return path.suffix.lower() in _READERS
 
 
 def waveform_run(files: Sequence[Path], name: str, hints: Hints) -> Run:
     """A frame for each file and bearing. The first file is read at once, to ask what is missing."""
     with blaming(files[0]):
         first = _read(files[0], hints)
-        _rate_hz(first, None, hints)
-    rows = _rows_by_bearing(first.channels, name)
-    listed_s = _listed_times_s(files, first, hints)
-    if first.remark:
-        _log.warning("%s: %s", files[0], first.remark)
-    channels, pieces = first.channels, len(_pieces(first))
+        _rate_hz(first[0], None, hints)
+        owners = {one.channels: _rows_by_bearing(one.channels, name) for one in first}
+    listed_s = _listed_times_s(files, first[0], hints)
+    said: set[str] = set()
+    _tell(files[0], first, said)
+    size = len(files) * sum(len(_pieces(one)) * len(owners[one.channels]) for one in first)
 
     def events() -> Events:
-        rate_hz = time_s = None
-        for index, waveform in enumerate(_waveforms(files, channels, hints)):
-            with blaming(files[index]):
-                rate_hz = _rate_hz(waveform, rate_hz, hints)
-                time_s = _time_s(waveform, time_s) if listed_s is None else listed_s[index]
-            rpm = hints.rpm if waveform.rpm is None else waveform.rpm
-            for piece in _pieces(waveform):
-                stamp = Stamp(round(time_s + piece.start / rate_hz, 6))
-                for bearing, own in rows.items():
-                    samples_g = waveform.samples_g[:, piece]
-                    if len(rows) > 1:
-                        samples_g = samples_g[list(own.values())]
-                    yield bearing, Frame(stamp, rate_hz, tuple(own), samples_g, rpm)
+        rates_hz: dict[tuple[str, ...], float] = {}
+        time_s = None
+        for index, waveforms in enumerate(_waveforms(files, list(owners), hints)):
+            _tell(files[index], waveforms, said)
+            for one in waveforms:
+                with blaming(files[index]):
+                    rate_hz = _rate_hz(one, rates_hz.get(one.channels), hints)
+                    time_s = _time_s(one, time_s) if listed_s is None else listed_s[index]
+                rates_hz[one.channels] = rate_hz
+                yield from _events(one, owners[one.channels], time_s, rate_hz, hints)
 
-    return Run(tuple(rows), len(files) * pieces * len(rows), events)
+    return Run(tuple({bearing: 1 for own in owners.values() for bearing in own}), size, events)
 
 
-def _read(path: Path, hints: Hints) -> Waveform:
-    return _READERS.get(path.suffix.lower(), read_sample_table)(path, hints)
+def _events(
+    waveform: Waveform, rows: dict[str, dict[str, int]], time_s: float, rate_hz: float, hints: Hints
+) -> Events:
+    rpm = hints.rpm if waveform.rpm is None else waveform.rpm
+    for piece in _pieces(waveform):
+        stamp = Stamp(round(time_s + waveform.after_s + piece.start / rate_hz, 6))
+        for bearing, own in rows.items():
+            samples_g = waveform.samples_g[:, piece]
+            if len(rows) > 1:
+                samples_g = samples_g[list(own.values())]
+            if waveform.broken:
+                yield bearing, Summary(stamp, _levels(tuple(own), samples_g), rpm)
+            else:
+                yield bearing, Frame(stamp, rate_hz, tuple(own), samples_g, rpm)
+
+
+def _levels(channels: tuple[str, ...], samples_g: Samples) -> dict[str, float]:
+    """The indicators that do not depend on the samples' order."""
+    levels = {}
+    for name, row in zip(channels, samples_g.astype(float), strict=True):
+        levels[f"{name}.rms_g"] = float(row.std())
+        levels[f"{name}.peak_g"] = float(abs(row - row.mean()).max())
+    return levels
+
+
+def _tell(path: Path, waveforms: list[Waveform], said: set[str]) -> None:
+    """Each kind of remark once for a series, with the first file that it is true of."""
+    for remark in dict.fromkeys(remark for one in waveforms for remark in one.remarks):
+        if (kind := re.sub(r"[\d,.]+", "", remark)) not in said:
+            said.add(kind)
+            _log.warning("%s: %s", path, remark)
+
+
+def _read(path: Path, hints: Hints) -> list[Waveform]:
+    return WAVEFORM_READERS.get(path.suffix.lower(), read_sample_table)(path, hints)
 
 
 def _waveforms(
-    files: Sequence[Path], channels: tuple[str, ...], hints: Hints
-) -> Iterator[Waveform]:
-    """Each file's waveform, but for a last one that was cut short."""
+    files: Sequence[Path], channels: list[tuple[str, ...]], hints: Hints
+) -> Iterator[list[Waveform]]:
+    """Each file's waveforms, but for a last one that was cut short."""
     lengths: set[int] = set()
     for path in files:
         last = len(files) > 1 and path is files[-1]
         try:
             with blaming(path):
-                waveform = _read(path, hints)
-                length = waveform.samples_g.shape[1]
+                waveforms = _read(path, hints)
+                length = waveforms[0].rows or waveforms[0].samples_g.shape[1]
                 if last and len(lengths) == 1 and length < min(lengths):
                     raise CutShortError(f"it was cut short at {length} of {min(lengths)} samples")
-                if waveform.channels != channels:
+                if other := next((w.channels for w in waveforms if w.channels not in channels), ()):
                     raise SpallcastError(
-                        f"its channels are {', '.join(waveform.channels)}, but those of "
-                        f"{files[0].name} are {', '.join(channels)}: move it out of the folder"
+                        f"its channels are {', '.join(other)}, but those of "
+                        f"{files[0].name} are {', '.join(channels[0])}: move it out of the folder"
                     )
         except CutShortError as error:
             if not last:
@@ -86,7 +111,7 @@ def _waveforms(
             _log.warning("%s. The run ends with the file before it", error)
             return
         lengths.add(length)
-        yield waveform
+        yield waveforms
 
 
 def _rows_by_bearing(channels: tuple[str, ...], name: str) -> dict[str, dict[str, int]]:
@@ -95,6 +120,7 @@ def _rows_by_bearing(channels: tuple[str, ...], name: str) -> dict[str, dict[str
         bearing, _, own = channel.rpartition("/")
         rows[f"{name}/{bearing}" if bearing else name][own] = row
     for bearing, own in rows.items():
+        _LIMITS.check_id(bearing)
         _LIMITS.check("channels", len(own), f"channels of {bearing}")
     return rows
 

@@ -1,183 +1,143 @@
-"""Finding the table in a text file: its delimiter, its headings and its rows."""
+"""A table in any format: where its headings and its rows are among the cells."""
 
-import csv
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from ...messages.errors import SpallcastError
-from ...messages.quoting import shown
-from .run import CutShortError
-from .text import decimal_mark, is_absent, is_number, is_value, open_text
+import numpy as np
+from numpy.typing import NDArray
 
-_DELIMITERS = ("\t", ";", "|", ",", " ")  # where several would do, the first
-_HEAD_LINES = 120  # enough to get past any logger's preamble
-_LONGEST_LINE = 1 << 16
+from ...messages.absent import is_absent
+from ...messages.errors import SpallcastError
+from ...messages.units import measures
+from .preamble import Stated, preamble
+from .run import CutShortError
+from .text import decimal_mark, is_dated, is_value
+
+HEAD_ROWS = 120  # enough to get past any logger's preamble
+
 _RUN_OF_ROWS = 3  # fewer lines of numbers than this may still be part of a title
-_UNIT = re.compile(
-    r"[(\[]?(|-|[mu\u00b5]?s|sec|m?g|gal|rpm|mm|m?m/s\S*|\u00b0?c)[)\]]?", re.IGNORECASE
-)
-_SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
+_SCOPE_UNIT = re.compile(r"volts?|seconds?|sequence", re.IGNORECASE)
+_OTHER_UNIT = re.compile(r"|-|sec|mm|m?m/s\S*|m?v|%|(deg|\u00b0)/s", re.IGNORECASE)
 _DAMAGED_NUMBER = re.compile(r".*\d[.,]\d.*|[-+]?inf(inity)?|nan|n/a|#?[A-Z/0]+[!?]", re.IGNORECASE)
 
 Row = tuple[int, list[str]]  # a line's number from 1, and its cells
+Numbers = NDArray[np.float64]  # (column, row)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a file's rows are, and how they are spelled."""
+
+    headings: tuple[str, ...] | None
+    width: int
+    first_line: int
+    decimal_mark: str
+    stated: Stated = field(default_factory=Stated)
 
 
 @dataclass(frozen=True)
 class Table:
-    """Where a file's rows are, and how they are spelled."""
+    """A file's rows. Nothing is held in memory."""
 
     path: Path
-    delimiter: str
-    decimal_mark: str
-    headings: tuple[str, ...] | None
-    width: int
-    first_line: int
+    layout: Layout
+    lines: Callable[[], Iterator[Row]]  # from the first row on, but for comments and empty ones
+    numbers: Callable[[list[int]], Numbers | None] = lambda used: None  # at once, if all are plain
 
     def rows(self) -> Iterator[Row]:
-        """Each row with `width` cells. Empty rows, comments and repeated headings are passed by."""
-        rows = (
-            (number, cells)
-            for number, line in islice(_lines(self.path), self.first_line - 1, None)
-            if not _is_comment(line) and any(cells := _split(line, self.delimiter))
-        )
-        for number, cells in rows:
-            if len(cells) < self.width and next(rows, None) is None:
+        """Each row with `width` cells. Repeated headings are passed by."""
+        width, headings = self.layout.width, list(self.layout.headings or ())
+        lines = self.lines()
+        for number, cells in lines:
+            if len(cells) < width and next(lines, None) is None:
                 raise CutShortError(
-                    f"the last line ({number}) has {len(cells)} of {self.width} cells: it was cut "
+                    f"the last line ({number}) has {len(cells)} of {width} cells: it was cut "
                     "short or is no part of the table, so remove it"
                 )
-            if len(cells) < self.width or any(cells[self.width :]):
-                raise SpallcastError(
-                    f"line {number} has {len(cells)} cells where the table has {self.width}: "
-                    "mend it. A decimal comma needs quotes, or semicolons between the cells"
-                )
-            cells = cells[: self.width]
-            if tuple(cells) != self.headings:
+            if len(cells) != width:
+                if len(cells) < width or any(cells[width:]):
+                    raise SpallcastError(
+                        f"line {number} has {len(cells)} cells where the table has {width}: "
+                        "mend it. A decimal comma needs quotes, or semicolons between the cells"
+                    )
+                cells = cells[:width]
+            if cells != headings:
                 yield number, cells
 
-    def names(self, given: Sequence[str] | None) -> Sequence[str] | None:
-        """The columns' names: those that the user gave, or else the headings."""
-        if given is not None and len(given) != self.width:
-            raise SpallcastError(
-                f"--columns names {len(given)} columns, and the file has {self.width}: "
-                "name each in order, with - for one to skip"
-            )
-        return given or self.headings
 
+def layout(rows: list[Row], uncommented: list[bool], named: bool) -> Layout:
+    """Work out a table's layout from its first lines, of which some hold data.
 
-def find_table(path: Path, columns: Sequence[str] | None = None) -> Table:
-    """Work out a file's layout from its first lines."""
-    filled = ((number, line) for number, line in _lines(path) if any(map(str.isalnum, line)))
-    head = list(islice(filled, _HEAD_LINES))
-    if not head:
-        raise CutShortError("it is empty")
-    delimiter = _delimiter([line for _, line in head], columns)
-    rows = [(number, _split(line.lstrip("#% "), delimiter)) for number, line in head]
-    is_data = [
-        not _is_comment(line) and _is_data(cells)
-        for (_, line), (_, cells) in zip(head, rows, strict=True)
+    `named` says that the user has named its columns, so that one with no heading counts too.
+    """
+    commonest = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
+    kept = [
+        plain and (is_data(cells) or (len(cells) == commonest > 2 and any(map(is_dated, cells))))
+        for plain, (_, cells) in zip(uncommented, rows, strict=True)
     ]
-    if not any(is_data):
-        raise CutShortError(f"it holds no rows of numbers, but begins {shown(head[0][1].strip())}")
+    for index, (_, cells) in enumerate(rows[1:], 1):
+        if _SCOPE_UNIT.fullmatch(cells[0]) and all(_is_unit(c) or is_value(c) for c in cells):
+            kept[: index + 1] = [False] * (index + 1)
+            break
+    if not any(kept):
+        raise CutShortError("it holds no rows of numbers")
     body = next(
-        (index for index in range(len(rows)) if all(is_data[index : index + _RUN_OF_ROWS])),
-        is_data.index(True),
+        (index for index in range(len(rows)) if all(kept[index : index + _RUN_OF_ROWS])),
+        kept.index(True),
     )
-    data = [cells for (_, cells), kept in zip(rows[body:], is_data[body:], strict=True) if kept]
+    data = [cells for (_, cells), one in zip(rows[body:], kept[body:], strict=True) if one]
     usual = Counter(map(len, data)).most_common(1)[0][0]
-    width = max(len(_trimmed(cells)) for cells in data if len(cells) == usual)
-    headings, start = _headings(rows[:body], width)
+    width = max(len(trimmed(cells)) for cells in data if len(cells) == usual)
+    above = [trimmed(cells) for _, cells in rows[:body]]
+    headings, start, settings = _headings(above, width)
     if headings is None:
-        start = next(i for i, (_, cells) in enumerate(rows) if is_data[i] and len(cells) == usual)
-    mark = decimal_mark(cell for cells in data for cell in cells)
-    if headings is not None:
-        width = max(len(headings), width if columns else 0)
-    return Table(path, delimiter, mark, headings, width, rows[start][0])
-
-
-def _lines(path: Path) -> Iterator[tuple[int, str]]:
-    with open_text(path) as file:
-        for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), ""), 1):
-            if len(line) == _LONGEST_LINE:
-                raise SpallcastError(
-                    f"line {number} is too long for a row: write one sample or measurement a line"
-                )
-            yield number, line
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    line = line.rstrip("\n\0\x1a").lstrip("\ufeff")
-    if '"' in line:
-        cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
+        start = next(i for i, (_, cells) in enumerate(rows) if kept[i] and len(cells) == usual)
     else:
-        cells = line.split() if delimiter == " " else line.split(delimiter)
-    return [cell.strip() for cell in cells]
+        width = max(len(headings), width if named else 0)
+    mark = decimal_mark(cell for cells in data for cell in cells)
+    stated = preamble([*map(" ".join, above[:start]), *settings], mark)
+    return Layout(headings, width, rows[start][0], mark, stated)
 
 
-def _is_comment(line: str) -> bool:
-    return line.startswith(("#", "%")) and not _SPREADSHEET_ERROR.match(line)
-
-
-def _trimmed(cells: list[str]) -> list[str]:
+def trimmed(cells: list[str]) -> list[str]:
     end = max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
     return cells[:end]
 
 
-def _is_data(cells: list[str]) -> bool:
+def is_data(cells: list[str]) -> bool:
     values = [is_value(cell) for cell in cells if not is_absent(cell)]
     return bool(values) and (values[0] or 2 * sum(values) > len(values))
 
 
-def _delimiter(lines: list[str], columns: Sequence[str] | None) -> str:
-    """The delimiter that leaves the least of a typical row unexplained."""
-    by_digits = sorted(lines, key=lambda line: sum(map(str.isdigit, line)) / len(line))
-    typical = by_digits[3 * len(lines) // 4]
-
-    def unexplained(delimiter: str) -> int:
-        cells = (cell for cell in _split(typical, delimiter) if not is_value(cell))
-        return sum(character.isalnum() for cell in cells for character in cell)
-
-    delimiter = min(_DELIMITERS, key=unexplained)
-    if "," in typical and '"' not in typical and len(_split(typical, delimiter)) == 1:
-        return "," if _is_two_columns(lines, columns) else delimiter
-    return delimiter
+def _is_unit(cell: str) -> bool:
+    unit = cell.strip("()[]")
+    known = measures(unit) and unit.lower() not in ("f", "k")  # these two are likelier names
+    return bool(known or _OTHER_UNIT.fullmatch(unit) or _SCOPE_UNIT.fullmatch(unit))
 
 
-def _is_two_columns(lines: list[str], columns: Sequence[str] | None) -> bool:
-    """Whether lines such as `3,14` hold two whole numbers, and not one with a decimal comma."""
-    if columns is not None:
-        return len(columns) > 1
-    texts = [line.strip() for line in lines]
-    first = next((index for index, text in enumerate(texts) if _is_data(text.split(","))), 0)
-    if not all(map(is_number, texts[first:])):
-        return True
-    if any(re.search(r"^-0,|,0\d", text) for text in texts[first:]):
-        return False
-    if first:
-        return "," in texts[first - 1]
-    raise SpallcastError(
-        f"{shown(texts[0])} may be one number or two: give --columns x, or --columns x,y"
-    )
-
-
-def _headings(above: list[Row], width: int) -> tuple[tuple[str, ...] | None, int]:
-    """The headings among the lines above the rows, and the index of the line after them."""
+def _headings(above: list[list[str]], width: int) -> tuple[tuple[str, ...] | None, int, list[str]]:
+    """The headings among the lines above the rows, the index of the line after them, and any
+    settings that stand beside them."""
+    if len(above) > 1 and above[-1] and _SCOPE_UNIT.fullmatch(above[-1][0]):
+        # An oscilloscope puts its settings' names in the row of headings, over their values.
+        pairs = list(zip(above[-2], above[-1], strict=False))
+        headings = tuple(f"{name} ({unit})" for name, unit in pairs[:width])
+        return headings, len(above), [" ".join(pair) for pair in pairs[width:]]
     units: list[str] = []
     end = None
     for index in reversed(range(len(above))):
-        cells = _trimmed(above[index][1])
-        numeric = any(is_value(cell) or _DAMAGED_NUMBER.fullmatch(cell) for cell in cells[:1])
+        cells = above[index]
+        numeric = any(_DAMAGED_NUMBER.fullmatch(cell) for cell in cells[:1])
         if numeric or any(map(is_value, cells)) or len(cells) < min(width, 2):
             continue
         end = end or index + 1
-        if index and not units and all(map(_UNIT.fullmatch, cells)):
+        if index and not units and all(map(_is_unit, cells)):
             units = [cell.strip("()[]-") for cell in cells]
             continue
         units += [""] * len(cells)
         named = zip(cells, units, strict=False)
-        return tuple(f"{name} ({unit})" if unit else name for name, unit in named), end
-    return None, 0
+        return tuple(f"{name} ({unit})" if unit else name for name, unit in named), end, []
+    return None, 0, []

@@ -10,19 +10,23 @@ from typing import TextIO
 from ...messages.encodings import unicode_encoding
 from ...messages.errors import SpallcastError
 from ...messages.quoting import shown
+from ...messages.units import measures
 
 _HEAD_BYTES = 1 << 16
-_ABSENT = frozenset(("", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "\u2013", "\u2014"))
 _NUMBER = re.compile(r"[-+\u2212]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+\u2212]?[1-9]\d{0,2}([.,]\d{3})")  # or else three decimals
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' \xa0\u202f\u2019])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
 _DATE = r"\d{1,4}[-/.](\d\d?|[a-z]{3})[-/.]\d{1,4}"
 _CLOCK = r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?( ?(z|utc|[-+]\d\d(:?\d\d)?))?"
 _TIME = re.compile(rf"{_DATE}([t ]+{_CLOCK})?|{_CLOCK}|\d{{8}}t\d{{6}}z?", re.IGNORECASE)
+_DATED = re.compile(rf"{_DATE}([t ]+{_CLOCK})?", re.IGNORECASE)
+_WITH_UNIT = re.compile(
+    rf"({_NUMBER.pattern})\s*((?:[^\W\d_]|[%\u00b0\u2103\u2109])[^\s,;]{{0,11}})?"
+)
 _UNIT_IN_BRACKETS = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive: save it as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "a workbook: save it as CSV",
+    b"PK\x03\x04": "a workbook or a zip archive: name it .xlsx, or unpack it",
+    b"\xd0\xcf\x11\xe0": "a workbook in the old format: save it as .xlsx or CSV",
     b"\x1f\x8b": "compressed: unpack it",
 }
 
@@ -42,7 +46,8 @@ def _encoding(head: bytes) -> str:
         return encoding
     if b"\0" in head.rstrip(b"\0"):
         raise SpallcastError(
-            "it is not text: a run is made of CSV, WAV, MATLAB or JSON Lines files"
+            "it is not text, and its name does not end as that of another known format does: "
+            ".wav, .mat, .tdms, .uff, .xlsx or .parquet"
         )
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
@@ -51,18 +56,27 @@ def _encoding(head: bytes) -> str:
     return "utf-8-sig"
 
 
-def is_absent(cell: str) -> bool:
-    """Whether a cell says that there is no value."""
-    return cell.lower() in _ABSENT
-
-
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
 def is_value(cell: str) -> bool:
     """Whether a cell looks like a number or a time, in any country's spelling."""
-    return any(pattern.fullmatch(cell) for pattern in (_NUMBER, _TIME, _GROUPED))
+    if any(pattern.fullmatch(cell) for pattern in (_NUMBER, _TIME, _GROUPED)):
+        return True
+    unit = (split_unit(cell) or ("", None))[1]
+    # A heading may be `1g` or `2k`, but hardly `0.5 g`.
+    return bool(unit and re.search(r"[.,\s]", cell) and (measures(unit) or unit in ("%", "V")))
+
+
+def is_dated(cell: str) -> bool:
+    return _DATED.fullmatch(cell) is not None
+
+
+def split_unit(cell: str) -> tuple[str, str | None] | None:
+    """Part a cell such as `2.04 mm/s`. None if it does not begin with a number."""
+    found = _WITH_UNIT.fullmatch(cell)
+    return found and (found[1], found[4])
 
 
 def name_and_unit(heading: str) -> tuple[str, str | None]:
@@ -73,7 +87,7 @@ def name_and_unit(heading: str) -> tuple[str, str | None]:
 
 def decimal_mark(cells: Iterable[str]) -> str:
     """The point or the comma, as most of the numbers show that cannot be read as thousands."""
-    numbers = [cell for cell in cells if is_number(cell)]
+    numbers = [found[0] for cell in cells if is_value(cell) and (found := split_unit(cell))]
     clear = (cell for cell in numbers if not _THOUSANDS.fullmatch(cell))
     marks = Counter(mark for cell in clear for mark in ".," if mark in cell)
     if marks:

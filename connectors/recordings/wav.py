@@ -7,13 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from ...messages.errors import SpallcastError
+from .channels import default_headings
+from .headings import headings_of
+from .preamble import Stated
 from .run import CutShortError, Hints
-from .waveform import Waveform, default_names, from_columns
+from .waveform import Waveform, from_columns
 
 _UNKNOWN_SIZES = (0, 0xFFFFFFFF)  # what a recorder writes while it cannot know yet
 
 
-def read_wav(path: Path, hints: Hints) -> Waveform:
+def read_wav(path: Path, hints: Hints) -> list[Waveform]:
     """Read PCM or floating-point samples. Full scale is 1, times `hints.scale`."""
     from scipy.io import wavfile
 
@@ -28,16 +31,19 @@ def read_wav(path: Path, hints: Hints) -> Waveform:
         raise SpallcastError(
             f"--columns names {len(hints.columns)} channels, and the file has {len(columns)}"
         )
-    remark = None
+    remarks: tuple[str, ...] = ()
     if data.dtype.kind in "iu":
         half = 2.0 ** (8 * data.dtype.itemsize - 1)
         columns = (columns.astype(np.float32) - (half if data.dtype.kind == "u" else 0)) / half
         if hints.scale is None:
-            remark = (
-                "WAV has no unit, so full scale is taken as 1 g: give the true one with --scale"
+            remarks = (
+                "WAV has no unit, so full scale is taken as 1 g: give the true one with --scale",
             )
-    waveform = from_columns(hints.columns or default_names(len(columns)), list(columns), hints)
-    return replace(waveform, sample_rate_hz=float(rate_hz), remark=remark)
+    headings = headings_of(None, len(columns), hints) or default_headings(len(columns))
+    return [
+        replace(one, sample_rate_hz=float(rate_hz), remarks=remarks or one.remarks)
+        for one in from_columns(headings, list(columns), hints, Stated())
+    ]
 
 
 def _check_whole(path: Path) -> None:

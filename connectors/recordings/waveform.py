@@ -1,153 +1,209 @@
-"""One file's waveform, from named columns of numbers in whatever format they came."""
+"""A file's waveforms, from named columns of numbers in whatever format they came."""
 
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...messages.errors import SpallcastError
 from ...messages.events import Samples
-from ...messages.limits import check_name
 from ...messages.quoting import shown
-from ...messages.units import factor
-from .clocks import DATED_FROM_S, heading_unit_s, is_time_heading
-from .run import SKIPPED, CutShortError, Hints
-from .text import name_and_unit
+from ...messages.spacing import Spacing, rate_from, spacing, unbroken
+from ...messages.units import against_gravity, convert, measures
+from .channels import Column, NoChannelError, accelerations, named, only_rises, role, to_g, wraps
+from .clocks import DATED_FROM_S, TimeColumn, heading_unit_s
+from .headings import Heading
+from .preamble import Stated
+from .run import CutShortError, Hints
 
-Column = NDArray[np.float64] | NDArray[np.float32]
-Role = Literal["time", "rpm", "channel", "skipped"]
-
-_NOT_A_CHANNEL = re.compile(
-    r"|n|i|no|nr|id|index|sample|seq|date|unnamed.*|temp.*|tach.*|speed|load"
-)
-_AXIS = re.compile(
-    r"(?:(?:a|acc|accel|acceleration|axis|vib|vibration)_?)?([xyz])(?:_(?:axis|acc))?"
-)
-_UNIT_SUFFIX = re.compile(r"(.+?)_(g|mg|gal|m_s2|ms2|mps2)")
 _SLOWEST_HZ = 10  # below this, the rows are more likely indicators
-_SLOWEST_GUESSED_HZ = 100  # below this, times with no unit are more likely milliseconds
+_SLOWEST_GUESSED_HZ = 100  # below this, times with no unit may be milliseconds
+_SHORTEST_S = 0.05  # of a recording that anyone would make
+_PAUSE_S = 1.0  # a gap this long parts two recordings
 _FEWEST_SAMPLES = 16
 
 
 @dataclass(frozen=True, eq=False)
 class Waveform:
-    """What a file says. None is what it leaves open."""
+    """What a file says of one recording. None is what it leaves open."""
 
     channels: tuple[str, ...]  # `2/x` is channel x of the run's second bearing
     samples_g: Samples  # (channel, sample)
     sample_rate_hz: float | None = None
-    time_s: float | None = None
+    time_s: float | None = None  # of the file's start
     time_of_day_s: float | None = None
     rpm: float | None = None
     usual_interval_s: float | None = None  # between the numbered files of a published layout
-    remark: str | None = None  # an assumption that the user should hear of
+    remarks: tuple[str, ...] = ()  # what was assumed or left out, which the user should hear of
+    after_s: float = 0.0  # since the file's start
+    broken: bool = False  # samples were lost all through it, so it has no spectrum
+    rows: int | None = None  # in the file, if some were left out
 
 
-def role(heading: str) -> Role:
-    """What a column holds, by its heading."""
-    name = _word(name_and_unit(heading)[0])
-    if is_time_heading(heading):
-        return "time"
-    if name in ("rpm", "speed_rpm") or name_and_unit(heading.lower())[1] == "rpm":
-        return "rpm"
-    return "skipped" if heading == SKIPPED or _NOT_A_CHANNEL.fullmatch(name) else "channel"
+@np.errstate(all="ignore")  # what is not finite is refused
+def from_columns(
+    headings: Sequence[Heading], columns: Sequence[Column], hints: Hints, stated: Stated
+) -> list[Waveform]:
+    """Sort columns into channels, time and speed, and bring the channels to g.
+
+    Gives one waveform, or one for each recording if the times show pauses.
+    """
+    remarks: list[str] = []
+    by_role: dict[str, list[tuple[Heading, Column]]] = {}
+    for heading, column in zip(headings, columns, strict=True):
+        kind = role(heading)
+        if kind == "channel" and not heading.given and _counts(heading, column):
+            remarks.append(f"left out as a clock or a counter: {shown(heading.own)}")
+            kind = "skipped"
+        by_role.setdefault(kind, []).append((heading, column))
+    channels, samples_g = _samples(by_role.get("channel", []), hints, stated, remarks)
+    whole = Waveform(channels, samples_g, stated.rate_hz, rows=samples_g.shape[1])
+    for heading, column in by_role.get("rpm", []):
+        unit = heading.unit if measures(heading.unit or "") in ("speed", "rate") else None
+        rpm = abs(convert(float(np.median(column)), unit or "rpm", "speed"))
+        whole = replace(whole, rpm=rpm if np.isfinite(rpm) else None)
+    if stated.start is not None:
+        start_s = TimeColumn("time", hints.zone, lambda: [stated.start or ""]).read(stated.start)
+        whole = replace(whole, time_s=start_s)
+    clocks = [one for one in by_role.get("time", []) if len(one[1]) == whole.rows]
+    counters = [one for _, one in by_role.get("counter", []) if len(one) == whole.rows]
+    found = None
+    if clocks:
+        whole, found = _timed(whole, clocks, hints, remarks)
+    elif counters and np.median(np.diff(counters[0])) == 1:
+        found = spacing(counters[0].astype(float), samples_g, 1.0)
+    rate_hz = hints.sample_rate_hz or whole.sample_rate_hz
+    parts = list(_recordings(whole, found, rate_hz, remarks)) if found and rate_hz else [whole]
+    return [replace(part, remarks=tuple(remarks)) for part in parts]
 
 
-def default_names(count: int) -> tuple[str, ...]:
-    """Names for channels that have none."""
-    return tuple("xyz"[:count]) if count <= 3 else tuple(f"ch{n}" for n in range(1, count + 1))
-
-
-@np.errstate(all="ignore")  # what is not finite is refused at the end
-def from_columns(names: Sequence[str], columns: Sequence[Column], hints: Hints) -> Waveform:
-    """Sort columns of equal length into channels, time and speed, and bring the channels to g."""
-    channels: dict[str, Column] = {}
-    rate_hz = time_s = rpm = None
-    counts = hints.scale is None and hints.unit is None
-    for heading, column in zip(names, columns, strict=True):
-        if role(heading) != "skipped" and len(column) < _FEWEST_SAMPLES:
-            raise CutShortError(f"{len(column)} samples are too few for a waveform")
-        match role(heading):
-            case "time":
-                rate_hz, time_s = _timing(heading, column, hints)
-            case "rpm":
-                rpm = abs(float(np.median(column)))
-            case "channel":
-                name, unit = _channel(heading, verbatim=hints.columns is not None)
-                if name in channels:
-                    raise SpallcastError(f"two columns are {shown(name)}: name each with --columns")
-                if hints.columns is None:
-                    _check_vibrates(heading, column)
-                counts = counts and unit is None and bool((column == np.rint(column)).all())
-                to_g = factor(unit or hints.unit or "g", "acceleration") * (hints.scale or 1)
-                channels[name] = column * to_g
-    if not channels:
-        raise SpallcastError("no column is a channel: name them with --columns, such as time,x,y")
-    if len({len(column) for column in channels.values()}) > 1:
-        raise SpallcastError("its channels differ in length: skip some with - in --columns")
-    samples_g = np.array(list(channels.values()), np.float32)
-    if not np.isfinite(samples_g).all():
-        raise SpallcastError("a sample is NaN, infinite or too large: mend or remove the file")
-    remark = "its samples are whole numbers, taken as g: for counts or mg, give --scale or --unit"
-    odd = counts and samples_g.any()
-    return Waveform(
-        tuple(channels), samples_g, rate_hz, time_s, rpm=rpm, remark=remark if odd else None
-    )
-
-
-def _word(name: str) -> str:
-    return re.sub(r"\W+", "_", name.lower()).strip("_")
-
-
-def _channel(heading: str, *, verbatim: bool) -> tuple[str, str | None]:
-    name, unit = name_and_unit(heading)
-    if not verbatim:
-        bearing, slash, name = name.partition("/") if name[:1].isdigit() else ("", "", name)
-        name = _word(name) if slash or not bearing else _word(bearing)
-        if unit is None and (found := _UNIT_SUFFIX.fullmatch(name)):
-            name, unit = found[1], found[2] if "2" not in found[2] else "m/s2"
-        axis = _AXIS.fullmatch(name)
-        name = (bearing + slash if slash else "") + (axis[1] if axis else name)
-    check_name(name.rpartition("/")[2], "a channel")
-    return name, unit
-
-
-def _check_vibrates(heading: str, column: Column) -> None:
-    steps = np.diff(column)
-    if column[-1] > column[0] and (steps >= 0).all() and np.count_nonzero(steps) > 2:
+def _counts(heading: Heading, column: Column) -> bool:
+    if len(column) < _FEWEST_SAMPLES or not (only_rises(column) or wraps(column)):
+        return False
+    if not heading.own:  # the names of the others depend on it
         raise SpallcastError(
-            f"the column taken for {shown(heading)} only ever rises, like a time or a count: "
+            f"the column taken for {shown(heading.name)} only ever rises, like a time or a count: "
             "say what each column is with --columns, such as time,x,y or -,x,y"
         )
+    return True
 
 
-def _timing(heading: str, column: Column, hints: Hints) -> tuple[float | None, float | None]:
-    """The sample rate that a column of times shows, and their start if they are dated."""
-    unit_s = heading_unit_s(heading)
-    if unit_s is None and column[0] >= DATED_FROM_S:
-        unit_s = next(unit for unit in (1, 1e-3, 1e-6, 1e-9, 0) if column[0] * unit < 1e11)
-    times_s = (column.astype(float) - column[0]) * (unit_s or 1)
-    start_s = float(column[0]) * (unit_s or 1)
-    time_s = round(start_s, 6) if start_s >= DATED_FROM_S else None
-    if hints.sample_rate_hz is not None:
-        return None, time_s
-    steps_s, index = np.diff(times_s), np.arange(len(times_s))
-    rising = np.isfinite(times_s).all() and times_s[-1] > 0
-    step_s, offset_s = np.polyfit(index, times_s, 1) if rising else (0.0, 0.0)
-    # Times may be rounded more coarsely than they are spaced.
-    allowed_s = max(3 * step_s, 1.5 * steps_s[steps_s > 0].min(initial=times_s[-1] / 20))
-    if step_s <= 0 or abs(times_s - offset_s - step_s * index).max() > allowed_s:
+def _samples(
+    found: list[tuple[Heading, Column]], hints: Hints, stated: Stated, remarks: list[str]
+) -> tuple[tuple[str, ...], Samples]:
+    if not found:
+        raise NoChannelError("no column is a channel: name them with --columns, such as time,x,y")
+    headings = [named(heading) for heading, _ in found]
+    kept = [(headings[index], found[index][1]) for index in accelerations(headings, remarks)]
+    names = tuple(heading.name for heading, _ in kept)
+    if twice := next((name for name in names if names.count(name) > 1), None):
+        raise SpallcastError(f"two columns are {shown(twice)}: name each with --columns")
+    if (shortest := min(len(column) for _, column in kept)) < _FEWEST_SAMPLES:
+        raise CutShortError(f"{shortest} samples are too few for a waveform")
+    if len({len(column) for _, column in kept}) > 1:
+        raise SpallcastError("its channels differ in length: skip some with - in --columns")
+    factors = [to_g(heading, stated.unit, hints, remarks) for heading, _ in kept]
+    scaled = [column * size for (_, column), size in zip(kept, factors, strict=True)]
+    samples_g = np.array(scaled, np.float32)
+    if not np.isfinite(samples_g).all():
+        raise SpallcastError("a sample is NaN, infinite or too large: mend or remove the file")
+    has_unit = stated.unit or any(heading.unit for heading, _ in kept)
+    if len(set(factors)) == 1 and (odd := against_gravity(samples_g, factors[0])):
+        cure = "give the size of a count with --scale, or the unit with --unit"
+        if odd[1] and not hints.scale:
+            option = f"name it in --columns, as in 'x ({odd[1]})'" if has_unit else None
+            cure = f"if its unit is {odd[1]}, {option or f'give --unit {odd[1]}'}"
+        remarks.append(f"{odd[0]}: {cure}")
+    elif not (has_unit or hints.unit or hints.scale) and _are_counts(samples_g):
+        remarks.append(
+            "its samples are whole numbers, taken as g: for counts or mg, give --scale or --unit"
+        )
+    return names, samples_g
+
+
+def _are_counts(samples: Samples) -> bool:
+    return bool(samples.any() and (samples == np.rint(samples)).all())
+
+
+def _timed(
+    whole: Waveform, clocks: list[tuple[Heading, Column]], hints: Hints, remarks: list[str]
+) -> tuple[Waveform, Spacing]:
+    """Take the start from a clock that is dated, and the rate from one that is even."""
+    refusals, timed = [], None
+    for heading, column in clocks:
+        unit_s = heading_unit_s(heading.text)
+        if unit_s is None and column[0] >= DATED_FROM_S:
+            unit_s = next(unit for unit in (1, 1e-3, 1e-6, 1e-9, 0) if not column[0] * unit >= 1e11)
+        if DATED_FROM_S <= (start_s := float(column[0]) * (unit_s or 1)) < 1e11:
+            whole = replace(whole, time_s=round(start_s, 6))
+        times_s = (column.astype(float) - column[0]) * (unit_s or 1)
+        rate_hz = hints.sample_rate_hz or whole.sample_rate_hz
+        found = spacing(times_s, whole.samples_g, rate_hz)
+        try:
+            if hints.sample_rate_hz is None:
+                rate_hz = _rate_hz(found, unit_s is not None, len(column), rate_hz, remarks)
+            timed = rate_hz, found
+        except SpallcastError as error:
+            refusals.append(error)
+    if timed is None:
+        raise refusals[0]
+    return replace(whole, sample_rate_hz=timed[0]), timed[1]
+
+
+def _rate_hz(
+    found: Spacing, has_unit: bool, count: int, stated_hz: float | None, remarks: list[str]
+) -> float:
+    if found.step is None:
         raise SpallcastError(
             "its times are not evenly spaced: give each recording a file of its own, "
             "or if only the times are wrong, give --sample-rate"
         )
-    if 1 / step_s < (_SLOWEST_HZ if unit_s else _SLOWEST_GUESSED_HZ):
+    rate_hz = rate_from(found.step)
+    if stated_hz and any(abs(rate_hz * per / stated_hz - 1) < 0.002 for per in (1e3, 1e6)):
+        return stated_hz
+    if rate_hz >= (_SLOWEST_HZ if has_unit else _SLOWEST_GUESSED_HZ):
+        return rate_hz
+    if rate_hz >= _SLOWEST_HZ and count * found.step / 1000 < _SHORTEST_S:
+        remarks.append(f"its times name no unit, and as seconds they give {rate_hz:g} Hz")
+        return rate_hz
+    apart = f"its times are {found.step:.4g} apart, which in seconds is"
+    if rate_hz >= _SLOWEST_HZ:
         raise SpallcastError(
-            f"its times are {step_s:.4g} apart, which in seconds is too slow for vibration: name "
-            "the column time_ms or time_us, or give --sample-rate. Columns of indicators need "
-            "names such as x.rms_g"
+            f"{apart} {rate_hz:g} Hz, and in milliseconds {rate_hz:g} kHz: name the column time_s "
+            "or time_ms, in the file or with --columns"
         )
-    return float(f"{1 / step_s:.5g}"), time_s
+    other_unit = "If they are not seconds, name the column time_ms or time_us. " * (not has_unit)
+    raise SpallcastError(
+        f"{apart} too slow for vibration. {other_unit}If each row is a reading of an indicator, "
+        "name its column like x.rms_g, in the file or with --columns"
+    )
+
+
+def _recordings(
+    whole: Waveform, found: Spacing, rate_hz: float, remarks: list[str]
+) -> Iterator[Waveform]:
+    """The unbroken part of each recording, or all of it, marked as broken."""
+    groups: list[list[slice]] = [[]]
+    lost_before: dict[int, int] = {}
+    total = 0
+    for stretch, lost in zip(found.stretches, [0, *found.lost], strict=True):
+        lost_before[stretch.start] = total = total + lost
+        if lost > _PAUSE_S * rate_hz:
+            groups.append([])
+        groups[-1].append(stretch)
+    parts = []
+    for group in groups:
+        kept = unbroken(group, rate_hz)
+        rows = kept or slice(group[0].start, group[-1].stop)
+        after_s = (rows.start + lost_before[rows.start]) / rate_hz
+        if rows.stop - rows.start >= _FEWEST_SAMPLES:
+            samples_g = whole.samples_g[:, rows]
+            parts.append(replace(whole, samples_g=samples_g, after_s=after_s, broken=kept is None))
+    if not parts:
+        raise SpallcastError(f"its times show {len(groups):,} recordings, all of too few samples")
+    if loss := found.loss(_PAUSE_S * rate_hz):
+        used = "RMS and peak are" if parts[0].broken else "the longest unbroken stretch is"
+        remarks.append(f"{loss}. A gap would read as a defect, so only {used} used")
+    if len(groups) > 1:
+        remarks.append(f"gaps in its times part it into {len(parts):,} recordings")
+    yield from parts

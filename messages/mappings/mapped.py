@@ -9,11 +9,12 @@ import numpy as np
 from .. import samples
 from ..absent import is_absent, is_among, is_good
 from ..errors import SpallcastError
-from ..events import Frame, Message, Stamp, Summary
+from ..events import Frame, Message, Samples, Stamp, Summary
 from ..inputs import Inputs
 from ..limits import check_name
 from ..quoting import shown
 from ..signals import Signal
+from ..spacing import rate_from, spacing
 from ..times import instant, parse_time
 from ..units import Measured, Quantity, factor, measures, parse_number, quantity_of
 from . import layouts
@@ -67,6 +68,9 @@ def read(
         rows, to_g, range_g = _waveform(mapping, facts, parts)
         whole = samples.stack(rows, to_g, inputs.limits)
         rate_hz = _rate_hz(mapping, facts)
+        if clock := mapping.sample_times:
+            rate_hz = _timed_rate_hz(clock, mapping, parts, whole, rate_hz)
+        rate_hz = samples.checked_rate(rate_hz or 0.0)
         stamp = _stamp(mapping, facts, message, inputs, (whole.shape[1] - 1) / rate_hz)
         names = list(rows)
         frames: list[Mapped] = []
@@ -223,11 +227,32 @@ def _running(mapping: PayloadMapping, scope: Scope) -> bool | None:
     return None if any(_equals(found, word) for word in unknown) else _equals(found, switch.equals)
 
 
-def _rate_hz(mapping: PayloadMapping, scope: Scope) -> float:
+def _rate_hz(mapping: PayloadMapping, scope: Scope) -> float | None:
     if interval_s := _required(mapping, scope, "sample_interval"):
         # Undo the division's rounding, since the rate is part of a baseline's name.
-        return samples.checked_rate(float(f"{1 / interval_s:.12g}"))
-    return samples.checked_rate(_required(mapping, scope, "sample_rate_hz") or 0.0)
+        return float(f"{1 / interval_s:.12g}")
+    return _required(mapping, scope, "sample_rate_hz")
+
+
+@np.errstate(all="ignore")  # times that overflow are uneven
+def _timed_rate_hz(
+    clock: Clock,
+    mapping: PayloadMapping,
+    parts: Sequence[Scope],
+    whole: Samples,
+    rate_hz: float | None,
+) -> float:
+    times = layouts.values_at(clock.at, parts, mapping).astype(float).ravel()
+    if len(times) != whole.shape[1] or len(times) < 3:
+        raise SpallcastError(f"{clock.at} holds {len(times)} times for {whole.shape[1]} samples")
+    found = spacing((times - times[0]) * factor(clock.unit or "s", "interval"), whole, rate_hz)
+    if found.lost:
+        raise SpallcastError(f"{found.loss()}, and a gap would read as a defect")
+    if rate_hz:
+        return rate_hz
+    if found.step is None:
+        raise SpallcastError(f"the times at {clock.at} are not evenly spaced")
+    return rate_from(found.step)
 
 
 def _waveform(

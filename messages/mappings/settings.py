@@ -26,6 +26,7 @@ _NOWHERE = Scope({}, ())
 _WAVEFORM_KEYS = (
     "sample_rate_hz",
     "sample_interval",
+    "sample_times",
     "unit",
     "scale",
     "sensitivity",
@@ -142,6 +143,7 @@ class PayloadMapping(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     interleaved: bool = True
     sample_rate_hz: Number | None = None
     sample_interval: Number | None = None
+    sample_times: Clock | None = None  # one for each sample: they show the rate, and what was lost
     unit: str | None = None
     scale: Number | None = None
     sensitivity: Number | None = None  # each sample is divided by it
@@ -210,6 +212,7 @@ class PayloadMapping(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     def _check_kind(self) -> None:
         frames = bool(self.channels)
         stray = next((key for key in _WAVEFORM_KEYS if getattr(self, key) is not None), None)
+        rates = list(filter(None, (self.sample_rate_hz, self.sample_interval)))
         faults = {
             "`machine` and `on_change` are for a speed, load or running signal": not self.is_signal
             and (self.machine or self.on_change is not None),
@@ -226,8 +229,10 @@ class PayloadMapping(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             ),
             "give `channels` or `indicators`; for both, map the topic twice": frames
             and self.indicators,
-            "give either `sample_rate_hz` or `sample_interval`": frames
-            and bool(self.sample_rate_hz) == bool(self.sample_interval),
+            "give either `sample_rate_hz` or `sample_interval`, or else `sample_times`": frames
+            and (len(rates) > 1 or not (rates or self.sample_times)),
+            "`sample_times` takes `at` and `unit`, and needs the unit": self.sample_times
+            and (self.sample_times.format or not self.sample_times.unit),
             f"`{stray}` needs `channels`; an indicator takes its own `unit` and `scale`": stray
             and not frames,
             "`chunks` and `window` need `channels`": (self.chunks or self.window) and not frames,
@@ -284,7 +289,9 @@ class PayloadMapping(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
                 raise SpallcastError(f"{shown(path)} must be a path into the payload, like $.x")
         yield from (*paths, *self.bearings, *self.indicators, *self.channels)
         yield from filter(None, (self.data, self.each, self.bearing, self.machine, self.unit))
-        changing = [part.at for part in (self.time, self.load, self.running) if part]
+        changing = [
+            part.at for part in (self.time, self.sample_times, self.load, self.running) if part
+        ]
         changing += [self.seq, self.quality, *(number.quality for _, number, _ in self._numbers())]
         if chunks:
             changing += [chunks.number, chunks.id, chunks.last]

@@ -134,7 +134,6 @@ def test_other_columns_are_ignored_aloud(load, caplog):
         (timed(46094.333, 46094.334), "count of days"),
         (timed("1.77339E+09", "1.77339E+09"), "rounded by a spreadsheet"),
         (timed(0, 0.001, 0.002), "as close in time as samples"),
-        (timed(30, 20, 10), "oldest first"),
         (timed(*["2026-03-13 08:00"] * 6), "same time"),
     ],
 )

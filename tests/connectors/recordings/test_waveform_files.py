@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import loadmat, savemat, wavfile
 
 from spallcast.connectors.recordings import Hints, open_runs
-from spallcast.connectors.recordings.short_fields import last_columns
 from spallcast.messages.errors import SpallcastError
 from support.files import SPELLINGS, noise, read, table
 
@@ -185,21 +184,6 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(tmp_path, suffix):
         except SpallcastError:
             refused += 1
     assert refused > 30
-
-
-def test_the_fast_path_gives_what_float_gives_or_stands_aside():
-    draw, taken = random.Random(4), 0
-    for _ in range(300):
-        rows = [[f"{draw.gauss(0, 9):.{draw.randrange(4)}f}" for _ in range(3)] for _ in range(40)]
-        odd = draw.choice(["", "-", "1e-3", "1_0", "nan", "1e99", "0.1234567", " 1", "1\n2", "1.5"])
-        rows[draw.randrange(40)][draw.randrange(1, 3)] = odd
-        text = "".join(",".join(row) + ("\r\n" if taken % 2 else "\n") for row in rows)
-        count = draw.choice([2, 3])
-        samples = last_columns(text.encode(), ",", width=3, count=count)
-        assert (samples is not None) == (odd in ("1e-3", " 1", "1.5"))
-        if samples is not None:
-            taken += 1
-            assert_array_equal(samples, np.array(rows, float).T[-count:].astype("f4"))
 
 
 @pytest.mark.parametrize(("blank", "warned"), [("", False), ("\n", True)])

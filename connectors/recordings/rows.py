@@ -1,0 +1,160 @@
+"""The rows of a table of indicators: whose each is, when it was, and whether it counts."""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import pairwise
+
+from ...messages.absent import is_good
+from ...messages.errors import SpallcastError
+from ...messages.quoting import shown
+from .clocks import TimeColumn
+from .columns import Columns
+from .run import UNDATED_START_S, Hints
+from .tables import Row, Table
+from .text import is_number
+
+Series = tuple[str, ...]  # the cells that say whose a row is, and in a long table its tag
+Timed = tuple[int, list[str], Series, float]  # a line's number, its cells, and its time
+
+_MOST_SERIES = 200_000
+_CHECKED_ROWS = 200  # at once, so that most mistakes show before anything is computed
+_CHECKED_OF_EACH = 8  # of a series that begins later,
+_CHECKED_SERIES = 1000  # for this many of them
+_SHORTEST_INTERVAL_S = 0.01  # no sensor computes indicators faster
+_OPC_GOOD = "192"
+
+
+class Rows:
+    """Looks through the table once, to count the rows and to find the series among them."""
+
+    def __init__(self, table: Table, columns: Columns, hints: Hints) -> None:
+        self._table, self._columns, self._hints = table, columns, hints
+        self.naming = [*columns.sensors, *([] if columns.bearing is None else [columns.bearing])]
+        self._keyed = self.naming + ([] if columns.tag is None else [columns.tag])
+        self.counts: dict[Series, int] = {}
+        self.head: list[Row] = []
+        self._numbered_as_opc = False
+        for row in table.rows():
+            self._count(row)
+        self._telling = self._telling_apart()
+        self._labels = [at for at in columns.ignored if self._is_label(at)]
+        self.in_order = self._check_order()
+
+    def sensor(self, series: Series) -> str:
+        """The id that a series' own cells give it, if any."""
+        return "/".join(filter(None, (series[at] for at in self._telling)))
+
+    def timed(self, rows: Iterable[Row] | None = None) -> Iterator[Timed]:
+        """The rows whose quality is not bad, of all or of those given."""
+        keyed, when, qualities = self._keyed, self._columns.time, self._columns.qualities
+        interval_s = self._hints.interval_s or 0.0
+        heading = self._columns.headings[when[-1]].text if when else ""
+
+        def time_cell(cells: list[str]) -> str:
+            return cells[when[0]] if len(when) == 1 else " ".join(cells[at] for at in when).strip()
+
+        clock = TimeColumn(
+            heading, self._hints.zone, lambda: (time_cell(cells) for _, cells in self._table.rows())
+        )
+        latest_s: dict[Series, float] = {}
+        check = self._overlap_check() if self._labels else None
+        for number, cells in self._table.rows() if rows is None else rows:
+            series = tuple([cells[at] for at in keyed])
+            before_s = latest_s.get(series)
+            try:
+                if when:
+                    time_s = clock.read(time_cell(cells), before_s)
+                else:
+                    time_s = UNDATED_START_S if before_s is None else before_s + interval_s
+                if check:
+                    check(series, cells, time_s, before_s)
+            except SpallcastError as error:
+                raise SpallcastError(f"line {number}: {error}") from None
+            latest_s[series] = time_s
+            if not (qualities and any(self._is_bad(at, cells[at]) for at in qualities)):
+                yield number, cells, series, round(time_s, 6)
+
+    def _count(self, row: Row) -> None:
+        series = tuple([row[1][at] for at in self._keyed])
+        count = self.counts[series] = self.counts.get(series, 0) + 1
+        early = count <= _CHECKED_OF_EACH and len(self.counts) <= _CHECKED_SERIES
+        if early or len(self.head) < _CHECKED_ROWS:
+            self.head.append(row)
+        if count == 1 and len(self.counts) > _MOST_SERIES:
+            raise SpallcastError(
+                f"it names over {_MOST_SERIES:,} sensors or tags: if a column only numbers the "
+                "rows, skip it with --columns"
+            )
+        for at in self._columns.qualities:
+            self._numbered_as_opc |= row[1][at] == _OPC_GOOD
+
+    def _telling_apart(self) -> list[int]:
+        """The fewest of the naming columns that keep the sensors apart. `bearing` always counts."""
+        telling = [] if self._columns.bearing is None else [len(self.naming) - 1]
+
+        def distinct(indices: list[int]) -> int:
+            return len({tuple(series[at] for at in indices) for series in self.counts})
+
+        for at in sorted(range(len(self._columns.sensors)), key=lambda at: -distinct([at])):
+            if distinct([*telling, at]) > distinct(telling):
+                telling.append(at)
+        return sorted(telling)
+
+    def _is_bad(self, column: int, quality: str) -> bool:
+        if self._columns.headings[column].word == "questionable":
+            return quality.lower() in ("true", "1", "yes")
+        good = is_good(quality)
+        return good is False or (good is None and self._numbered_as_opc and is_number(quality))
+
+    def _is_label(self, column: int) -> bool:
+        cells = [cells[column] for _, cells in self.head]
+        named = all(cell and (cell.isdecimal() or not is_number(cell)) for cell in cells)
+        return named and len(set(cells)) <= max(len(cells) // 2, 1)
+
+    def _overlap_check(self) -> Callable[[Series, list[str], float, float | None], None]:
+        """Refuses rows that cover the same times again under another label: they are another
+        sensor's, and a bearing that mixed the two would seem to jump."""
+        seen: dict[Series, tuple[float, float, list[str]]] = {}
+        rows = clashes = 0
+
+        def check(series: Series, cells: list[str], time_s: float, before_s: float | None) -> None:
+            nonlocal rows, clashes
+            rows += 1
+            first_s, last_s, above = seen.get(series, (time_s, time_s, cells))
+            seen[series] = min(first_s, time_s), max(last_s, time_s), cells
+            at = next((at for at in self._labels if cells[at] != above[at]), None)
+            if at is None or before_s is None:
+                return
+            clashes += time_s == before_s
+            again = abs(time_s - before_s) > (last_s - first_s) / 2 > 0 and time_s <= last_s
+            again &= time_s > first_s - (last_s - first_s) and not is_number(cells[at])
+            newest_first = before_s == first_s and time_s < first_s
+            if (again and not newest_first) or clashes >= max(3, rows / 10):
+                heading = self._columns.headings[at]
+                raise SpallcastError(
+                    f"{shown(above[at])} and {shown(cells[at])}, in the column "
+                    f"{shown(heading.own or str(at + 1))}, cover the same times. With --columns, "
+                    "call it `bearing` if it names the sensor, or `tag` if it names what the "
+                    "column `value` holds"
+                )
+
+        return check
+
+    def _check_order(self) -> bool:
+        """Whether the oldest come first. A clock may slip now and then, but a table whose times
+        were rounded has lost them."""
+        by_series: dict[Series, list[float]] = {}
+        for _, _, series, time_s in self.timed(self.head):
+            by_series.setdefault(series, []).append(time_s)
+        steps_s = [b - a for times_s in by_series.values() for a, b in pairwise(times_s)]
+        if steps_s.count(0) > max(0.6 * len(steps_s), 1):
+            raise SpallcastError(
+                "most rows have the same time as the one before: export the times with their "
+                "seconds, or if a column names several sensors, call it `bearing`"
+            )
+        if len(steps_s) > 1 and all(abs(step_s) < _SHORTEST_INTERVAL_S for step_s in steps_s):
+            raise SpallcastError(
+                "its rows are as close in time as samples, but its columns are named like "
+                "indicators: for a waveform, give --columns, such as time,x,y"
+            )
+        back = sum(step_s < 0 for step_s in steps_s)
+        return not (back > max(len(steps_s) / 3, 1) or back == len(steps_s) == 1)
