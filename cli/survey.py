@@ -17,6 +17,7 @@ from ..messages.signals import Signal
 from ..messages.times import Duration, format_time
 from ..messages.topics import matches
 from ..messages.units import UNLIKELY_RMS_G, against_gravity
+from ..monitor.settings import Instant
 from ..vibration.windows import Windows
 
 _MOST_TOPICS = 20_000
@@ -86,6 +87,7 @@ class Survey:
             yield f"  {self._settings(bearing)}"
         yield ""
         yield from self._unused()
+        yield from self._config.asset_list.unmatched(self._bearings)
 
     def _topic(self, name: str) -> _Topic:
         if name not in self._topics and len(self._topics) >= _MOST_TOPICS:
@@ -186,6 +188,8 @@ def _as_written(value: object) -> str:
         return "{" + ", ".join(_keys(value)) + "}"
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key}: {_as_written(one)}" for key, one in value.items()) + "}"
+    if isinstance(value, Instant):
+        return format_time(value)
     if isinstance(value, Duration):
         unit = next((unit for unit, size in _DURATION_UNITS_S.items() if value % size == 0), "s")
         return f"{value / _DURATION_UNITS_S.get(unit, 1):g}{unit}"

@@ -17,6 +17,7 @@ from . import samples
 from .errors import SpallcastError
 from .events import Command, Frame, Stamp, Summary, Verb
 from .limits import Limits, check_name
+from .machines import MachineStatus
 from .outputs import Alert, Forgotten, Output, Rejected, Reply, Status
 from .payloads import CommandPayload, MeasurementPayload, Packed
 from .quoting import shown
@@ -196,7 +197,7 @@ def encode_command(command: Command, *, bearing: str | None = None) -> bytes:
     )
 
 
-def publication(output: Output, prefix: str) -> tuple[str, bytes, bool] | None:
+def publication(output: Output | MachineStatus, prefix: str) -> tuple[str, bytes, bool] | None:
     """An output's topic, payload and retain flag, or None for what only the archive takes."""
     match output:
         case Status():
@@ -205,6 +206,9 @@ def publication(output: Output, prefix: str) -> tuple[str, bytes, bool] | None:
             return f"{prefix}/alert/{encode_id(output.bearing)}", _encode(output), False
         case Reply():
             return f"{prefix}/reply/{encode_id(output.bearing)}", _encode(output), False
+        case MachineStatus():
+            payload = _encode(output) if output.bearings else b""
+            return f"{prefix}/machine/{encode_id(output.machine)}", payload, True
         case Rejected():
             return f"{prefix}/rejected", _encode(output), False
         case Forgotten():

@@ -12,7 +12,7 @@ from .mappings.places import topic_pattern
 from .mappings.settings import PayloadMapping, Windowing
 from .topics import check_filter, without_overlap
 
-_OUTGOING = ("status", "alert", "reply", "rejected", "service")
+_OUTGOING = ("status", "alert", "reply", "rejected", "service", "machine")
 
 
 def _no_machine(bearing: str) -> None:

@@ -5,6 +5,7 @@ from typing import Any, Literal
 import msgspec
 from msgspec import Struct
 
+from .machines import MachineStatus
 from .outputs import Alert, Rejected, Reply, Status
 from .payloads import CommandPayload, MeasurementPayload, Packed
 
@@ -27,6 +28,7 @@ def payload_schemas() -> dict[str, Schema]:
     published = {
         "status": Status,
         "alert": Alert,
+        "machine": MachineStatus,
         "reply": Reply,
         "rejected": Rejected,
         "service": _Service,
