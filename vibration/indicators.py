@@ -33,15 +33,15 @@ _DEFECT_HARMONICS = 3
 
 
 def waveform_levels(signals: Signals) -> Table:
-    squares = signals.centred * signals.centred
-    variance = squares.sum(axis=1).astype(np.float64) / signals.length
+    squares, count = signals.centred * signals.centred, signals.centred.shape[1]
+    variance = squares.sum(axis=1).astype(np.float64) / count
     rms_g = np.sqrt(variance) * signals.scale_g
     peak_g = np.maximum(signals.highest_g - signals.mean_g, signals.mean_g - signals.lowest_g)
     return {
         "rms_g": rms_g,
         "peak_g": peak_g,
         "crest": ratio(peak_g, rms_g),
-        "kurtosis": ratio(sum_of_squares(squares) / signals.length, variance**2),
+        "kurtosis": ratio(sum_of_squares(squares) / count, variance**2),
     }
 
 

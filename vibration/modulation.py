@@ -24,6 +24,7 @@ _FINEST_BINS_A_TURN = 48  # slip blurs the lines, so finer bins are pooled
 _FAINT, _PLAIN = 3.0, 30.0  # a line's power over the floor: it starts to count, and counts in full
 CLEAR = 3.6  # the sum of `presence` over a comb's lines. No one line reaches it
 DEEP = 0.2  # a comb's RMS over the envelope's mean
+_SHALLOW = DEEP**2 / (2 * HARMONICS)  # a bin holds at least half of its line
 SIDEBAND_WEIGHT = 0.4
 _STEEPNESS = 6  # passing every test by half as much again gives evidence of 0.9
 
@@ -43,6 +44,10 @@ class Modulation(NamedTuple):
     sung: NDArray[np.bool_]  # (row, bin): the waveform's own spectrum has a tone there
     step_hz: float
     pool: int  # how many bins make one for the search
+
+    def is_shallow(self) -> bool:
+        """Whether no comb can be deep, as in most frames."""
+        return bool(self.power.max() * self.pool <= _SHALLOW)
 
     def pooled(self) -> Rows:
         rows, count = self.power.shape
@@ -69,25 +74,35 @@ def modulation(
     envelopes /= np.where(mean > _ROUNDING * span[:, None], mean, np.inf)
     power = envelope_power(envelopes, max(int(turns * highest_order) + 2, FLOOR_BINS * pool))
 
+    mean_g = mean[:, 0] * np.tile(signals.scale_g[rows], len(bands))
+    found = Modulation(
+        power,
+        mean_g,
+        np.zeros(len(power), bool),
+        np.zeros(power.shape, bool),
+        signals.step_hz,
+        pool,
+    )
+    if not found.is_shallow():
+        own = signals.acceleration_power(bands[-1].stop, rows)
+        heights = over_floor(own)
+        found.tonal[:] = _is_tonal(envelopes, own, heights, bands)
+        found.sung[:] = np.tile(heights[:, : power.shape[1]] > _PLAIN, (len(bands), 1))
+    return found
+
+
+def _is_tonal(envelopes: Rows, own: Rows, heights: Rows, bands: list[slice]) -> NDArray[np.bool_]:
+    """From the envelopes, and each channel's own spectrum with its bins' heights over the floor."""
     squares = without_ends(envelopes) ** 2
     kurtosis = ratio(sum_of_squares(squares), squares.sum(axis=1) ** 2) * squares.shape[1]
-    own = signals.acceleration_power(bands[-1].stop, rows)
-    heights = over_floor(own)
     tones = own.astype(np.float64) * (heights > _TONE)
     total, in_tones, squared = (
         np.concatenate([part[:, band].sum(axis=1) for band in bands])
         for part in (own, tones, tones**2)
     )
     few = in_tones**2 < 2 * _FEW_TONES * squared  # a windowed tone weighs as two bins
-    return Modulation(
-        power=power,
-        mean_g=mean[:, 0] * np.tile(signals.scale_g[rows], len(bands)),
-        tonal=(in_tones > _TONAL_SHARE * total)
-        & (kurtosis < np.where(few, _IMPULSIVE_IN_FEW, _IMPULSIVE)),
-        sung=np.tile(heights[:, : power.shape[1]] > _PLAIN, (len(bands), 1)),
-        step_hz=signals.step_hz,
-        pool=pool,
-    )
+    impulsive = kurtosis >= np.where(few, _IMPULSIVE_IN_FEW, _IMPULSIVE)
+    return (in_tones > _TONAL_SHARE * total) & ~impulsive
 
 
 def joined(parts: list[Modulation]) -> Modulation:

@@ -34,6 +34,8 @@ _RACES = {"outer_race": (0.32, 0.485), "inner_race": (0.515, 0.68)}
 
 def find_combs(modulation: Modulation, speed: Speed, elements: int | None) -> tuple[Comb, ...]:
     """Those that no other cause explains for certain, the deepest first."""
+    if modulation.is_shallow():
+        return ()
     presence, tones = lines_of(modulation.pooled())
     # A comb that is deep enough has a line of at least this much.
     open_lines = tones * ((presence >= _FIRST_LINE) & (tones >= DEEP**2 / HARMONICS))

@@ -24,6 +24,10 @@ _FADE_SHARE = 1 / 32
 # Fourth powers of samples within this factor of 1 g keep clear of both ends of float32's range.
 _SAFE_G = 2.0**16
 
+# A transform of prime length takes several times the memory and time. A longer frame than this
+# gives up a few percent of its end instead, most of which is faded anyway.
+_ANY_LENGTH = 2**18
+
 # The envelope's band lies above a machine's own tones, and below where mountings give out.
 _ENVELOPE_LOW_HZ = (500.0, 2000.0)
 _ENVELOPE_HIGH_HZ = 10_000.0
@@ -34,7 +38,8 @@ class Signals:
 
     def __init__(self, samples_g: Samples, sample_rate_hz: float) -> None:
         samples_g = np.ascontiguousarray(samples_g)  # the order of a sum follows the layout
-        self.length = samples_g.shape[1]
+        count = samples_g.shape[1]
+        self.length = count if count <= _ANY_LENGTH else _fast_length_within(count)  # transformed
         self.nyquist_hz = sample_rate_hz / 2
         self.step_hz = sample_rate_hz / self.length
         self.highest_g = samples_g.max(axis=1).astype(np.float64)
@@ -48,13 +53,13 @@ class Signals:
             samples_g = (samples_g / self.scale_g[:, None]).astype(np.float32)
 
         # Rounding must not leave a constant row with a constant remainder.
-        mean = samples_g.sum(axis=1) / np.float32(self.length)
+        mean = samples_g.sum(axis=1) / np.float32(count)
         mean = np.where(self.highest_g == self.lowest_g, samples_g[:, 0], mean)
         self.mean_g = mean * self.scale_g
         self.centred: Rows = samples_g - mean[:, None]
 
         fade, self._power_gain = _fade(self.length)
-        self.spectrum = rfft(self.centred * fade)
+        self.spectrum = rfft(self.centred[:, : self.length] * fade)
 
     def covers(self, high_hz: float) -> bool:
         """Whether the sensor reaches this frequency. Its clock may run a little slow."""
@@ -179,6 +184,13 @@ def _fast_length(least: int) -> int:
     powers = range(least.bit_length() + 1)
     odd_parts = (3**threes * 5**fives for threes in powers for fives in powers)
     return min(odd << ((least - 1) // odd).bit_length() for odd in odd_parts)
+
+
+def _fast_length_within(most: int) -> int:
+    """The last such length up to `most`."""
+    powers = range(most.bit_length())
+    odd_parts = (3**threes * 5**fives for threes in powers for fives in powers)
+    return max(odd << (most // odd).bit_length() - 1 for odd in odd_parts if odd <= most)
 
 
 @lru_cache(maxsize=32)

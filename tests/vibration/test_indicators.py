@@ -221,3 +221,12 @@ def test_a_long_frame_takes_the_memory_of_one_channel_and_gives_each_channel_its
     )
     assert whole.flat == ("z",)
     assert whole.evidence["outer_race"] > 0.9
+
+
+def test_a_long_frame_of_prime_length_keeps_its_levels_and_a_knock_at_its_very_end():
+    samples = sine(100, 524_287)
+    samples[-1] = 9
+    levels = measured(samples).indicators
+    assert levels["x.peak_g"] == pytest.approx(9, rel=1e-3)
+    assert levels["x.rms_g"] == pytest.approx(0.5**0.5, rel=1e-3)
+    assert levels["x.velocity_rms_mm_s"] == pytest.approx(11.04, rel=0.01)
