@@ -20,6 +20,8 @@ _COMMANDS = (
     "replay",
     "fit",
     "evaluate",
+    "report",
+    "history",
     "state",
 )
 _EXTRA_OF = {

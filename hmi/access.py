@@ -62,6 +62,14 @@ class Access:
             f"{self._cookie(self._token)}; Max-Age={_REMEMBERED_S}; HttpOnly; SameSite=Lax{secure}"
         )
 
+    @property
+    def has_token(self) -> bool:
+        return self._token is not None
+
+    def sign_out(self) -> str:
+        """The Set-Cookie header that makes a browser forget."""
+        return f"{self._cookie_name}=; Max-Age=0; HttpOnly; SameSite=Lax"
+
     def _cookie(self, token: str) -> str:
         """It outlasts a restart, and ends when the token is changed."""
         return f"{self._cookie_name}={hmac.new(token.encode(), b'browser', 'sha256').hexdigest()}"

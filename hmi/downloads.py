@@ -5,19 +5,27 @@ import io
 import math
 import re
 from collections.abc import Iterable, Sequence
+from datetime import tzinfo
+from itertools import repeat
+from typing import TextIO
 
+import numpy as np
 from msgspec import structs
 
+from ..connectors.wording import local, sentence
 from ..messages.history import LifeRecord, trend
 from ..messages.outputs import Quantiles, Status
-from ..messages.times import format_time
+from ..messages.times import format_time, parse_time
+from . import history
 from .exchange import Response
+from .handling import state_of
+from .plan import DAY_S, Plan
 
 _QUANTILES = [f"rul_{name}_s" for name in Quantiles.__struct_fields__]
 _STATUS_COLUMNS = (
     *("bearing", "life", "time", "age_s", "state", "quality"),
     *("alert", "machine_alert", "sensor_alert", "acknowledged", "shelved_until"),
-    *("replace_by", "reason"),
+    *("replace_by", "reason", "machine", "action", "due", "alert_since"),
 )
 # Where a cell may begin: a spreadsheet set to semicolons or tabs splits at those, quoted or not.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])")
@@ -60,12 +68,75 @@ def trend_csv(record: LifeRecord) -> Response:
     return _download(f"{record.bearing}-life-{record.life}", header, rows)
 
 
+def plan_csv(plan: Plan, zone: tzinfo) -> Response:
+    """A row for each job, with dates in the plant's zone and durations in days."""
+
+    def days(span_s: float | None) -> float | None:
+        return None if span_s is None else round(span_s / DAY_S, 1)
+
+    def day(time: str | float | None) -> str | None:
+        return None if time is None else local(time, zone).date().isoformat()
+
+    labels = sorted({name for job in plan.jobs for name in job.status.labels})
+    header = [
+        *("machine", "bearing", "when", "due", "days_to_due", "action", "alert", "kind"),
+        *("handling", "since", "days_standing", "change", "alert_last_week", "due_last_week"),
+        *(f"remaining_{name}_days" for name in ("p05", "p50", "p95")),
+        *("fault", "reason", "other_points", *labels),
+    ]
+    rows = (
+        [
+            *(job.machine, job.status.bearing, job.period, day(job.due)),
+            days(parse_time(job.due) - plan.now_s if job.due else None),
+            *(job.action, job.level, job.alert.kind, state_of(job.alert), day(job.alert.since_s)),
+            days(plan.now_s - job.alert.since_s),
+            *(job.change, job.level_before, day(job.due_before)),
+            *(days(getattr(job.status.rul_s, name)) for name in ("p05", "p50", "p95")),
+            *(job.status.diagnosis.fault, sentence(job.alert.reason, zone)),
+            ", ".join(dict.fromkeys(name for name, _ in job.others if name != job.status.bearing)),
+            *map(job.status.labels.get, labels),
+        ]
+        for job in plan.jobs
+    )
+    return _download("plan", header, rows)
+
+
+def history_csv(name: str, columns: list[str], batches: Iterable[history.Batch]) -> Response:
+    text = io.StringIO()
+    write_history(text, columns, batches)
+    return _attachment(name, text.getvalue())
+
+
+def write_history(file: TextIO, columns: list[str], batches: Iterable[history.Batch]) -> int:
+    """Gives the number of rows."""
+    writer, count = csv.writer(file), 0
+    writer.writerow(columns)
+    for batch in batches:
+        writer.writerows(zip(*(_cells(name, batch.get(name)) for name in columns), strict=False))
+        count += len(batch["time"])
+    return count
+
+
+def _cells(name: str, column: object) -> Iterable[object]:
+    if isinstance(column, np.ndarray) and name not in history.TIMES:
+        return [number if number == number else None for number in column.tolist()]
+    if not isinstance(column, np.ndarray | list):
+        return repeat(_inert(column))
+    if name in history.TIMES:
+        return [None if time_s is None else format_time(float(time_s)) for time_s in column]
+    return map(_inert, column)
+
+
 def _download(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> Response:
     text = io.StringIO()
     csv.writer(text).writerows([_inert(cell) for cell in row] for row in (header, *rows))
+    return _attachment(name, text.getvalue())
+
+
+def _attachment(name: str, text: str) -> Response:
     safe_name = re.sub(r"[^A-Za-z0-9_-]+", "_", name)[-100:].lstrip("_-")
     return Response(
-        text.getvalue().encode("utf-8-sig"),  # without the mark, Excel takes it for Latin-1
+        text.encode("utf-8-sig", "replace"),  # without the mark, Excel takes it for Latin-1
         "text/csv; charset=utf-8",
         headers={"Content-Disposition": f'attachment; filename="{safe_name}.csv"'},
     )

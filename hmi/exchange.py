@@ -15,10 +15,13 @@ class Request:
     headers: Message
     body: bytes = b""
 
+    def text(self, name: str) -> str:
+        return self.query.get(name, "")
+
     def number(self, name: str) -> int | None:
         """A whole number from the query, if it is there."""
         text = self.query.get(name)
-        if text and not (text.isascii() and text.isdigit() and len(text) < 10):
+        if text and not (text.isascii() and text.isdigit() and len(text) < 13):
             raise Refusal(HTTPStatus.BAD_REQUEST, f"`{name}` must be a whole number")
         return int(text) if text else None
 

@@ -1,21 +1,16 @@
 """The service and its bearings, for Prometheus."""
 
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator
 from datetime import datetime
-from typing import Any, get_args
-
-from msgspec import structs
-from prometheus_client import generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from ..connectors.vitals import Vitals
-from ..messages.outputs import LEVELS, Kind, Status
+from ..messages.outputs import LEVELS, Quantiles, Status
 from .exchange import Response
 
 # By the field of `Vitals`: the metric's name and its help.
 _GAUGES = {
     "connected": ("broker_connected", "1 while subscribed to the broker"),
+    "broker_silent": ("broker_silent", "1 while the broker is connected but does not answer"),
     "stalled": ("stalled", "1 while the flow is stuck"),
     "accepting": ("accepting", "0 while the spool or the disk is full"),
     "lag_s": ("lag_seconds", "How long the input now being worked on waited in the spool"),
@@ -27,6 +22,8 @@ _COUNTERS = {
     "received": ("received_messages", "Messages spooled"),
     "measurements": ("measurements", "Frames and summaries worked on"),
     "rejected": ("rejected_messages", "Messages refused as bad input"),
+    "set_aside": ("set_aside_messages", "Of those, messages that had stopped the process"),
+    "reloads": ("reloads", "Reloads of the config"),
     "published": ("published_messages", "Outputs that the broker acknowledged"),
     "refusals": ("broker_refusals", "Logins, subscriptions and publishes that the broker refused"),
     "lost_sessions": ("lost_sessions", "Times that the broker had dropped our session and queue"),
@@ -34,52 +31,75 @@ _COUNTERS = {
 }
 
 
-def exposition(vitals: Vitals, statuses: Collection[Status]) -> Response:
-    """Every metric, in the text format."""
-    scrape: Any = _Scrape(vitals, statuses)
-    return Response(generate_latest(scrape), "text/plain; version=0.0.4; charset=utf-8")
+_LEVEL_CODES = {level: code for code, level in enumerate(LEVELS)}
+_KINDS = {"bearing": "alert", "machine": "machine_alert", "sensor": "sensor_alert"}
 
 
-@dataclass(frozen=True)
-class _Scrape:
-    vitals: Vitals
-    statuses: Collection[Status]
+def exposition(vitals: Vitals, statuses: Collection[Status], archive_damaged: bool) -> Response:
+    """Every metric, in the text format.
 
-    def collect(self) -> Iterator[Metric]:
-        for family, table in ((GaugeMetricFamily, _GAUGES), (CounterMetricFamily, _COUNTERS)):
-            for field, (name, text) in table.items():
-                yield family(f"spallcast_{name}", text, value=float(getattr(self.vitals, field)))
-        yield from _bearings(self.statuses)
+    It is written out here, as prometheus_client takes seconds over a large fleet.
+    """
+    families = [
+        *(_family(*_GAUGES[key], [f" {getattr(vitals, key) + 0}"]) for key in _GAUGES),
+        *(
+            _family(f"{name}_total", text, [f" {getattr(vitals, key)}"], "counter")
+            for key, (name, text) in _COUNTERS.items()
+        ),
+        _family("archive_damaged", "1 until a person has dealt with it", [f" {archive_damaged:d}"]),
+        *_bearings(statuses),
+    ]
+    body = "".join(families).encode(errors="replace")
+    return Response(body, "text/plain; version=0.0.4; charset=utf-8")
 
 
-def _bearings(statuses: Collection[Status]) -> list[Metric]:
-    families: list[Metric] = []
+def _family(name: str, text: str, samples: Iterable[str], kind: str = "gauge") -> str:
+    """A sample is what follows the name: its labels and its value."""
+    name = f"spallcast_{name}"
+    return f"\n{name}".join([f"# HELP {name} {text}\n# TYPE {name} {kind}", *samples]) + "\n"
 
-    def gauge(name: str, text: str, *labels: str) -> GaugeMetricFamily:
-        family = GaugeMetricFamily(f"spallcast_{name}", text, labels=["bearing", *labels])
-        families.append(family)
-        return family
+
+def _quoted(text: str | None) -> str:
+    return '"' + (text or "").replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"") + '"'
+
+
+def _bearings(statuses: Collection[Status]) -> Iterator[str]:
+    named = [(f"{{bearing={_quoted(status.bearing)}", status) for status in statuses]
+
+    def times(field: str) -> list[str]:
+        given = ((name, getattr(status, field)) for name, status in named)
+        return [f"{name}}} {datetime.fromisoformat(at).timestamp()}" for name, at in given if at]
 
     # Prometheus keeps the label `quantile` for its summaries.
-    left = gauge("remaining_life_seconds", "Running time left, where forecast", "percentile")
-    level = gauge("alert_level", "none 0, watch 1, plan 2, replace 3", "kind")
-    acknowledged = gauge("alert_acknowledged", "1 if the present alerts are acknowledged")
-    shelved = gauge("alert_shelved", "1 while alerts are shelved")
-    age = gauge("age_seconds", "Running time in this life")
-    measured = gauge("last_measurement_timestamp_seconds", "By the sensor's clock")
-    info = gauge("bearing_info", "Always 1", "life", "state", "quality", "fault")
-    for status in statuses:
-        name = status.bearing
-        for percentile, seconds in structs.asdict(status.rul_s).items():
-            if seconds is not None:
-                left.add_metric([name, percentile], seconds)
-        alerts = (status.alert, status.machine_alert, status.sensor_alert)
-        for kind, alert in zip(get_args(Kind), alerts, strict=True):
-            level.add_metric([name, kind], LEVELS.index(alert))
-        acknowledged.add_metric([name], float(status.acknowledged))
-        shelved.add_metric([name], float(status.shelved_until is not None))
-        age.add_metric([name], status.age_s)
-        measured.add_metric([name], datetime.fromisoformat(status.time).timestamp())
-        fault = status.diagnosis.fault or ""
-        info.add_metric([name, str(status.life), status.state, status.quality, fault], 1)
-    return families
+    left = (
+        f'{name},percentile="{percentile}"}} {seconds}'
+        for name, status in named
+        for percentile in Quantiles.__struct_fields__
+        if (seconds := getattr(status.rul_s, percentile)) is not None
+    )
+    levels = (
+        f'{name},kind="{kind}"}} {_LEVEL_CODES[getattr(status, field)]}'
+        for name, status in named
+        for kind, field in _KINDS.items()
+    )
+    info = (
+        f'{name},fault={_quoted(s.diagnosis.fault)},life="{s.life}",quality="{s.quality}",'
+        f'state="{s.state}"}} 1'
+        for name, s in named
+    )
+    actions = (
+        f"{name},action={_quoted(s.action)},machine={_quoted(s.machine)}}} 1" for name, s in named
+    )
+    acknowledged = (f"{name}}} {status.acknowledged:d}" for name, status in named)
+    shelved = (f"{name}}} {status.shelved_until is not None:d}" for name, status in named)
+    ages = (f"{name}}} {status.age_s}" for name, status in named)
+    yield _family("remaining_life_seconds", "Running time left, where forecast", left)
+    yield _family("alert_level", "none 0, watch 1, plan 2, replace 3", levels)
+    yield _family("alert_acknowledged", "1 if the present alerts are acknowledged", acknowledged)
+    yield _family("alert_shelved", "1 while alerts are shelved", shelved)
+    yield _family("alert_since_timestamp_seconds", "While an alert stands", times("alert_since"))
+    yield _family("due_timestamp_seconds", "The date for the schedule, if any", times("due"))
+    yield _family("age_seconds", "Running time in this life", ages)
+    yield _family("last_measurement_timestamp_seconds", "By the sensor's clock", times("time"))
+    yield _family("bearing_info", "Always 1", info)
+    yield _family("action_info", "Always 1", actions)

@@ -3,8 +3,9 @@
 import logging
 import socket
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from datetime import UTC, tzinfo
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
@@ -16,9 +17,10 @@ from ..connectors.archive import Archive
 from ..connectors.http_settings import HttpSettings
 from ..connectors.vitals import Vitals
 from ..messages.errors import SpallcastError
+from ..messages.outputs import Listed
 from .access import Access
 from .exchange import Refusal, Request, Response
-from .site import Site
+from .site import Plant, Site
 
 _log = logging.getLogger(__name__)
 
@@ -43,14 +45,20 @@ def serve(
     send_command: Callable[[str, bytes], object],
     *,
     fleet: bool = True,
+    listed: Callable[[], Mapping[str, Listed]] = dict,
+    zone: Callable[[], tzinfo] = lambda: UTC,
+    notice: Callable[[], str | None] = lambda: None,
 ) -> Iterator[str]:
     """Serve the page, /metrics and /healthz, and give the page's URL.
 
     Call it in the process that writes the archive, where it sees each output at once. A cluster's
-    other processes pass `fleet=False`, and serve only their own counts and health.
+    other processes pass `fleet=False`, and serve only their own counts and health. `listed` gives
+    the bearings that the config expects, `zone` is for the printed plan, and `notice` is shown on
+    every view.
     """
     archive = Archive(archive_path)
-    site = Site(Access(settings), archive if fleet else None, vitals, send_command)
+    plant = Plant(vitals, send_command, listed, zone, notice)
+    site = Site(Access(settings), archive if fleet else None, plant)
     host, port = settings.address()
     try:
         server = _Server(host, port, site)
@@ -69,22 +77,47 @@ def serve(
 
 class _Server(ThreadingTCPServer):
     allow_reuse_address = daemon_threads = True
-    request_queue_size = _MOST_CONNECTIONS
+    request_queue_size = 4 * _MOST_CONNECTIONS
 
     def __init__(self, host: str, port: int, site: Site) -> None:
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         self.site = site
-        self._room = threading.Semaphore(_MOST_CONNECTIONS)
+        self._lock = threading.Lock()
+        self._open: dict[socket.socket, bool] = {}  # oldest first: whether we wait on the client
         super().__init__((host, port), _Handler)
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
-        return self._room.acquire(blocking=False)
+        """When all places are taken, the client that has kept us waiting longest loses its own.
 
-    def process_request_thread(self, request: Any, client_address: Any) -> None:
+        So idle or slow clients cannot shut out a health check.
+        """
+        with self._lock:
+            if len(self._open) >= _MOST_CONNECTIONS:
+                slowest = next((client for client, slow in self._open.items() if slow), None)
+                if slowest is None:
+                    return False
+                del self._open[slowest]
+                with suppress(OSError):
+                    slowest.shutdown(socket.SHUT_RDWR)
+            self._open[request] = True
+            return True
+
+    @contextmanager
+    def answering(self, client: socket.socket) -> Iterator[None]:
+        with self._lock:
+            if self._open.pop(client, None) is None:
+                raise ConnectionError
+            self._open[client] = False
         try:
-            super().process_request_thread(request, client_address)
+            yield
         finally:
-            self._room.release()
+            with self._lock:
+                self._open[client] = True
+
+    def shutdown_request(self, request: Any) -> None:
+        with self._lock:
+            self._open.pop(request, None)
+        super().shutdown_request(request)
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         _log.debug("a browser left in mid-request", exc_info=True)
@@ -101,7 +134,9 @@ class _Handler(BaseHTTPRequestHandler):
     def _handle(self) -> None:
         assert isinstance(self.server, _Server)
         try:
-            response = self.server.site.answer(self._request())
+            request = self._request()
+            with self.server.answering(self.connection):
+                response = self.server.site.answer(request)
         except Refusal as refusal:
             response = refusal.response
         except SpallcastError as error:

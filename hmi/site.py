@@ -2,8 +2,9 @@
 
 import time
 import uuid
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from datetime import tzinfo
 from http import HTTPStatus
 from pathlib import Path
 from urllib.parse import parse_qsl
@@ -14,10 +15,15 @@ from ..connectors.archive import Archive, Dossier
 from ..connectors.vitals import Vitals
 from ..messages.codec import parse_command
 from ..messages.errors import SpallcastError
-from . import downloads, views
+from ..messages.outputs import Listed
+from . import bearing, downloads, history, views
 from .access import Access
+from .alert_list import alerts_view
 from .exchange import Refusal, Request, Response, as_json
 from .metrics import exposition
+from .plan import plan_of, plan_view
+from .report import POLICY, USUAL_PERIOD_S, report
+from .trend import curve_of, trend_view
 
 _STATIC = Path(__file__).parent / "static"
 _CONTENT_TYPES = {
@@ -31,18 +37,22 @@ _REPLY_WITHIN_S = 8.0
 _REPLY_POLL_S = 0.03
 
 
+@dataclass(frozen=True)
+class Plant:
+    """What the site asks of the service."""
+
+    vitals: Callable[[], Vitals]
+    send_command: Callable[[str, bytes], object]
+    listed: Callable[[], Mapping[str, Listed]]
+    zone: Callable[[], tzinfo]
+    notice: Callable[[], str | None]
+
+
 class Site:
     """With no archive there is no page, only the metrics and the health check."""
 
-    def __init__(
-        self,
-        access: Access,
-        archive: Archive | None,
-        vitals: Callable[[], Vitals],
-        send_command: Callable[[str, bytes], object],
-    ) -> None:
-        self._access, self._held = access, archive
-        self._vitals, self._send_command = vitals, send_command
+    def __init__(self, access: Access, archive: Archive | None, plant: Plant) -> None:
+        self._access, self._held, self._plant = access, archive, plant
         self._files = {
             f"/static/{path.relative_to(_STATIC).as_posix()}": path
             for path in _STATIC.rglob("*")
@@ -53,7 +63,15 @@ class Site:
             ("GET", "/metrics"): self._metrics,
             ("GET", "/api/fleet"): self._fleet,
             ("GET", "/api/fleet.csv"): self._fleet_csv,
+            ("GET", "/api/alerts"): self._alerts,
+            ("GET", "/api/plan"): self._plan,
+            ("GET", "/api/plan.csv"): self._plan_csv,
+            ("GET", "/api/report"): self._report,
+            ("GET", "/api/machine"): self._machine,
             ("GET", "/api/bearing"): self._bearing,
+            ("GET", "/api/trend"): self._trend,
+            ("GET", "/api/history.csv"): self._history_csv,
+            ("GET", "/api/waterfall"): self._waterfall,
             ("GET", "/api/trend.csv"): self._trend_csv,
             ("GET", "/api/spectra"): self._spectra,
             ("POST", "/api/command"): self._command,
@@ -71,6 +89,8 @@ class Site:
                 return _file(self._files[path])
             case "POST", "/":
                 return self._sign_in(request)
+            case "POST", "/sign-out":
+                return _to_the_page(self._access.sign_out())
         if not self._access.admits(request):
             return _demand_token(request.path == "/")
         if route := self._routes.get((request.method, request.path)):
@@ -84,52 +104,108 @@ class Site:
         return self._held
 
     def _health(self) -> Response:
-        if self._vitals().stalled:
+        if self._plant.vitals().stalled:
             return Response(b"stalled\n", status=HTTPStatus.SERVICE_UNAVAILABLE)
         return Response(b"ok\n")
 
     def _sign_in(self, request: Request) -> Response:
         form = dict(parse_qsl(request.body.decode(errors="replace")))
         if cookie := self._access.sign_in(form.get("token", ""), request):
-            headers = {"Location": "./", "Set-Cookie": cookie}
-            return Response(b"", status=HTTPStatus.SEE_OTHER, headers=headers)
+            return _to_the_page(cookie)
         demand = _demand_token(as_page=True)
         return replace(demand, body=demand.body.replace(b'role="alert" hidden', b'role="alert"'))
 
     def _metrics(self, _: Request) -> Response:
-        return exposition(self._vitals(), self._held.statuses().values() if self._held else ())
+        archive = self._held
+        statuses = archive.statuses().values() if archive else ()
+        return exposition(self._plant.vitals(), statuses, bool(archive and archive.damage()))
+
+    def _now(self) -> views.Fleet:
+        return views.Fleet.of(self._archive, self._plant.listed())
+
+    def _framed(self, fleet: views.Fleet, view: Mapping[str, object]) -> Response:
+        """A view, with what the page shows around every view."""
+        frame = {
+            "vitals": self._plant.vitals(),
+            "damage": self._archive.damage(),
+            "notice": self._plant.notice(),
+            "unacknowledged": fleet.unacknowledged(),
+            "has_token": self._access.has_token,
+        }
+        return as_json({**frame, **view})
 
     def _fleet(self, request: Request) -> Response:
-        view = views.fleet_view(
-            list(self._archive.statuses().values()),
-            request.query.get("search", ""),
-            request.query.get("group", ""),
-            request.number("limit") or _USUAL_ROWS,
-        )
-        return as_json({"vitals": self._vitals(), **view})
+        fleet, limit = self._now(), request.number("limit") or _USUAL_ROWS
+        view = views.fleet_view(fleet, request.text("search"), request.text("group"), limit)
+        return self._framed(fleet, view)
 
     def _fleet_csv(self, request: Request) -> Response:
-        search, group = request.query.get("search", ""), request.query.get("group", "")
-        found = views.matching(self._archive.statuses().values(), search, group)
-        return downloads.fleet_csv(views.by_urgency(found))
+        found = views.matching(self._now(), request.text("search"), request.text("group"))
+        return downloads.fleet_csv(found)
+
+    def _alerts(self, request: Request) -> Response:
+        fleet, limit = self._now(), request.number("limit") or _USUAL_ROWS
+        wanted = (request.text("show"), request.number("hours"), request.text("search"))
+        return self._framed(fleet, alerts_view(self._archive, fleet, *wanted, limit))
+
+    def _plan(self, _: Request) -> Response:
+        fleet = self._now()
+        return self._framed(fleet, plan_view(plan_of(self._archive, fleet), fleet))
+
+    def _plan_csv(self, _: Request) -> Response:
+        return downloads.plan_csv(plan_of(self._archive, self._now()), self._plant.zone())
+
+    def _report(self, _: Request) -> Response:
+        html = report(self._archive, self._now(), self._plant.zone(), USUAL_PERIOD_S)
+        policy = {"Content-Security-Policy": f"{POLICY}; frame-ancestors 'none'"}
+        return Response(html, _CONTENT_TYPES[".html"], headers=policy)
+
+    def _machine(self, request: Request) -> Response:
+        fleet = self._now()
+        return self._framed(fleet, views.machine_view(fleet, request.text("machine")))
 
     def _bearing(self, request: Request) -> Response:
-        dossier = self._archive.dossier(request.query.get("bearing", ""))
-        view = views.bearing_view(dossier, request.number("life")) if dossier else {"status": None}
-        return as_json({"vitals": self._vitals(), **view})
+        fleet, name = self._now(), request.text("bearing")
+        if name not in fleet.statuses or not (dossier := self._archive.dossier(name)):
+            return self._framed(fleet, {"status": None, "listed": fleet.unheard.get(name)})
+        status = fleet.row(fleet.statuses[name]) | {"indicators": dossier.status.indicators}
+        view = bearing.bearing_view(dossier, request.number("life"))
+        return self._framed(fleet, {"status": status, **view})
+
+    def _trend(self, request: Request) -> Response:
+        from_s, to_s = request.number("from"), request.number("to")
+        zoom_s = None if from_s is None or to_s is None else (from_s, to_s)
+        wanted = (request.query.get("source"), request.query.get("name"))
+        dossier = self._archive.dossier(request.text("bearing"))
+        curve = dossier and curve_of(self._archive, dossier, request.number("life"), wanted, zoom_s)
+        return as_json(curve and trend_view(curve))
 
     def _trend_csv(self, request: Request) -> Response:
-        if record := views.record_of(self._dossier(request), request.number("life")):
+        if record := bearing.record_of(self._dossier(request), request.number("life")):
             return downloads.trend_csv(record)
         raise Refusal(HTTPStatus.NOT_FOUND, "nothing is kept of that life")
 
+    def _history_csv(self, request: Request) -> Response:
+        """One indicator's trend: all of them would be more than an answer should hold."""
+        dossier, indicator = self._dossier(request), request.text("name")
+        name, span_s = dossier.status.bearing, bearing.span_of(dossier, request.number("life"))
+        rows = history.batches(self._archive, name.__eq__, ["trend"], span_s, [indicator])
+        return downloads.history_csv(f"{name}-{indicator}", history.columns_of(["trend"]), rows)
+
     def _spectra(self, request: Request) -> Response:
-        bearing, occasion = request.query.get("bearing", ""), request.query.get("occasion", "now")
-        spectra = self._archive.spectra(bearing, request.number("life") or 0, occasion)
-        return as_json(spectra and views.spectra_view(spectra))
+        name, occasion = request.text("bearing"), request.text("occasion") or "now"
+        spectra = self._archive.spectra(name, request.number("life") or 0, occasion)
+        return as_json(spectra and bearing.spectra_view(spectra))
+
+    def _waterfall(self, request: Request) -> Response:
+        if (kind := request.text("kind")) not in bearing.SPECTRA:
+            raise Refusal(HTTPStatus.BAD_REQUEST, f"`kind` is one of {', '.join(bearing.SPECTRA)}")
+        wanted = (request.number("life") or 0, kind, request.text("channel"))
+        dossier = self._archive.dossier(request.text("bearing"))
+        return as_json(bearing.waterfall_view(self._archive, dossier, *wanted) if dossier else [])
 
     def _dossier(self, request: Request) -> Dossier:
-        if dossier := self._archive.dossier(request.query.get("bearing", "")):
+        if dossier := self._archive.dossier(request.text("bearing")):
             return dossier
         raise Refusal(HTTPStatus.NOT_FOUND, "there is no such bearing")
 
@@ -142,16 +218,22 @@ class Site:
             payload = json.encode({**json.decode(request.body), "id": command_id})
         except (SpallcastError, DecodeError) as error:
             raise Refusal(HTTPStatus.BAD_REQUEST, str(error)) from None
-        bearing = self._dossier(request).status.bearing
-        earlier = self._archive.reply(bearing, command_id)
-        self._send_command(bearing, payload)
+        name = self._dossier(request).status.bearing
+        earlier = self._archive.reply(name, command_id)
+        self._plant.send_command(name, payload)
         deadline = time.monotonic() + _REPLY_WITHIN_S
-        while (reply := self._archive.reply(bearing, command_id)) is earlier:
+        while (reply := self._archive.reply(name, command_id)) is earlier:
             if time.monotonic() > deadline:
                 waiting = {"id": command_id, "applied": None, "reason": "it waits its turn"}
                 return as_json(waiting, HTTPStatus.ACCEPTED)
             time.sleep(_REPLY_POLL_S)
         return as_json(reply)
+
+
+def _to_the_page(cookie: str) -> Response:
+    """The browser keeps the address's fragment, and so opens the view that it was sent to."""
+    headers = {"Location": "./", "Set-Cookie": cookie}
+    return Response(b"", status=HTTPStatus.SEE_OTHER, headers=headers)
 
 
 def _file(path: Path) -> Response:

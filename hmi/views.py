@@ -1,17 +1,74 @@
-"""What the page draws, as plain data."""
+"""The fleet and its machines, as plain data for the page."""
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 
-import numpy as np
 from msgspec import structs
 
-from ..connectors.archive import Dossier
-from ..messages.history import LifeRecord, trend
-from ..messages.outputs import LEVELS, Level, Spectra, Spectrum, Status
+from ..connectors.archive import Archive
+from ..connectors.wording import alert_name, word
+from ..messages.machines import Member, ranked
+from ..messages.outputs import LEVELS, Level, Listed, Status
+from ..messages.records import Standing, StandingAlert
+from .handling import alerts_of, date_of, is_overdue, plant_time_s, state_of
 
 _DOUBTFUL = ("stale", "sensor_fault")
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """Every bearing at one moment."""
+
+    statuses: dict[str, Status]
+    standings: dict[str, Standing]
+    listed: Mapping[str, Listed]
+
+    @classmethod
+    def of(cls, archive: Archive, listed: Mapping[str, Listed]) -> "Fleet":
+        return cls(archive.statuses(), archive.standings(), listed)
+
+    @cached_property
+    def alerts(self) -> dict[str, list[StandingAlert]]:
+        """Of the bearings that have any."""
+        return {
+            name: alerts
+            for name, status in self.statuses.items()
+            if (alerts := alerts_of(status, self.standings.get(name)))
+        }
+
+    @cached_property
+    def now_s(self) -> float:
+        return plant_time_s(self.statuses.values())
+
+    @cached_property
+    def unheard(self) -> dict[str, Listed]:
+        return {name: self.listed[name] for name in sorted(self.listed.keys() - self.statuses)}
+
+    def unacknowledged(self) -> int:
+        states = [state_of(alert) for alerts in self.alerts.values() for alert in alerts]
+        return states.count("unacknowledged")
+
+    def row(self, status: Status) -> dict[str, object]:
+        return structs.asdict(status) | {
+            "indicators": {},
+            "alerts": self.alerts.get(status.bearing, []),
+            "overdue": is_overdue(status, self.now_s),
+        }
+
+    def ranked(self, points: Iterable[Status]) -> list[Status]:
+        """A machine's points, the likeliest source of its trouble first."""
+
+        def member(status: Status) -> Member:
+            standing = self.standings.get(status.bearing) or Standing(bearing="", life=0)
+            alert = (status.alert, status.action, status.due, status.diagnosis.fault)
+            # Rounded as it is for the machine's status, so that both give one order.
+            times_normal = float(f"{max(standing.times_normal, 1):.2g}")
+            return Member(status.bearing, *alert, standing.left_range_s, times_normal)
+
+        return [self.statuses[one.bearing] for one in ranked(map(member, points))]
 
 
 def worst_level(status: Status) -> Level:
@@ -19,15 +76,29 @@ def worst_level(status: Status) -> Level:
     return LEVELS[max(map(LEVELS.index, (status.alert, status.machine_alert, status.sensor_alert)))]
 
 
-def by_urgency(statuses: Iterable[Status]) -> list[Status]:
-    """Alerts by level, then shelved ones, then doubtful data; within each, the least life first."""
+def group_of(alerts: Iterable[StandingAlert]) -> str:
+    """The one count on the page that a bearing adds to: that of its highest unshelved alert."""
+    group = "none"
+    for alert in alerts:
+        if state_of(alert) != "shelved":
+            return alert.level
+        group = "shelved"
+    return group
+
+
+def by_urgency(
+    statuses: Iterable[Status], alerts: Mapping[str, list[StandingAlert]] | None = None
+) -> list[Status]:
+    """Alerts by level, then shelved ones, then doubtful data; within each, the earliest date."""
+    order = {"replace": 0, "plan": 1, "watch": 2, "shelved": 3, "none": 4}
 
     def urgency(status: Status) -> tuple:
-        level, left_s = LEVELS.index(worst_level(status)), status.rul_s.p05
+        stand = alerts_of(status, None) if alerts is None else alerts.get(status.bearing, ())
+        group, left_s = group_of(stand), status.rul_s.p05
         return (
-            level == 0 or status.shelved_until is not None,
-            -level,
-            level == 0 and status.quality not in _DOUBTFUL,
+            order[group],
+            group == "none" and status.quality not in _DOUBTFUL,
+            date_of(status) or "~",
             math.inf if left_s is None else left_s,
             status.bearing,
         )
@@ -35,101 +106,70 @@ def by_urgency(statuses: Iterable[Status]) -> list[Status]:
     return sorted(statuses, key=urgency)
 
 
-def group_of(status: Status) -> str:
-    """The one count on the page that a bearing adds to."""
-    level = worst_level(status)
-    return "shelved" if status.shelved_until and level != "none" else level
+def is_found(search: str, names: Iterable[str | None], words: Iterable[str | None]) -> bool:
+    """Whether each word of a search is within one of the names, or begins one of the words.
+
+    So "1217" finds P-1217, and "acknowledged" does not find "unacknowledged".
+    """
+    within = " ".join(filter(None, names)).casefold()
+    text = " ".join(filter(None, words)).casefold()
+    starts = f" {text} {text.replace('_', ' ').replace('.', ' ')}"
+    return all(part in within or f" {part}" in starts for part in search.casefold().split())
 
 
-def matching(statuses: Iterable[Status], search: str, group: str) -> list[Status]:
-    """Those in the group, if one is given, whose text holds every word of the search."""
-    words = search.casefold().split()
+def names_of(bearing: str, subject: Status | Listed) -> list[str | None]:
+    return [bearing, subject.machine, *(f"{name}: {text}" for name, text in subject.labels.items())]
 
-    def is_found(status: Status) -> bool:
-        codes = (
-            f"{status.state} {status.quality} {worst_level(status)} {status.diagnosis.fault or ''}"
-        )
-        text = " ".join([status.bearing, *status.labels.values(), codes, codes.replace("_", " ")])
-        return all(word in text.casefold() for word in words)
 
-    return [
-        s for s in statuses if (not group or group_of(s) == group) and (not words or is_found(s))
+def matching(fleet: Fleet, search: str, group: str) -> list[Status]:
+    """Those in the group, if one is given, whose row shows every word of the search."""
+
+    def words(status: Status) -> list[str | None]:
+        alerts, fault = fleet.alerts.get(status.bearing, ()), status.diagnosis.fault
+        return [
+            *(status.state, status.quality, status.reason, fault, fault and word(fault)),
+            *(f"{alert_name(a.level, a.kind)} {state_of(a)} {word(a.action)}" for a in alerts),
+            "overdue" if is_overdue(status, fleet.now_s) else None,
+            "no sign of wear" if status.state == "healthy" and status.rul_s.p50 is None else None,
+            None if alerts else "none normal",
+        ]
+
+    found = [
+        status
+        for name, status in fleet.statuses.items()
+        if (not group or group_of(fleet.alerts.get(name, ())) == group)
+        and (not search or is_found(search, names_of(name, status), words(status)))
     ]
+    return by_urgency(found, fleet.alerts)
 
 
-def fleet_view(statuses: list[Status], search: str, group: str, limit: int) -> dict[str, object]:
-    """The most urgent bearings that match, and counts over all."""
-    found = by_urgency(matching(statuses, search, group))
+def fleet_view(fleet: Fleet, search: str, group: str, limit: int) -> dict[str, object]:
+    """The most urgent bearings that match, then those never heard, and counts over all."""
+    found = matching(fleet, search, group)
+    unheard = [
+        _unheard_row(name, listed)
+        for name, listed in fleet.unheard.items()
+        if group in ("", "unheard") and is_found(search, names_of(name, listed), ["never heard"])
+    ]
+    counts = Counter(group_of(fleet.alerts.get(name, ())) for name in fleet.statuses)
     return {
-        "total": len(statuses),
-        "counts": Counter(map(group_of, statuses)),
-        "unacknowledged": sum(
-            not status.acknowledged and group_of(status) in LEVELS[1:] for status in statuses
-        ),
-        "matching": len(found),
-        "bearings": [structs.replace(status, indicators={}) for status in found[:limit]],
+        "total": len(fleet.statuses) + len(fleet.unheard),
+        "counts": counts + Counter(unheard=len(fleet.unheard)),
+        "matching": len(found) + len(unheard),
+        "bearings": [fleet.row(status) for status in found[:limit]],
+        "unheard": unheard[: max(limit - len(found), 0)],
     }
 
 
-def record_of(dossier: Dossier, life: int | None) -> LifeRecord | None:
-    """One life's record: by default, the current one's."""
-    number = dossier.status.life if life is None else life
-    return next((record for record in reversed(dossier.lives) if record.life == number), None)
-
-
-def bearing_view(dossier: Dossier, life: int | None) -> dict[str, object]:
-    """A bearing's status, alerts and lives, with the trend of one life."""
-    record = record_of(dossier, life)
-    number = dossier.status.life if life is None else life
+def machine_view(fleet: Fleet, machine: str) -> dict[str, object]:
+    points = fleet.ranked(status for status in fleet.statuses.values() if status.machine == machine)
     return {
-        "status": dossier.status,
-        "life": number,
-        "alerts": dossier.alerts,
-        "lives": [structs.replace(record, names=(), rows=()) for record in dossier.lives],
-        "trend": _trend_view(record) if record and record.rows else None,
-        "occasions": [occasion for of, occasion in dossier.spectra if of == number],
-    }
-
-
-def spectra_view(spectra: Spectra) -> dict[str, object]:
-    """Both spectra, by channel."""
-
-    def plain(spectrum: Spectrum | None) -> dict[str, object] | None:
-        return spectrum and {"step_hz": spectrum.step_hz, "amplitudes": _short(spectrum.amplitudes)}
-
-    return {
-        "time_s": spectra.time_s,
-        "channels": spectra.channels,
-        "marks_hz": spectra.marks_hz,
-        "velocity_mm_s": plain(spectra.velocity_mm_s),
-        "envelope_g": plain(spectra.envelope_g),
-    }
-
-
-def _trend_view(record: LifeRecord) -> dict[str, object]:
-    columns = trend(record.names, record.rows)
-    # A chart needs ordered times. Where a clock was set back, the past moves back with it.
-    steps_s = np.diff(columns.time_s)
-    steps_s = np.where(steps_s < 0, np.diff(columns.age_s), steps_s)
-    time_s = columns.time_s[-1] - np.append(steps_s[::-1].cumsum()[::-1], 0)
-    onset_s = None if record.onset_s is None else np.interp(record.onset_s, columns.age_s, time_s)
-    return {
-        "time_s": time_s.tolist(),
-        "onset_time_s": None if onset_s is None else float(onset_s),
-        "rul_s": _short(columns.rul_s.T),
-        "indicators": [
-            {
-                "name": name,
-                "levels": _short(columns.raw[name]),
-                "baseline": _short(columns.raw[name] / columns.relative[name]),
-            }
-            for name in record.names
+        "points": [fleet.row(status) | {"indicators": status.indicators} for status in points],
+        "unheard": [
+            _unheard_row(*one) for one in fleet.unheard.items() if one[1].machine == machine
         ],
     }
 
 
-def _short(values: np.ndarray) -> list:
-    """Four significant digits are all that is stored or drawn, and a third of the bytes."""
-    if values.ndim > 1:
-        return [_short(row) for row in values]
-    return [float(f"{value:.4g}") for value in values.tolist()]
+def _unheard_row(bearing: str, listed: Listed) -> dict[str, object]:
+    return {"bearing": bearing, **structs.asdict(listed)}

@@ -36,9 +36,7 @@ class Dossier:
     lives: list[LifeRecord]
     spectra: list[tuple[int, str]]  # the life and the occasion of each
     standing: Standing | None  # None until this release has given a status
-    handlings: dict[str, StandingAlert]  # by the alert's id
     journal: list[JournalEntry]
-    dues: list[tuple[str, str]]  # when `due` changed, and to what
 
 
 class Archive:
@@ -93,9 +91,7 @@ class Archive:
                 self._lives(db, bearing),
                 rows("life, occasion", "spectra"),
                 standing or next(iter(decoded("standings", tables.decode_standing)), None),
-                {alert.id: alert for alert in decoded("handlings", tables.decode_handling)},
                 decoded("journal", tables.decode_entry),
-                rows("time, body", "dues"),
             )
 
         return self._read(read, bearing)
@@ -129,6 +125,11 @@ class Archive:
             return {one.id: one for one in (tables.decode_handling(row[0]) for row in rows if row)}
 
         return self._read(read)
+
+    def dues_at(self, time: str) -> dict[str, str]:
+        """The last `due` that each bearing had been given by an ISO time."""
+        query = "SELECT bearing, body FROM dues WHERE time <= ? ORDER BY time"
+        return self._read(lambda db, _: dict(db.execute(query, (time,))))
 
     def journal(self) -> list[JournalEntry]:
         """Every stored command, in the order of arrival."""

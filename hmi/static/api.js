@@ -2,6 +2,7 @@
 
 const ANSWER_WITHIN_MS = 5000;
 const REPLY_WITHIN_MS = 15000;
+const AGAIN_AFTER_MS = 2500;
 
 /** The service answered, and said no. */
 export class Refusal extends Error {}
@@ -25,4 +26,16 @@ async function ask(url, request, withinMs) {
   if (response.status === 401) location.reload(); // the token has changed
   if (!response.ok) throw new Refusal((await response.text()).slice(0, 300).trim());
   return response.json();
+}
+
+/** Like `get`, for what is large: the same question is asked again only once `version` has changed, and not often. */
+export function seldom(name) {
+  let last = {};
+  return async (parameters, version) => {
+    const [url, now] = [address(name, parameters), performance.now()];
+    if (url !== last.url || (version !== last.version && now - last.at > AGAIN_AFTER_MS)) {
+      last = { url, version, at: now, answer: await get(name, parameters) };
+    }
+    return last.answer;
+  };
 }

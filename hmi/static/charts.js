@@ -1,11 +1,11 @@
-// The four charts, on uPlot. Data is grey; only an alert's mark has a colour.
+// The charts, on uPlot. Data is grey; only an alert's mark has a colour.
 
 import { h } from "./dom.js";
 import { DAY, duration, HOUR, level, MINUTE, moment, YEAR } from "./words.js";
 
 const HEIGHT = 244;
-const LABEL_ROW = 13; // pixels
-const css = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+const [LABEL_ROW, PICK_WITHIN] = [13, 5]; // pixels
+export const css = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 
 const LIFE_TICKS = [
   [1, "1 s"], [10, "10 s"], [MINUTE, "1 min"], [10 * MINUTE, "10 min"], [HOUR, "1 hour"],
@@ -30,21 +30,36 @@ class Chart {
   #shown = "";
   #zoomed = false;
 
-  constructor(box, labelRows, options) {
+  /** `onZoom` gets the span that was dragged over, or null. `onPick` gets the span around a click. */
+  constructor(box, labelRows, { onZoom, onPick, height = HEIGHT, ...options }) {
     this.#box = box;
     charts.push(this);
     const hooks = {
       draw: [(plot) => drawMarks(plot, this.#marks, labelRows)],
-      setSelect: [(plot) => (this.#zoomed ||= plot.select.width > 0)],
+      setSelect: [(plot) => {
+        const { left, width } = plot.select;
+        this.#zoomed ||= width > 0;
+        if (width > 0) onZoom?.([left, left + width].map((x) => plot.posToVal(x, "x")));
+      }],
     };
     const padding = [6 + labelRows * LABEL_ROW, 28, 0, 0];
-    const all = { width: 400, height: HEIGHT, padding, hooks, ...options };
+    const all = { width: 400, height, padding, hooks, ...options };
     this.#plot = new uPlot(all, options.series.map(() => []), box);
     box.append(this.#note);
     box.title = "Drag to zoom, and double-click to see all again";
-    box.addEventListener("dblclick", () => (this.#zoomed = false));
+    box.addEventListener("dblclick", () => {
+      this.#zoomed = false;
+      onZoom?.(null);
+    });
+    const { over } = this.#plot;
+    let downAt;
+    over.addEventListener("pointerdown", ({ clientX }) => (downAt = clientX));
+    over.addEventListener("pointerup", ({ clientX }) => {
+      const at = (shift) => this.#plot.posToVal(clientX - over.getBoundingClientRect().left + shift, "x");
+      if (Math.abs(clientX - downAt) < 2) onPick?.(at(-PICK_WITHIN), at(PICK_WITHIN));
+    });
     new ResizeObserver(() => {
-      if (box.clientWidth) this.#plot.setSize({ width: box.clientWidth, height: HEIGHT });
+      if (box.clientWidth) this.#plot.setSize({ width: box.clientWidth, height });
     }).observe(box);
   }
 
@@ -56,12 +71,19 @@ class Chart {
     [this.#shown, this.#marks] = [shown, marks];
     this.#plot.setData(data, !this.#zoomed);
     if (this.#zoomed) this.#plot.redraw();
+    // A legend names only what is drawn.
+    const legend = this.#box.querySelectorAll(".u-series");
+    data.forEach((values, index) => (legend[index].hidden = !values.some((value) => value != null)));
   }
 
   blank(why) {
     this.#box.classList.add("blank");
     this.#note.textContent = why;
     this.unzoom();
+  }
+
+  redrawNext() {
+    this.#shown = "";
   }
 
   unzoom() {
@@ -81,7 +103,7 @@ function drawMarks(plot, marks, labelRows) {
     if (!(x >= bbox.left - 1 && x <= bbox.left + bbox.width + 1)) continue;
     ctx.globalAlpha = faint ? 0.3 : 0.9;
     ctx.strokeStyle = css(colour);
-    ctx.lineWidth = (colour === "quiet" ? 1 : 2) * pixel;
+    ctx.lineWidth = (["quiet", "ahead"].includes(colour) ? 1 : 2) * pixel;
     ctx.setLineDash(colour === "quiet" ? [2 * pixel, 3 * pixel] : []);
     ctx.beginPath();
     ctx.moveTo(x, bbox.top - 3 * pixel);
@@ -116,8 +138,8 @@ const read = (say) => (plot, value) => (value == null ? "" : say(value));
 const series = (label, say, more) => ({ label, value: read(say), points: { show: false }, ...more });
 const timeAxis = () => axis({ values: TIME_LABELS, space: 70, size: 42 });
 const levelAxis = (size) => axis({ size, values: (plot, ticks) => ticks.map(level) });
-const fromZero = { range: (plot, low, high) => [0, 1.08 * high || 1] };
-const upright = { y: false, points: { show: false } };
+const fromZero = { range: (plot, low, high) => [Math.min(1.08 * low || 0, 0), Math.max(1.08 * high, 0) || 1] };
+const upright = { y: false, points: { show: false }, drag: { dist: 3 } };
 const pointing = (event) => event === "mousemove" || event === "mouseleave";
 const sharedCursor = { ...upright, sync: { key: "time", filters: { pub: pointing } } };
 
@@ -161,28 +183,76 @@ export function fanChart(box) {
   };
 }
 
-export function trendChart(box) {
-  return new Chart(box, 2, {
+/** An indicator over its normal range, and the fan that leads from it to the end level. */
+export function trendChart(box, options) {
+  const line = (label, colour, more) => series(label, level, { stroke: css(colour), width: 0, spanGaps: true, ...more });
+  const unlisted = (label) => line(label, "band", { class: "unlisted" });
+  let top = null;
+  const chart = new Chart(box, 2, {
+    ...options,
     cursor: sharedCursor,
-    scales: { y: fromZero },
+    scales: { y: { range: (plot, low, high) => fromZero.range(plot, low, Math.max(high, top)) } },
     axes: [timeAxis(), levelAxis(52)],
     series: [
       series("Time", moment),
-      series("Level", level, { stroke: css("data"), width: 1.5, spanGaps: true }),
-      series("Baseline", level, { stroke: css("quiet"), width: 1.5, dash: [6, 4], class: "dashed", spanGaps: true }),
+      unlisted("Bottom of the normal range"),
+      line("Normal range", "band", { class: "edge" }),
+      unlisted("Least"),
+      line("Least to most", "band", { class: "spread" }),
+      line("Stopped or set aside", "band-edge", { paths: () => null, points: { show: true, size: 3, width: 0, fill: css("band-edge") } }),
+      line("Level", "data", { width: 1.25, points: { show: (plot) => plot.data[0].length < 30, size: 4, fill: css("data") } }),
+      line("Healthy level", "quiet", { width: 1.5, dash: [6, 4], class: "dashed" }),
+      line("Projected, 5% to 95%", "band", { class: "ahead" }),
+      unlisted("25%"),
+      line("Median", "ahead", { width: 1.5, dash: [5, 3], class: "unlisted" }),
+      unlisted("75%"),
+      unlisted("95%"),
+      line("End of life", "ahead", { width: 1.5 }),
     ],
+    bands: [[2, 1, "band"], [4, 3, "spread"], [8, 12, "fan"], [9, 11, "fan"]].map(([high, low, colour]) =>
+      ({ series: [high, low], fill: css(colour) })),
   });
+  return {
+    blank: (why) => chart.blank(why),
+    /** `baseline` stands in where no range was kept. `atLeast` lets charts share a scale. */
+    show(curve, marks, { baseline = [[], []], fan = curve.fan, atLeast = null } = {}) {
+      const ahead = fan
+        ? [fan.time_s, ...fan.levels, fan.time_s.map(() => curve.projection.end)]
+        : Array.from({ length: 7 }, () => []);
+      const ranged = curve.normal[1].some((value) => value != null);
+      const past = [curve.time_s, ...curve.normal, ...curve.spread, curve.other, curve.level];
+      if (top !== atLeast) chart.redrawNext();
+      top = atLeast;
+      chart.show(joined([past, ranged ? [[], []] : baseline, ahead]), marks);
+    },
+  };
 }
 
-export function spectrumChart(box) {
+/** Tables of `[x, ...ys]` as one. */
+export const joined = (tables) => uPlot.join(tables).map((values) => Array.from(values, (value) => value ?? null));
+
+const hertzAxis = () =>
+  axis({ size: 28, space: 64, values: (plot, ticks) => ticks.map((hz) => (hz < 2000 ? `${hz} Hz` : `${hz / 1000} kHz`)) });
+
+export function spectrumChart(box, onPick) {
   return new Chart(box, 3, {
+    onPick,
     cursor: upright,
     scales: { x: { time: false }, y: fromZero },
-    axes: [axis({ size: 28, space: 64, values: (plot, ticks) => ticks.map((hz) => `${hz} Hz`) }), levelAxis(52)],
+    axes: [hertzAxis(), levelAxis(52)],
     series: [
       series("Frequency", (hz) => `${hz.toFixed(1)} Hz`),
       series("Healthy", level, { stroke: css("band-edge"), fill: css("band"), width: 2.5, spanGaps: true }),
       series("Measured", level, { stroke: css("data"), width: 1.25, spanGaps: true }),
     ],
+  });
+}
+
+export function waveformChart(box) {
+  return new Chart(box, 3, {
+    cursor: upright,
+    scales: { x: { time: false } },
+    axes: [axis({ size: 28, space: 64, values: (plot, ticks) => ticks.map((ms) => `${ms} ms`) }), levelAxis(52)],
+    series: [series("Time", (ms) => `${ms.toFixed(2)} ms`), series("Acceleration", level, { stroke: css("data"), width: 1 })],
   });
 }

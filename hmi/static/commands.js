@@ -1,102 +1,162 @@
 // The commands. One that ends a life, drops a baseline or silences an alert asks first.
 
 import { Refusal, send } from "./api.js";
-import { byId, fill, h } from "./dom.js";
-import { alertsOf } from "./status.js";
-import { sentence } from "./words.js";
+import { byId, fill, h, small } from "./dom.js";
+import { kept, place, subjectOf } from "./place.js";
+import { alertName, stateOf } from "./status.js";
+import { localInput, moment, phrase, sentence } from "./words.js";
 
 const OUTCOME_SHOWN_MS = 8000;
 
 const COMMANDS = {
-  acknowledge: { name: "Acknowledge", offered: (status) => alertsOf(status).length > 0 && !status.acknowledged },
+  acknowledge: { name: "Acknowledge", warning: "It tells others that this alert is in hand. The alert stands." },
   shelve: {
     name: "Shelve",
-    offered: (status) => !status.shelved_until,
-    warning: "Its alerts are marked as shelved and drop down the list until the time is up. Monitoring goes on.",
+    warning: "The alert drops down the lists and notifies nobody until the time is up. A higher one still does.",
     fields: ["for"],
   },
-  unshelve: { name: "Unshelve", offered: (status) => Boolean(status.shelved_until) },
-  dismiss: {
-    name: "Dismiss",
-    offered: (status) => alertsOf(status).some(([, kind]) => kind !== "sensor"),
-    warning: "For a false alert. It is cleared, and returns only if the vibration gets worse.",
+  unshelve: { name: "Unshelve" },
+  dismiss: { name: "Dismiss", warning: "For a false alert. It is cleared, and returns only if the vibration gets worse." },
+  greased: { name: "Greased", warning: "The status will say whether it helped.", fields: ["time"] },
+  sensor_changed: {
+    name: "Sensor changed",
+    warning: "After fitting another sensor, or moving it. The normal range is learned anew, and damage known so far is kept.",
   },
   rebaseline: {
     name: "Rebaseline",
-    warning: "After remounting, realigning or greasing. The baseline is dropped and learned anew from " +
+    warning: "After remounting or realigning. The normal range is dropped and learned anew from " +
       "what comes next, so damage that is there now may pass for healthy. The age is kept.",
   },
   replaced: {
     name: "Mark replaced",
-    warning: "This ends the bearing's life and begins a new one, with no age and no baseline. It cannot be undone.",
-    fields: ["found", "time", "by", "note"],
+    warning: "This ends the bearing's life and begins a new one, with no age and no normal range.",
+    fields: ["found", "time"],
   },
+  amend: {
+    name: "Amend",
+    warning: "This life has ended. Correct how its bearing was found, or when it came out. The present life goes on.",
+    fields: ["found", "time"],
+  },
+  undo: { name: "Undo", warning: "It is taken back, and the measurements since then count as if it had not been sent." },
   forget: {
     name: "Forget",
-    warning: "For a sensor that is gone. Its baseline, alerts and all its lives are deleted. It cannot be undone.",
+    warning: "For a sensor that is gone. Its trends, alerts and all its lives are deleted. It cannot be undone.",
   },
 };
 
-export function commandBar(refresh) {
-  let current;
+/**
+ * A button that carries its order: the life and the alerts that the person sees.
+ * If either has changed by the time that it arrives, the service refuses it.
+ */
+export function commandButton(order, { text, primary } = {}) {
+  const { command, bearing, alerts = [], quick } = order;
+  const key = [command, bearing, quick, ...alerts.map(({ kind }) => kind)].join(" ");
+  const brief = { ...order, alerts: alerts.map(({ id, level, kind }) => ({ id, level, kind })) };
+  const attributes = { class: primary && "primary", "data-key": key, "data-order": JSON.stringify(brief) };
+  return h("button", attributes, text ?? COMMANDS[command].name, !quick && "…");
+}
+
+/** The commands that make sense for the life on the screen. */
+export function commandBar({ status, standing, life, lives }) {
+  const { bearing, alerts } = status;
+  const button = (command, more, looks) => commandButton({ command, bearing, life, ...more }, looks);
+  const closed = lives.findLast((one) => one.life === life && one.ended_s != null);
+  if (life !== status.life) {
+    return closed && button("amend", { given: { found: closed.found, time: closed.ended_s } }, { text: `Amend life ${life}` });
+  }
+  const those = (wanted) => ({ alerts: alerts.filter(wanted) });
+  const [fresh, open] = [those((one) => stateOf(one) === "new"), those((one) => stateOf(one) !== "shelved")];
+  const judged = those(({ kind }) => kind !== "sensor");
+  const shelved = Boolean(status.shelved_until) || open.alerts.length < alerts.length;
+  const fell = standing?.fell_s != null && { offered: { time: standing.fell_s } };
+  const undoable = COMMANDS[standing?.undoable]?.name.toLowerCase().replace("mark ", "");
+  return [
+    fresh.alerts.length > 0 && button("acknowledge", { ...fresh, quick: true }, { primary: true }),
+    (open.alerts.length > 0 || !shelved) && button("shelve", open),
+    shelved && button("unshelve", { quick: true }),
+    judged.alerts.length > 0 && button("dismiss", judged),
+    ["greased", "sensor_changed", "rebaseline"].map((command) => button(command)),
+    button("replaced", fell),
+    undoable && button("undo", { title: `Undo ${undoable}` }, { text: `Undo ${undoable}` }),
+    button("forget"),
+  ];
+}
+
+export function startCommands(refresh) {
+  const name = kept("name", "localStorage");
+  byId("name").value = name.get() ?? "";
+  byId("name").addEventListener("input", ({ target }) => name.set(target.value));
   byId("cancel").addEventListener("click", () => byId("dialog").close());
-  byId("outcome").addEventListener("click", () => (byId("outcome").hidden = true));
-  byId("commands").addEventListener("click", async ({ target }) => {
-    if (!target.matches("button")) return;
-    // The life that the person saw: if another has begun meanwhile, the service refuses the command.
-    const [{ bearing, life }, command] = [current, target.value];
-    const details = COMMANDS[command].warning ? await confirmed(COMMANDS[command], bearing) : {};
-    if (!details) return;
-    tell(await outcome(bearing, { command, life, ...details }));
+  byId("outcome").addEventListener("click", () => tell(subjectOf(place()), null));
+  const drafts = new Map(); // what was filled in for a command that was not done
+
+  document.addEventListener("click", async ({ target }) => {
+    if (!target.dataset.order) return;
+    const [order, subject] = [JSON.parse(target.dataset.order), subjectOf(place())];
+    const { command, bearing, life, alerts, given } = order;
+    const draft = JSON.stringify([command, bearing]);
+    const filled = order.quick ? { by: byId("name").value } : await confirmed(order, drafts.get(draft));
+    if (!filled) return;
+    if (filled.by) name.set((byId("name").value = filled.by));
+    const details = Object.fromEntries(Object.entries(filled).filter(([, value]) => value));
+    const unchanged = given && details.time && Date.parse(details.time) === Date.parse(localInput(given.time));
+    details.time = details.time && !unchanged ? new Date(details.time).toISOString() : undefined;
+    let said;
+    for (const alert of alerts.length ? alerts : [{}]) {
+      said = await outcome(bearing, { command, life, alert: alert.id || undefined, ...details });
+      if (!said.done || !alert.id) break;
+    }
+    if (said.done) drafts.delete(draft);
+    else drafts.set(draft, filled);
+    tell(subject, { ...said, bearing, note: !said.done && filled.note });
     refresh();
   });
-
-  return {
-    draw(status) {
-      current = status;
-      const offered = Object.entries(COMMANDS).filter(([, { offered }]) => status && (offered?.(status) ?? true));
-      fill(byId("commands"), offered.map(([value, { name, warning }]) =>
-        h("button", { value, class: value === "acknowledge" && "primary" }, name, warning && "…")));
-    },
-  };
 }
 
 /** What the person filled in, or null if they thought better of it. */
-async function confirmed({ name, warning, fields = [] }, bearing) {
-  const dialog = byId("dialog");
+async function confirmed({ command, bearing, alerts, title, given, offered }, draft) {
+  const { name, warning, fields = [] } = COMMANDS[command];
+  const [dialog, asked] = [byId("dialog"), [...fields, "by", "note"]];
   const form = dialog.querySelector("form");
   form.reset();
-  fill(byId("dialog-title"), `${name}: `, h("bdi", {}, bearing));
-  fill(byId("dialog-text"), warning);
+  const { time, found } = given ?? offered ?? {};
+  const values = { by: byId("name").value, found, time: time && localInput(time), ...draft };
+  for (const field of asked) form.elements[field].value = values[field] ?? form.elements[field].value;
+  fill(byId("dialog-title"), `${title ?? name}: `, h("bdi", {}, bearing));
+  fill(byId("dialog-text"), alerts.map(({ level, kind }) => h("strong", {}, `${alertName(level, kind)}. `)), warning);
+  fill(byId("time-hint"), offered && `The level fell at ${moment(offered.time)}, as if the bearing had been changed by then.`);
   fill(byId("confirm"), name);
-  for (const label of form.querySelectorAll("label")) label.hidden = !fields.includes(label.dataset.field);
+  for (const label of form.querySelectorAll("label")) label.hidden = !asked.includes(label.dataset.field);
   dialog.returnValue = "";
   dialog.showModal();
   await new Promise((resolve) => dialog.addEventListener("close", resolve, { once: true }));
   if (dialog.returnValue !== "confirmed") return null;
-  const details = Object.fromEntries([...new FormData(form)].filter(([field, value]) => fields.includes(field) && value));
-  if (details.time) details.time = new Date(details.time).toISOString();
-  return details;
+  return Object.fromEntries([...new FormData(form)].filter(([field]) => asked.includes(field)));
 }
 
 async function outcome(bearing, command) {
   try {
     const { applied, reason } = await send(bearing, command);
     if (applied === null) return { text: "Sent. The service is behind, and will carry it out in turn." };
-    return applied ? { text: `${sentence(reason)}.`, done: true } : { text: `Not done: ${reason}.` };
+    return applied ? { text: `${sentence(reason)}.`, done: true } : { text: `Not done: ${phrase(reason)}.` };
   } catch (error) {
     if (error instanceof Refusal) return { text: `Not done: ${error.message}` };
     return { text: "No answer from the service. Check the bearing before you send this again." };
   }
 }
 
-let fading;
+const outcomes = new Map(); // by the place that each belongs to
 
-/** Good news fades. Anything else stays until it is clicked. */
-function tell({ text, done }) {
-  const box = byId("outcome");
-  fill(box, text);
-  [box.className, box.hidden] = [done ? "" : "trouble", false];
-  clearTimeout(fading);
-  if (done) fading = setTimeout(() => (box.hidden = true), OUTCOME_SHOWN_MS);
+/** Good news fades. Anything else stays with its place until it is clicked. */
+function tell(subject, said) {
+  outcomes.set(subject, said);
+  if (said?.done) setTimeout(() => outcomes.get(subject) === said && tell(subject, null), OUTCOME_SHOWN_MS);
+  showOutcome();
+}
+
+export function showOutcome() {
+  const [box, here] = [byId("outcome"), place()];
+  const said = outcomes.get(subjectOf(here));
+  [box.className, box.hidden] = [said?.done ? "" : "trouble", !said];
+  fill(box, said && [!here.bearing && h("bdi", {}, `${said.bearing}: `), said.text, small(said.note && ["Your note is kept: ", h("q", {}, said.note)])]);
 }

@@ -37,4 +37,7 @@ export function offer(select, choices, wanted) {
 }
 
 const present = (children) =>
-  children.flat(2).filter((child) => child !== false && child != null && child !== "");
+  children.flat(Infinity).filter((child) => child !== false && child != null && child !== "");
+
+export const cell = (content, kind) => h("td", { class: kind }, content);
+export const small = (...content) => present(content).length > 0 && h("small", {}, content);

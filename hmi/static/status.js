@@ -1,53 +1,65 @@
-// The parts of a status that both views show. A level is always a shape and a word, as well as a colour.
+// The parts of a status that several views show. A level is always a shape and a word, as well as a colour.
 
 import { query } from "./api.js";
-import { h } from "./dom.js";
-import { moment, word } from "./words.js";
-
-export const LEVELS = ["none", "watch", "plan", "replace"];
+import { h, small } from "./dom.js";
+import { clock, date, duration, moment, span, word } from "./words.js";
 
 export const linkTo = (bearing, life) => `#/?${query({ bearing, life })}`;
+export const machineLink = (machine) => h("a", { href: `#/?${query({ machine })}` }, machine);
 
 export const mark = (level) => h("i", { class: `mark ${level}`, "aria-hidden": "true" });
 
 export const alertName = (level, kind) =>
   kind === "bearing" ? word(level) : `${word(level)}: ${kind}`;
 
-/** The alerts that stand, as `[level, kind]`, the highest first. */
-export function alertsOf(status) {
-  return [[status.alert, "bearing"], [status.machine_alert, "machine"], [status.sensor_alert, "sensor"]]
-    .filter(([level]) => level !== "none")
-    .sort(([one], [other]) => LEVELS.indexOf(other) - LEVELS.indexOf(one));
+export const stateOf = (alert) =>
+  alert.shelved_until_s != null ? "shelved" : alert.acknowledged ? "acknowledged" : "new";
+
+/** Filled while it waits for a person, outlined once acknowledged, and grey while shelved or once past. */
+export const badge = ({ level, kind }, state) =>
+  h("span", { class: `badge ${level} ${state}` }, mark(level), alertName(level, kind));
+
+export function badges(status) {
+  const remark = (alert) =>
+    ({ new: "Unacknowledged", acknowledged: "Acknowledged" })[stateOf(alert)] ?? `Shelved until ${moment(alert.shelved_until_s)}`;
+  if (status.alerts.length) return status.alerts.map((alert) => [badge(alert, stateOf(alert)), small(remark(alert))]);
+  return [h("span", { class: "calm" }, word(status.state)), small(status.shelved_until && `Shelved until ${moment(status.shelved_until)}`)];
 }
 
-/** Filled while it waits for a person, outlined once acknowledged, and grey while shelved. */
-export function badges(status) {
-  const alerts = alertsOf(status);
-  const handling = status.shelved_until ? "shelved" : status.acknowledged ? "acknowledged" : "new";
-  const remark = status.shelved_until
-    ? `Shelved until ${moment(status.shelved_until)}`
-    : alerts.length > 0 && (status.acknowledged ? "Acknowledged" : "Unacknowledged");
+/** Who acknowledged or shelved an alert, when and why. */
+export function handling(alert) {
+  const signed = (what, { by, note, time_s } = {}) =>
+    h("div", {}, what, by && [" by ", h("bdi", {}, by)], small(alert.id && time_s && moment(time_s), note && [" · ", h("q", {}, note)]));
   return [
-    alerts.map(([level, kind]) =>
-      h("span", { class: `badge ${level} ${handling}` }, mark(level), alertName(level, kind))),
-    !alerts.length && h("span", { class: "calm" }, word(status.state)),
-    remark && h("small", {}, remark),
+    alert?.acknowledged && signed("Acknowledged", alert.acknowledged),
+    alert?.shelved_until_s != null && signed(`Shelved until ${moment(alert.shelved_until_s)}`, alert.shelved ?? {}),
   ];
 }
 
-export const isDoubtful = (status) => ["stale", "sensor_fault"].includes(status.quality);
+export const isDoubtful = (status) => ["stale", "sensor_fault", undefined].includes(status.quality);
 
 export const quality = (status) =>
   isDoubtful(status)
-    ? h("span", { class: "badge doubt" }, mark("doubt"), word(status.quality))
+    ? h("span", { class: "badge doubt" }, mark("doubt"), status.quality ? word(status.quality) : "Never heard")
     : h("span", { class: "calm" }, word(status.quality));
 
-export const labels = (status) =>
-  Object.entries(status.labels).map(([name, text]) => `${name}: ${text}`).join(" · ");
+export const lastHeard = ({ quality, time }) => `${quality === "stale" ? "since " : ""}${moment(time)}`;
 
-export const limit = (status) =>
-  status.state === "limit_reached" && h("small", { class: "limit" }, word(status.state));
+export const labels = ({ machine, labels }) =>
+  [machine && `machine: ${machine}`, ...Object.entries(labels).map(([name, text]) => `${name}: ${text}`)].filter(Boolean).join(" · ");
 
-export function whyNoForecast(status) {
-  return { learning: "Learning its baseline", healthy: "No sign of wear" }[status.state] ?? "No forecast";
+export const task = (action) => action !== "none" && h("strong", {}, `${word(action)}. `);
+
+export const overdue = () => h("span", { class: "overdue" }, "Overdue");
+
+/** The date to work to: `due`, or else the forecast's own. */
+export function dueDate({ due, replace_by, overdue: late }) {
+  const when = due ?? replace_by;
+  return when && [small(due ? "Due" : "Replace by"), h("span", { title: clock(when) }, date(when)), late && overdue()];
+}
+
+export function remaining({ rul_s: { p05, p50, p95 }, state }) {
+  const why = { learning: "Learning its baseline", healthy: "No sign of wear" }[state] ?? "No forecast";
+  if (p50 == null) return h("span", { class: "calm" }, why);
+  return [h("b", {}, duration(p50)), small(span(p05, p95)), state === "limit_reached" && h("small", { class: "limit" }, word(state))];
 }

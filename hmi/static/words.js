@@ -14,11 +14,18 @@ const UNITS = [
 ];
 const LONGEST = 30 * YEAR; // no forecast means more than this
 
+const ISO_TIME = /\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?Z/g;
+
 const WORDS = {
   none: "Normal",
   good: "Good",
   sensor_fault: "Sensor fault",
   element: "Rolling element",
+  unlocated: "Bearing defect",
+  unknown: "Not inspected",
+  plan_replacement: "Plan the replacement",
+  check_machine: "Check the machine",
+  check_sensor: "Check the sensor",
 };
 
 function split(seconds) {
@@ -49,9 +56,15 @@ export const date = (time) => DATES.format(instant(time) * 1000);
 export const clock = (time) => CLOCKS.format(instant(time) * 1000);
 export const moment = (time) => `${date(time)} ${clock(time)}`;
 
+/** For an input of type datetime-local, to the second. */
+export const localInput = (seconds) =>
+  new Date(1000 * (Math.floor(seconds) - 60 * new Date(1000 * seconds).getTimezoneOffset())).toISOString().slice(0, 19);
+
 export const level = (value) => (value == null ? "–" : String(Number(value.toPrecision(3))));
 export const count = (number) => number.toLocaleString();
-export const sentence = (text) => text.replace(/^[a-z]+(?=[ :;,]|$)/, capital).replaceAll("`", "");
+/** The service's words, with its times in the browser's zone. */
+export const phrase = (text) => text.replace(ISO_TIME, (time) => (instant(time) ? moment(time) : time)).replaceAll("`", "");
+export const sentence = (text) => phrase(text).replace(/^[a-z]+(?=[ :;,]|$)/, capital);
 export const word = (code) => (Object.hasOwn(WORDS, code) ? WORDS[code] : capital(code.replaceAll("_", " ")));
 
 const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);

@@ -100,7 +100,7 @@ def test_the_journal_holds_each_command_once_and_who_forgot_a_bearing(path):
     entries = [entry("acknowledge", by="Ana"), entry("dismiss", applied=False)]
     writing = writer(path)
     store(writing, status(), alert("a"), seen, *entries, *entries, standing(alert("b")))
-    dossier = on_disk(path).dossier("pump")
-    assert (dossier.journal, dossier.handlings) == (entries, {"a": seen.alerts[0]})
+    assert on_disk(path).dossier("pump").journal == entries
+    assert on_disk(path).handlings([alert("a"), alert("b")]) == {"a": seen.alerts[0]}
     writing.write_batch([entry("forget", by="Bo"), Forgotten("pump")])
     assert on_disk(path).journal() == [entry("forget", by="Bo")]

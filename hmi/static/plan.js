@@ -1,0 +1,66 @@
+// The week's plan: a job for each machine, by its date.
+
+import { get } from "./api.js";
+import { byId, cell, fill, h, small } from "./dom.js";
+import { alertName, badge, handling, isDoubtful, labels, linkTo, machineLink, overdue, quality, remaining, stateOf } from "./status.js";
+import { count, date, sentence, word } from "./words.js";
+
+const MOST_JOBS = 300; // of one period; the CSV has them all
+
+export function planView() {
+  return {
+    element: byId("plan"),
+    load: () => get("plan", {}),
+    draw({ periods, closed }) {
+      const changed = periods.flatMap(({ jobs }) => jobs).filter(({ change }) => change !== "same").length + closed.length;
+      const figure = (name, number) => h("div", {}, h("dt", {}, name), h("dd", {}, count(number)));
+      fill(byId("figures"), periods.map(({ name, jobs }) => figure(name, jobs.length)), figure("Changed since last week", changed));
+      const parts = [
+        ...periods.map(({ period, name, jobs }) => section(period, name, jobs.slice(0, MOST_JOBS).map(row), jobs.length)),
+        section("closed", "Off the plan since last week", closed.slice(0, MOST_JOBS).map(closedRow), closed.length),
+      ].filter(Boolean);
+      fill(byId("periods"), parts.length ? parts : h("p", { class: "panel empty" }, "No alert stands, so there is nothing to plan."));
+      return "Plan";
+    },
+  };
+}
+
+const section = (key, name, rows, total) =>
+  total > 0 && h(
+    "section",
+    { id: `plan-${key}`, class: "panel flush" },
+    h("header", {}, h("h2", {}, name), small(total > rows.length && `The first ${count(rows.length)} of ${count(total)}`)),
+    h("table", { class: "list jobs" }, h("tbody", {}, rows)),
+  );
+
+function row({ machine, status, alert, others, level, action, due, period, change, level_before, due_before }) {
+  const link = (bearing) => h("a", { href: linkTo(bearing) }, bearing);
+  const news = {
+    new: "New this week",
+    risen: `Up from ${word(level_before)}`,
+    fallen: `Down from ${word(level_before)}`,
+    earlier: due_before && `Was due ${date(due_before)}`,
+  }[change];
+  return h(
+    "tr",
+    { class: isDoubtful(status) && "doubtful" },
+    cell([due ? h("b", {}, date(due)) : h("span", { class: "calm" }, "No date"), period === "overdue" && overdue(),
+      h("small", { class: news && "limit" }, news ?? "As last week")], "due"),
+    cell([machine ? [machineLink(machine), small(link(status.bearing))] : link(status.bearing), small(labels({ labels: status.labels }))], "name"),
+    cell([badge({ level, kind: alert.kind }, stateOf(alert)), h("strong", {}, word(action))], "alert"),
+    cell([alert.kind === "bearing" && remaining(status), isDoubtful(status) && quality(status)], "life"),
+    cell([sentence(alert.reason), handling(alert),
+      small(others.map(([bearing, other], at) => [at ? ", " : "Also: ", link(bearing), ` (${alertName(other.level, other.kind)})`]))], "reason"),
+  );
+}
+
+const closedRow = ({ time, bearing, machine, previous, kind, reason }) =>
+  h(
+    "tr",
+    { class: "past" },
+    cell(date(time), "due"),
+    cell([h("a", { href: linkTo(bearing) }, bearing), small(machine && `machine: ${machine}`)], "name"),
+    cell(badge({ level: previous, kind }, "past"), "alert"),
+    cell(null, "life"),
+    cell(sentence(reason), "reason"),
+  );
