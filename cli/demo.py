@@ -45,7 +45,7 @@ def command(port: int | None, broker_port: int, no_browser: bool) -> None:
         deadline.start()
     else:
         click.echo("Starting a broker, the service and its page…", err=True)
-    from .demo_plant import running_plant
+    from .demo_plant import ENDED, running_plant
     from .demo_screen import lines, table
 
     with running_plant(f"{_HOST}:{port}", broker_port) as plant:
@@ -54,6 +54,7 @@ def command(port: int | None, broker_port: int, no_browser: bool) -> None:
         with (table if watched else lines)(plant) as show:
             for _ in plant.play(stopping, endless=watched):
                 show()
+    click.echo(ENDED, err=True)
 
 
 def _is_free(port: int) -> bool:

@@ -1,5 +1,6 @@
 """The demo's parts, wired as in a plant: sensors and displays know the service only by MQTT."""
 
+import math
 import tempfile
 import threading
 import time
@@ -25,9 +26,12 @@ from ..simulator import GEOMETRY
 from ..simulator.broker import embedded_broker
 from ..simulator.showcase import INTERVAL_S, MACHINES, STORY_ROUNDS, Showcase
 
-ROUND_S = 0.25
+ENDED = "The demo has ended. To see it again, run: spallcast demo"
+_ROUND_S = 0.25
+PACE = f"a day passes in {86_400 / INTERVAL_S * _ROUND_S:g} s"
 _HEAD_START_ROUNDS = 60  # sent at once, so that no one waits for the baselines
 _POLL_S = 0.01
+_PAGE_ASKS_WITHIN_S = 2.0
 
 
 class Plant:
@@ -47,7 +51,7 @@ class Plant:
     def play(self, stopping: threading.Event, *, endless: bool) -> Iterator[None]:
         """Yields after each round. A slow machine slows the plant, and never builds a backlog."""
         while not stopping.is_set() and (endless or self.showcase.rounds < STORY_ROUNDS):
-            due_s = time.monotonic() + ROUND_S * (self.showcase.rounds >= _HEAD_START_ROUNDS)
+            due_s = time.monotonic() + _ROUND_S * (self.showcase.rounds >= _HEAD_START_ROUNDS)
             self._send_round()
             _wait(lambda: self._listen() or stopping.is_set(), self._flow)
             yield
@@ -83,6 +87,24 @@ class Plant:
         return not self._awaited
 
 
+class _Notice:
+    """The strip on the page."""
+
+    def __init__(self) -> None:
+        self._text = f"This is a demo of a made-up plant, where time runs fast: {PACE}."
+        self._asked_s = -math.inf
+
+    def __call__(self) -> str:
+        self._asked_s = time.monotonic()
+        return self._text
+
+    def end(self) -> None:
+        """A page that is open gets the time to ask once more."""
+        self._text = ENDED
+        if time.monotonic() - self._asked_s < _PAGE_ASKS_WITHIN_S:
+            time.sleep(_PAGE_ASKS_WITHIN_S)
+
+
 @contextmanager
 def running_plant(listen: str, broker_port: int) -> Iterator[Plant]:
     """The broker, the service and its page, all gone again afterwards."""
@@ -92,8 +114,10 @@ def running_plant(listen: str, broker_port: int) -> Iterator[Plant]:
         config = _config(broker_url, listen, folder)
         service = Service(config)
         assert config.http is not None
-        archive = service.archive_path
-        url = stack.enter_context(serve(config.http, archive, service.vitals, service.send_command))
+        archive, notice = service.archive_path, _Notice()
+        url = stack.enter_context(
+            serve(config.http, archive, service.vitals, service.send_command, notice=notice)
+        )
         flow = stack.enter_context(ThreadPoolExecutor(1)).submit(service.run)
         stack.callback(service.stop)
         _wait(lambda: service.vitals().connected, flow)
@@ -102,12 +126,13 @@ def running_plant(listen: str, broker_port: int) -> Iterator[Plant]:
         link.client.loop_start()
         stack.callback(link.client.loop_stop)
         stack.callback(link.client.disconnect)
+        stack.callback(notice.end)
         yield plant
 
 
 def _config(broker_url: str, listen: str, folder: Path) -> Config:
     dimensions = {key: getattr(GEOMETRY, key) for key in ("elements", "element_mm", "pitch_mm")}
-    bearings = {machine.bearing: {"labels": {"asset": machine.asset}} for machine in MACHINES}
+    bearings = {machine.bearing: {"machine": machine.asset} for machine in MACHINES}
     keys = {
         "broker": broker_url,
         "name": "demo",

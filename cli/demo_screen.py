@@ -13,11 +13,9 @@ from rich.text import Text
 
 from ..hmi.views import by_urgency, worst_level
 from ..messages.outputs import Alert, Status
-from ..simulator.showcase import INTERVAL_S
-from .demo_plant import ROUND_S, Plant
+from .demo_plant import PACE, Plant
 
 _DAY_S = 86_400
-_PACE = f"a day passes in {_DAY_S / INTERVAL_S * ROUND_S:g} s"
 _STYLES = {
     "none": "dim",
     "watch": "black on yellow",
@@ -30,7 +28,7 @@ _ALERTS_SHOWN = 2  # with the table, they fit 80 by 24
 @contextmanager
 def lines(plant: Plant) -> Iterator[Callable[[], None]]:
     """Gives a function that prints the alerts that are new."""
-    click.echo(f"A made-up plant, where {_PACE}.", err=True)
+    click.echo(f"A made-up plant, where {PACE}.", err=True)
     click.echo(f"Page: {plant.page_url}  Broker: {plant.broker_url}", err=True)
     printed = 0
 
@@ -59,7 +57,7 @@ def _screen(plant: Plant) -> Group:
     for status in by_urgency(plant.statuses.values()):
         fleet.add_row(*_row(status))
     return Group(
-        Text.assemble(("spallcast demo", "bold"), f"  Day {day:.0f} of a made-up plant; {_PACE}."),
+        Text.assemble(("spallcast demo", "bold"), f"  Day {day:.0f} of a made-up plant; {PACE}."),
         Text.assemble("Page ", (plant.page_url, "bold underline"), f"  Broker {plant.broker_url}"),
         fleet,
         *(Text(_alert_line(alert)) for alert in plant.alerts[-_ALERTS_SHOWN:]),

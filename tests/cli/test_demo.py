@@ -29,7 +29,8 @@ def test_with_no_terminal_it_prints_alerts_serves_the_page_and_leaves_nothing(tm
         fleet = json.load(direct.open(f"http://127.0.0.1:{port}/api/fleet"))
         lines, remarks = [first, *demo.stdout], demo.stderr.read()
     assert demo.returncode == 0
-    assert f"http://127.0.0.1:{port}/" in remarks and len(remarks.splitlines()) == 2
+    assert f"http://127.0.0.1:{port}/" in remarks and len(remarks.splitlines()) == 3
+    assert "The demo has ended" in remarks
     assert fleet["total"] == len(MACHINES)
     alerts = [re.match(r"\S+ \S+ +(\w+) +(\S+)( \(\w+\))?: ", line).groups() for line in lines]
     pump = [
@@ -64,6 +65,19 @@ def test_a_terminal_gets_a_table_and_a_browser_and_ctrl_c_ends_it_cleanly(tmp_pa
         assert demo.wait(DEADLINE_S) == 0
     assert wait_for(lambda: opened.exists() and opened.read_bytes()).strip() in shown
     assert b"Traceback" not in shown
+
+
+def test_the_page_says_that_time_runs_fast_and_then_that_the_demo_has_ended(page):
+    command = [*DEMO, "--no-browser", "--port", "0"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as demo:
+        try:
+            demo.stderr.readline()
+            page.goto(demo.stderr.readline().split()[1])
+            page.get_by_text("time runs fast: a day passes in 1.5 s").wait_for()
+        finally:
+            demo.terminate()
+        page.get_by_text("The demo has ended").wait_for()
+        assert demo.wait(DEADLINE_S) == 0
 
 
 def read_to_the_end(screen):
