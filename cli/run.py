@@ -1,5 +1,6 @@
 """`spallcast run`."""
 
+import ctypes
 import logging
 import os
 import signal
@@ -8,7 +9,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -25,6 +26,8 @@ _log = logging.getLogger("spallcast")
 
 _SIGNALS = (signal.SIGTERM, signal.SIGINT)
 _SIBLINGS_STOP_WITHIN_S = 4.5
+_M_ARENA_MAX = -8  # see mallopt(3)
+_STACK_BYTES = 2 << 20
 
 
 @click.command("run")
@@ -41,6 +44,7 @@ def command(config_path: Path, process: int | None, sibling: bool) -> None:
     signal.signal(signal.SIGHUP, lambda *_: early_reloads.append(True))
     for number in _SIGNALS:  # until it runs there is nothing to save, and any exit is safe
         signal.signal(number, lambda *_: os._exit(0))
+    _spare_address_space()
     from ..config.file import load_config
     from ..service.process import Service
 
@@ -70,6 +74,13 @@ def command(config_path: Path, process: int | None, sibling: bool) -> None:
         _leave(1)
     _log.info("stopped")
     _leave(0)
+
+
+def _spare_address_space() -> None:
+    """glibc would reserve 72 MB for each thread, all of which counts under `ulimit -v`."""
+    threading.stack_size(_STACK_BYTES)
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def _leave(code: int) -> None:
@@ -110,7 +121,15 @@ def _serve_page(stack: ExitStack, config: "Config", service: "Service", process:
     _, port = config.http.address()
     listen = f"{config.http.listen.rpartition(':')[0]}:{port and min(port + process, 65_535)}"
     settings, first = replace(config.http, listen=listen), process == 0
-    page = serve(settings, service.archive_path, service.vitals, service.send_command, fleet=first)
+    page = serve(
+        settings,
+        service.archive_path,
+        service.vitals,
+        service.send_command,
+        fleet=first,
+        listed=lambda: service.config.listed,
+        zone=lambda: service.config.inputs.zone,
+    )
     url = stack.enter_context(page)
     _log.info("the page is at %s" if first else "this process's metrics are at %smetrics", url)
 

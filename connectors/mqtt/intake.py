@@ -131,7 +131,7 @@ class Intake(Link):
     def _turn(self, connection: Connection) -> bool:
         """Wait, read and write. Returns False if only a new connection will bring the rest."""
         heard = self._wait(connection, self._next_duty_s() - uptime_s())
-        while heard and self._unacknowledged < RECEIVE_WINDOW // 2 and self._bytes < _GROUP_BYTES:
+        while heard and not self._is_full():
             before = self._unacknowledged
             self._check(connection.client.loop_read())
             if self._unacknowledged == before:
@@ -156,11 +156,13 @@ class Intake(Link):
             connection.client.ping()
         self._note_silence(self._pulse.silent(now_s))
         waiting = self._unacknowledged or self._rows
-        if self._bytes >= _GROUP_BYTES or (
-            waiting and self._commits.take(self._unacknowledged, now_s)
-        ):
+        if self._is_full() or (waiting and self._commits.take(len(self._packet_ids), now_s)):
             self._commit(connection)
         return True
+
+    def _is_full(self) -> bool:
+        """The other half of the window flows in while we write."""
+        return self._unacknowledged >= RECEIVE_WINDOW // 2 or self._bytes >= _GROUP_BYTES
 
     def _is_stuck(self, connection: Connection, now_s: float) -> bool:
         if self._unacknowledged or self.broker_silent or not self._presence:

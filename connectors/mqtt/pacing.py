@@ -2,8 +2,6 @@
 
 import math
 
-from .client import RECEIVE_WINDOW
-
 _PERIODS_REMEMBERED = 30  # then one is waited out again, in case the broker would send more
 _ANSWER_WITHIN_S = 2.0
 
@@ -18,7 +16,7 @@ class Commits:
     def __init__(self, every_s: float) -> None:
         self._every_s = every_s
         self._last_s = self._learned_s = -math.inf
-        self._limit = RECEIVE_WINDOW // 2  # the other half flows in while we write
+        self._limit = self._last_size = 0
 
     @property
     def due_s(self) -> float:
@@ -29,12 +27,14 @@ class Commits:
         waited_s = now_s - self._last_s
         known = now_s - self._learned_s < _PERIODS_REMEMBERED * self._every_s
         full = known and unacknowledged >= self._limit and waited_s < self._every_s / 2
-        if not (full or waited_s >= self._every_s or unacknowledged >= RECEIVE_WINDOW // 2):
+        if not (full or waited_s >= self._every_s):
             return False
-        if known:
-            self._limit = max(self._limit, unacknowledged)
-        elif unacknowledged and waited_s < 2 * self._every_s:  # not the first after a lull
+        whole_period = unacknowledged and not full and waited_s < 2 * self._every_s
+        # The same size twice shows a limit below the one that we knew.
+        if whole_period and (not known or unacknowledged == self._last_size):
             self._limit, self._learned_s = unacknowledged, now_s
+        self._limit = max(self._limit, unacknowledged)
+        self._last_size = unacknowledged
         self._last_s = now_s
         return True
 

@@ -21,11 +21,13 @@ class Presence:
         self.probe = Probe(topic)
         self._health = health
         self._may_listen = True
+        self._hears_live = False  # by a subscription at QoS 0, for which nothing is queued
         self._echoes_due, self._contradicted = 0, False
 
     def announce(self, connection: Connection, *, subscribed: bool) -> None:
         """`subscribed`: the connection hears our topic already."""
         self._echoes_due, self._contradicted = 0, False
+        self._hears_live = not subscribed
         connection.client.on_publish = self._on_publish
         if self._may_listen and not subscribed:
             self._may_listen = False  # some brokers answer a forbidden filter by hanging up
@@ -34,7 +36,8 @@ class Presence:
 
     def hear(self, connection: Connection, heard: Delivery) -> None:
         """What comes before the echo of our own `online` is older, and has been overwritten."""
-        if heard.retained or heard.payload not in (_ONLINE, _OFFLINE):
+        queued = self._hears_live and heard.packet_id
+        if queued or heard.retained or heard.payload not in (_ONLINE, _OFFLINE):
             return
         if heard.payload == _OFFLINE:
             if not self._echoes_due:  # a broker that stops sends us our own will, and no echo

@@ -21,3 +21,13 @@ def test_only_skipped_numbers_count_as_missing(seen, samples, missing):
         counters, count = count_missing(counters, ("waveform", seq, time_s, samples))
         total += count
     assert total == missing
+
+
+def test_a_source_that_keeps_changing_fills_no_memory_and_hides_no_gap_of_a_steady_one():
+    counters, total = None, 0
+    for number in range(1000):
+        counters, _ = count_missing(counters, (f"source {number}", 1, number, 1))
+        counters, count = count_missing(counters, ("steady", 2 * number, number, 1))
+        total += count
+    assert total == 999
+    assert len(counters["last"]) <= 16

@@ -143,7 +143,7 @@ class Listener:
         self.refusals = []  # the reason codes of refused publishes
         self._sent = self._acknowledged = 0
         subscribed = threading.Event()
-        connection = connect(broker, lasting=True)
+        connection = self._connection = connect(broker, lasting=True)
         self.client = connection.client
         self.client.reconnect_delay_set(0.1, 0.5)
         self.client.on_message = lambda _client, _data, message: self.heard.append(
@@ -170,7 +170,7 @@ class Listener:
         if self._sent - self._acknowledged > 2000:  # packet ids would run out
             wait_for(lambda: self._sent - self._acknowledged < 1000, "the broker to keep up")
         self._sent += 1
-        self.client.publish(topic, payload, qos=1, retain=retain)
+        self._connection.publish(topic, payload, retain=retain)
         if wait:
             self.flush()
 

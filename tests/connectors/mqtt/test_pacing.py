@@ -30,6 +30,12 @@ def test_a_broker_that_does_not_wait_for_us_costs_a_write_for_each_period(rate):
     assert writes <= 600 / EVERY_S + 2
 
 
+def test_a_message_outside_the_brokers_window_does_not_hide_its_limit():
+    commits = Commits(EVERY_S)
+    assert all(commits.take(size, 2.0 * turn) for turn, size in enumerate([10, 11, 10, 10]))
+    assert commits.take(10, 6.01)
+
+
 def test_a_busy_spell_after_a_quiet_one_is_not_written_message_by_message_for_long():
     _, writes = simulate(lambda now_s: 0.4 if now_s < 100 else 10, 240, 1100)
     assert writes < 1100 / EVERY_S + 600

@@ -1,0 +1,25 @@
+import math
+
+from spallcast.messages.events import Command, Tick
+from spallcast.operators.ticks import Sleepers
+
+EARLY, LATE = ("pump", Tick(50.0, 0.0)), ("pump", Tick(100.0, 0.0))
+
+
+def test_only_a_tick_before_the_waking_of_a_settled_bearing_is_kept_back():
+    sleepers = Sleepers()
+    assert sleepers.sift([EARLY]) == [EARLY]
+    sleepers.settle("pump", 1, 100.0)
+    stepped, other = ("pump", Tick(50.0, 50.0, -9.0)), ("fan", Tick(50.0, 0.0))
+    assert sleepers.sift([EARLY, other, LATE]) == [other, LATE]
+    sleepers.settle("pump", 1, math.inf)
+    assert sleepers.sift([LATE, stepped]) == [stepped]
+
+
+def test_an_event_on_its_way_may_bring_the_waking_forward():
+    sleepers, shelve = Sleepers(), ("pump", Command("shelve"))
+    sleepers.settle("pump", 0, math.inf)
+    assert sleepers.sift([shelve]) == [shelve]
+    assert sleepers.sift([shelve]) == [shelve]
+    sleepers.settle("pump", 1, math.inf)  # it has yet to take in the second
+    assert sleepers.sift([EARLY]) == [EARLY]

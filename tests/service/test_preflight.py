@@ -1,0 +1,60 @@
+import socket
+import sqlite3
+from contextlib import closing
+
+import pytest
+from click.testing import CliRunner
+
+from spallcast.cli.check import command as check
+from spallcast.config.file import load_config
+from spallcast.messages.errors import SpallcastError
+from spallcast.service.process import Service
+from support.brokers import free_port
+from support.services import in_process
+
+OVERLAP = "cluster: {shards: {a: {bearings: [x/#]}, b: {bearings: [+/y]}}}"
+
+
+def newer_archive(state):
+    with closing(sqlite3.connect(state / "archive.sqlite")) as db:
+        db.execute("PRAGMA user_version = 99")
+
+
+def writing(name, text):
+    return lambda state: (state / name).write_text(text)
+
+
+@pytest.mark.parametrize(
+    ("more", "harm", "cause"),
+    [
+        (OVERLAP, None, "a and b overlap"),
+        ("cluster: {shards: {east: {bearings: [x]}}}", None, "holds the shards main"),
+        ("login: {user: a, password_file: absent}", None, "password_file"),
+        ("state_dir: c.yaml/state", None, "as `state_dir`"),
+        ("notify: [{url_file: absent}]", None, "absent"),
+        ("", writing("recovery/part-0.sqlite3", "junk" * 999), "damaged"),
+        ("", writing("shards/main/session.json", '{"version": 99}'), "newer"),
+        ("", writing("shards/main/spool/spool.json", "{"), "damaged"),
+        ("", writing("notify.json", '{"version": 99}'), "newer"),
+        ("", newer_archive, "newer"),
+    ],
+)
+def test_check_refuses_what_run_would(tmp_path, more, harm, cause):
+    path = tmp_path / "c.yaml"
+    path.write_text("broker: mqtt://127.0.0.1:1")
+    Service(load_config(path)).close()
+    path.write_text(f"broker: mqtt://127.0.0.1:1\n{more}")
+    if harm:
+        harm(tmp_path / "state")
+    assert cause in str(CliRunner().invoke(check, [str(path)]).exception)
+    with pytest.raises(SpallcastError, match=cause):
+        Service(load_config(path))
+
+
+def test_a_port_that_is_taken_is_an_error_unless_the_service_runs(broker, tmp_path):
+    port, path = free_port(), tmp_path / "c.yaml"
+    path.write_text(f"broker: {broker.url}\nhttp: 127.0.0.1:{port}")
+    with socket.create_server(("127.0.0.1", port)):
+        assert "cannot listen" in str(CliRunner().invoke(check, [str(path)]).exception)
+        with in_process(tmp_path, broker):
+            assert CliRunner().invoke(check, [str(path), "--listen", "0"]).exit_code == 0
