@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from ..connectors.recordings.text import is_absent, is_number, name_and_unit
+from ..connectors.recordings.text import is_number, name_and_unit
 from ..messages.errors import SpallcastError
 from ..messages.quoting import shown
 from ..vibration import Geometry
@@ -18,7 +18,7 @@ _TABLES = ("geometry", "labels", "limits", "kinds", "end_of_life")  # as `a: 1, 
 _SWITCHES = ("sleeps_with_machine", "detect_replacement", "latch_replace")
 _YES = ("1", "x", "y", "ja", "wahr", "oui", "vrai", "si", "sí")  # beside the config's own words
 _NO = ("0", "n", "nein", "falsch", "non", "faux")
-_UNKNOWN = ("?", "unknown", "tbd", "tbc")
+_EMPTY = ("", "-", "--", "\u2013", "\u2014", "?", "n/a", "#n/a", "null", "unknown", "tbd", "tbc")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,'\s\u2019])\d{3}(?:(?!\1)[.,]\d+)?")
 _WITH_UNIT = re.compile(r"([-+]?[\d.,]+) ?(mm|g|°|deg)")
 
@@ -37,7 +37,8 @@ class Cells:
         """Empty cells are left out. A key such as `limits.rms_g` goes under `limits`."""
         table: dict[str, Any] = {}
         for index, key in self._keys.items():
-            if is_absent(cell := cells[index]) or cell.lower() in _UNKNOWN:
+            cell = cells[index]
+            if cell.lower() in _EMPTY or (cell.lower() == "none" and not key.startswith("kinds.")):
                 continue
             outer, _, inner = (f"geometry.{key}" if key in GEOMETRY_KEYS else key).partition(".")
             try:

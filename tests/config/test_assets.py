@@ -101,6 +101,11 @@ def test_tables_stand_in_one_cell_or_in_dotted_columns(load):
     assert a.monitor.labels == {"model": "CR 32-4", "risk": "high", "no 1": "=1+1"}
 
 
+def test_none_is_a_kind_and_elsewhere_an_empty_cell(load):
+    (settings,) = both(load("bearing,kinds.x.cycles,machine\na,None,None"))
+    assert (settings.monitor.kinds, settings.monitor.machine) == ({"x.cycles": "none"}, None)
+
+
 def test_the_configs_entries_win_over_the_list(load):
     config = load(
         CLEAN,
