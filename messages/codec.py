@@ -13,7 +13,7 @@ from msgspec import Raw
 from msgspec.json import Decoder
 from numpy.typing import NDArray
 
-from . import samples
+from . import bulk, samples
 from .errors import SpallcastError
 from .events import Command, Frame, Stamp, Summary, Verb
 from .limits import Limits, check_name
@@ -26,6 +26,7 @@ from .topics import encode_id
 from .units import factor
 
 T = TypeVar("T")
+_Channel = list[float] | Packed | bulk.Numbers
 
 _LIMITS = Limits()
 _MEASUREMENT = Decoder(MeasurementPayload[list[float] | Packed])
@@ -217,11 +218,12 @@ def publication(output: Output | MachineStatus, prefix: str) -> tuple[str, bytes
             return None
 
 
-def _measurement(payload: bytes, limits: Limits) -> MeasurementPayload[list[float] | Packed]:
+def _measurement(payload: bytes, limits: Limits) -> MeasurementPayload[_Channel]:
     """Parse in one pass if that is cheap and works; else count first, and name what is wrong."""
     if len(payload) <= _SMALL_BYTES:
         with suppress(SpallcastError):
-            return parse_json(payload, _MEASUREMENT, limits)
+            small: MeasurementPayload[Any] = parse_json(payload, _MEASUREMENT, limits)
+            return small
     limits.check("message_bytes", len(payload), "bytes in the message")
     most_keys = 3 * limits.channels + limits.indicators + _SPARE_KEYS
     if payload.count(b":") > most_keys and any(islice(_KEY_END.finditer(payload), most_keys, None)):
@@ -235,12 +237,13 @@ def _measurement(payload: bytes, limits: Limits) -> MeasurementPayload[list[floa
     return sent
 
 
-def _channel(name: str, raw: Raw, limits: Limits) -> list[float] | Packed:
+def _channel(name: str, raw: Raw, limits: Limits) -> _Channel:
     # A parsed number takes 32 bytes, so count them first where there may be too many.
     if len(raw) > 2 * limits.samples:
         limits.check("samples", bytes(raw).count(b",") + 1, "samples in a channel")
     try:
-        return _CHANNEL.decode(raw)
+        is_long_list = len(raw) > bulk.SLICE and memoryview(raw)[0] == ord("[")
+        return bulk.numbers(bytes(raw)) if is_long_list else _CHANNEL.decode(raw)
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         if re.search(rb'(?i)"-?(nan|inf(inity)?|ovf)"', raw):
             raise SpallcastError(f"channel {shown(name)}: {_NO_NUMBER}") from None
@@ -249,7 +252,9 @@ def _channel(name: str, raw: Raw, limits: Limits) -> list[float] | Packed:
         ) from None
 
 
-def _values(sent: list[float] | Packed) -> NDArray[np.generic]:
+def _values(sent: _Channel) -> NDArray[np.generic]:
+    if isinstance(sent, np.ndarray):
+        return sent
     return samples.from_numbers(sent) if isinstance(sent, list) else samples.from_packed(sent)
 
 

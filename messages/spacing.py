@@ -92,12 +92,26 @@ def _gaps(steps: Times, samples: Samples, rate_hz: float | None) -> Mask:
     usual = steps[~long].mean()
     if usual <= 0 or (rate_hz and not _agrees(usual, rate_hz, 0.05)):
         return none  # the times are wrong
-    late = np.append(0.0, (steps - usual).cumsum())
-    ahead = np.append(late[1:], np.full(_CATCH_UP - 1, late[-1]))
-    gaps = long & (sliding_window_view(ahead, _CATCH_UP).min(axis=1) - late[:-1] > 0.6 * usual)
+    gaps = _lasting(steps, long, usual)
+    # An unsteady clock's long steps belong to its usual one.
+    gaps = _lasting(steps, gaps, steps[~gaps].mean())
     # A logger that reads a buffer stamps its samples in bursts, and has lost none.
     bursts = len(steps) < _SHORTEST_BURST * (gaps.sum() + 1)
     return none if bursts and not rate_hz and steps[gaps].sum() > steps[~gaps].sum() else gaps
+
+
+def _lasting(steps: Times, long: Mask, usual: float) -> Mask:
+    """The long steps after which the clock does not catch up."""
+    late = np.append(0.0, (steps - usual).cumsum())
+    # One that has ever caught up may do so just past the end.
+    beyond = late[-1] - 3 * usual * (steps.min() < usual / 2)
+    ahead = np.append(late[1:], np.full(_CATCH_UP - 1, beyond))
+    behind = np.append(np.zeros(_CATCH_UP - 1), late[:-1])
+    after = sliding_window_view(ahead, _CATCH_UP)[long].min(axis=1)
+    before = sliding_window_view(behind, _CATCH_UP)[long].max(axis=1)
+    gaps = long.copy()
+    gaps[long] = after - before > 0.6 * usual
+    return gaps
 
 
 def _agrees(step: float, rate_hz: float, within: float) -> bool:

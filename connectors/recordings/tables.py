@@ -124,7 +124,10 @@ def _headings(above: list[list[str]], width: int) -> tuple[tuple[str, ...] | Non
     if len(above) > 1 and above[-1] and _SCOPE_UNIT.fullmatch(above[-1][0]):
         # An oscilloscope puts its settings' names in the row of headings, over their values.
         pairs = list(zip(above[-2], above[-1], strict=False))
-        headings = tuple(f"{name} ({unit})" for name, unit in pairs[:width])
+        headings = tuple(
+            "time (s)" if unit.lower().startswith("second") else f"{name} ({unit})"
+            for name, unit in pairs[:width]
+        )
         return headings, len(above), [" ".join(pair) for pair in pairs[width:]]
     units: list[str] = []
     end = None

@@ -20,7 +20,7 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' \xa0\u202f\u2019])\d{3}(\1\d{3})*(?!\1
 _DATE = r"\d{1,4}[-/.](\d\d?|[a-z]{3})[-/.]\d{1,4}"
 _CLOCK = r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?( ?(z|utc|[-+]\d\d(:?\d\d)?))?"
 _TIME = re.compile(rf"{_DATE}([t ]+{_CLOCK})?|{_CLOCK}|\d{{8}}t\d{{6}}z?", re.IGNORECASE)
-_DATED = re.compile(rf"{_DATE}([t ]+{_CLOCK})?", re.IGNORECASE)
+_DATED = re.compile(rf"{_DATE}([t ]+{_CLOCK})?|1\d{{9}}(\d{{3}}){{0,3}}", re.IGNORECASE)
 _WITH_UNIT = re.compile(
     rf"({_NUMBER.pattern})\s*((?:[^\W\d_]|[%\u00b0\u2103\u2109])[^\s,;]{{0,11}})?"
 )

@@ -194,7 +194,7 @@ class Assembler:
         for name in [*names, CLOSING] if chunks.closing_topic else names:
             part = waiting.parts[name]
             levels = topic_pattern(mapping.topics[name == CLOSING]).levels(part.topic) or {}
-            scopes += self._scopes(mapping, name == CLOSING, levels, part)
+            scopes += self._scopes(mapping, name == CLOSING, levels, part, _share(waiting, part))
         facts = Scope(
             {name: at for scope in reversed(scopes) for name, at in scope.levels.items()},
             [document for scope in scopes for document in scope.documents],
@@ -206,7 +206,11 @@ class Assembler:
     def _gathered(self, mapping: PayloadMapping, waiting: Waiting) -> list[Mapped]:
         documents = {
             tag: layouts.document(
-                part.payload, mapping, self._inputs.limits, raw=mapping.raw_binary
+                part.payload,
+                mapping,
+                self._inputs.limits,
+                raw=mapping.raw_binary,
+                share=_share(waiting, part),
             )
             for tag, part in waiting.parts.items()
         }
@@ -216,10 +220,15 @@ class Assembler:
         return mapped.read(mapping, scope, [scope], message, self._inputs)
 
     def _scopes(
-        self, mapping: PayloadMapping, closing: bool, levels: Levels, message: Message
+        self,
+        mapping: PayloadMapping,
+        closing: bool,
+        levels: Levels,
+        message: Message,
+        share: float = 1.0,
     ) -> list[Scope]:
         if not closing:
-            return mapped.scopes(mapping, levels, message.payload, self._inputs)
+            return mapped.scopes(mapping, levels, message.payload, self._inputs, share)
         payload = message.payload or b"{}"  # it may do no more than mark the end
         return [Scope(levels, [layouts.document(payload, mapping, self._inputs.limits, raw=False)])]
 
@@ -230,6 +239,10 @@ class Assembler:
         mapping = self._inputs.mappings[waiting.mapping]
         parts = mapping.chunks or mapping.gather
         return parts.wait_s if parts else 0.0
+
+
+def _share(waiting: Waiting, part: Message) -> float:
+    return len(part.payload) / max(waiting.size_bytes, 1)
 
 
 def _part_bytes(part: Message) -> int:

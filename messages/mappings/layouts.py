@@ -12,7 +12,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import samples
+from .. import bulk, samples
 from ..codec import parse_json
 from ..errors import SpallcastError
 from ..limits import Limits
@@ -26,10 +26,16 @@ Values = NDArray[np.generic]
 _JSON = msgspec.json.Decoder()
 _FLAT_LIST = re.compile(rb"\[[^\[\]{]*+\]")
 _SPARE_VALUES = 10_000  # for all that stands in a payload beside its samples
+_PARSED_TIMES = 6  # the memory that a parsed payload may take, in largest messages
 
 
-def document(payload: bytes, mapping: PayloadMapping, limits: Limits, *, raw: bool) -> Any:
-    """The payload's bytes if it is `raw`; else its JSON, or its text."""
+def document(
+    payload: bytes, mapping: PayloadMapping, limits: Limits, *, raw: bool, share: float = 1.0
+) -> Any:
+    """The payload's bytes if it is `raw`; else its JSON, or its text.
+
+    `share` is its part of one measurement's bytes, where several payloads are held at once.
+    """
     if raw:
         return payload
     start = payload[:256].removeprefix(codecs.BOM_UTF8).lstrip()
@@ -41,13 +47,25 @@ def document(payload: bytes, mapping: PayloadMapping, limits: Limits, *, raw: bo
         limits.check_nesting(payload)
         raise limits.refusal("samples", "too many samples in a channel")
     if is_json:
-        return parse_json(payload, _JSON, limits)
+        return _parsed(payload, limits, share)
     try:
         return Delimited(payload.rstrip(b"\0").decode("utf-8-sig"), mapping.decimal)
     except UnicodeDecodeError:
         raise SpallcastError(
             "the payload is neither JSON nor text: for bytes, the mapping needs `binary`"
         ) from None
+
+
+def _parsed(json: bytes, limits: Limits, share: float) -> Any:
+    most_bytes = share * _PARSED_TIMES * max(limits.message_bytes, Limits().message_bytes)
+    if 100 * len(json) <= most_bytes or bulk.parsed_bytes(json) <= most_bytes / 2:
+        return parse_json(json, _JSON, limits)
+    rest, lists = bulk.without_lists(json)
+    if bulk.parsed_bytes(rest) > most_bytes:
+        limits.check_nesting(rest)
+        cause = "too many objects, lists and texts to hold, for a message of the size allowed"
+        raise limits.refusal("message_bytes", cause)
+    return bulk.with_lists(parse_json(rest, _JSON, limits), lists)
 
 
 def _samples_in(payload: bytes, mapping: PayloadMapping, is_json: bool) -> int:
@@ -138,9 +156,11 @@ def _listed(found: Any, decimal: str | None) -> Values:
         return samples.from_packed(msgspec.convert(found, Packed))
     if isinstance(found, str):
         found = Delimited(found.strip("[] "), decimal)
-    items = found.items() if isinstance(found, Delimited) else found
-    if not isinstance(items, list):
-        items = [items]
+    if isinstance(found, Delimited):
+        return bulk.joined(np.fromiter(map(float, part), float) for part in found.slices())
+    items = found if isinstance(found, list) else [found]
+    if items and any(isinstance(row, np.ndarray) for row in items[:1] + items[-1:]):
+        return np.array([_listed(row, decimal) for row in items])
     if items and isinstance(items[0], list):
         if any(len(row) != len(items[0]) for row in items):
             raise ValueError("ragged rows")
@@ -151,6 +171,9 @@ def _listed(found: Any, decimal: str | None) -> Values:
 def _flat(items: list[Any]) -> Values:
     if items and isinstance(items[0], str):
         return np.fromiter(map(float, items), float, len(items))
+    if len(items) > bulk.SLICE:
+        starts = range(0, len(items), bulk.SLICE)
+        return np.concatenate([_flat(items[at : at + bulk.SLICE]) for at in starts])
     return samples.from_numbers(msgspec.convert(items, list[float]))  # this refuses true and false
 
 

@@ -28,11 +28,15 @@ _SPARKPLUG_TIME = Clock(at="$.timestamp")
 Mapped = tuple[str, Frame | Summary | Signal]
 
 
-def scopes(mapping: PayloadMapping, levels: Levels, payload: bytes, inputs: Inputs) -> list[Scope]:
+def scopes(
+    mapping: PayloadMapping, levels: Levels, payload: bytes, inputs: Inputs, share: float = 1.0
+) -> list[Scope]:
     """The records in a message that are this mapping's business: as a rule, the message itself."""
     if mapping.raw_binary and not payload:
         raise SpallcastError("the payload is empty")
-    document = layouts.document(payload, mapping, inputs.limits, raw=mapping.raw_binary)
+    document = layouts.document(
+        payload, mapping, inputs.limits, raw=mapping.raw_binary, share=share
+    )
     return records(mapping, levels, document, inputs)
 
 
@@ -77,7 +81,8 @@ def read(
         for bearing, channels in _owners(mapping, facts, names, inputs):
             if missing := set(channels.values()) - set(names):
                 raise SpallcastError(f"the message has no channel {shown(min(missing))}")
-            own = whole[[names.index(name) for name in channels.values()]]
+            rows_at = [names.index(name) for name in channels.values()]
+            own = whole[rows_at] if mapping.bearings else whole
             frame = Frame(
                 stamp, rate_hz, (*channels,), own, rpm, running, source, range_g, load=load
             )
@@ -279,11 +284,14 @@ def _waveform(
     zero = _required(mapping, facts, "zero")
     if scale or zero:
         with np.errstate(all="ignore"):  # `stack` refuses what overflows
-            rows = {
-                name: np.subtract(row, zero or 0.0, dtype=np.float64) * (scale or 1.0)
-                for name, row in rows.items()
-            }
+            rows = {name: _scaled(row, zero or 0.0, scale or 1.0) for name, row in rows.items()}
     return rows, factor(facts.text(mapping.unit or "g", "unit"), "acceleration"), range_g
+
+
+def _scaled(counts: layouts.Values, zero: float, scale: float) -> layouts.Values:
+    values = np.subtract(counts, zero, dtype=np.float64)
+    values *= scale
+    return values.astype(np.float32)
 
 
 def _indicators(

@@ -1,12 +1,15 @@
 """Where a mapping finds a value: in the payload (`$.a.b[0]`), in the topic (`{pump}`), or fixed."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
+from ..bulk import SLICE
 from ..errors import SpallcastError
 from ..quoting import nearest, shown
 from ..topics import check_filter, decode_id
@@ -21,6 +24,8 @@ _STEP = re.compile(
     | \[\?\(?@\.(?P<field>[^=\s]+)\s*==\s*(?P<mark>['"]?)(?P<equals>.*?)(?P=mark)\)?\]""",
     re.VERBOSE,
 )
+_AT_A_COMMA, _AT_A_SPACE = re.compile(r"(?<=\d)[,\n]"), re.compile(r"\s")
+_MOST_ITEMS = 1_500_000
 _BRACED = re.compile(r"\{([^{}]*)\}")
 _NAMED_LEVEL = re.compile(r"\{(\w+)(#?)\}")
 
@@ -33,15 +38,31 @@ class Delimited:
         self._decimal = decimal
 
     def items(self) -> list[str]:
+        items: list[str] = []
+        for part in self.slices():
+            if len(items := items + part) > _MOST_ITEMS:
+                raise SpallcastError(
+                    f"a path cannot point into a text of over {_MOST_ITEMS:,} items"
+                )
+        return items
+
+    def slices(self) -> Iterator[list[str]]:
+        """The items, some at a time, since each takes 60 bytes."""
         if self._decimal is None and "," in self.text and ";" in self.text:
             raise SpallcastError(
                 "the text holds both commas and semicolons: "
                 'say in the mapping whether `decimal` is "," or "."'
             )
         text = self.value().replace(";", ",").strip(",")
-        if "," not in text:
-            return text.split()
-        return [item.strip() for line in text.splitlines() for item in _cells(line)]
+        commas, start = "," in text, 0
+        while start <= len(text):
+            cut = (_AT_A_COMMA if commas else _AT_A_SPACE).search(text, start + SLICE)
+            end = cut.start() if cut else len(text)
+            piece, start = text[start:end], end + 1
+            lines = piece.splitlines()
+            yield (
+                [one.strip() for line in lines for one in _cells(line)] if commas else piece.split()
+            )
 
     def value(self) -> str:
         return self.text.replace(",", ".") if self._decimal == "," else self.text
@@ -169,19 +190,32 @@ def in_order(keyed: dict[str, Any]) -> list[Any] | SpallcastError:
     return [keyed[key] for key in keys]
 
 
+def _within(numbers: Any, steps: tuple[Any, ...]) -> Any:
+    """As `_follow`, in a list of numbers that is kept as an array."""
+    step, *rest = steps
+    if rest or isinstance(step, tuple):
+        return None
+    if isinstance(step, slice):
+        return numbers[step]
+    number = numbers[step].item() if -len(numbers) <= step < len(numbers) else None
+    return int(number) if isinstance(number, float) and number.is_integer() else number
+
+
 def _follow(value: Any, steps: tuple[Any, ...]) -> Any:
     for depth, step in enumerate(steps):
         if isinstance(value, dict) and (isinstance(step, slice) or step == "*" not in value):
             value = in_order(value)
         if isinstance(value, SpallcastError):
             return value
-        if step == "*" and isinstance(value, list):
+        if step == "*" and isinstance(value, list | np.ndarray):
             step = slice(None)
         if isinstance(step, str):
             value = value.get(step) if isinstance(value, dict) else None
             continue
         if isinstance(value, Delimited):
             value = value.items()
+        if isinstance(value, np.ndarray):
+            return _within(value, steps[depth:])
         if not isinstance(value, list):
             return None
         if isinstance(step, int):

@@ -25,7 +25,8 @@ _ARRAYS = dict(enumerate(("i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f4", 
 _SCALARS = ("int", "long", "float", "double", "boolean", "string")
 _GOOD = range(192, 256)  # the specification has 192; Ignition adds its kin, such as backfill
 _TOGETHER_MS = 2000  # a PLC scans the tags of one reading one after another
-_MOST_METRICS = 200_000  # known from all births, or in one message
+_MOST_METRICS = 200_000  # known from all births
+_MOST_PARTS = 100_000  # metrics and their properties, in one message
 _MOST_READINGS = 10_000  # in one message
 
 
@@ -85,7 +86,7 @@ class Metrics:
         """One for each reading in a birth or a data message, oldest first."""
         _, group, verb, *own = topic.split("/")
         sender = "/".join([group, *own])
-        sent = _parse(payload)
+        sent = _parse(payload, self._limits)
         metrics = list(_leaves(sent.metrics, ""))
         if verb.endswith("BIRTH"):
             self._learn(sender, metrics)
@@ -163,13 +164,14 @@ class Metrics:
         return value
 
 
-def _parse(payload: bytes) -> Any:
+def _parse(payload: bytes, limits: Limits) -> Any:
     from google.protobuf.message import DecodeError
 
+    # Parsed, a part may take a hundred times its size. Each begins with this byte.
+    limits.check("message_bytes", 4 * len(payload), "bytes, as Sparkplug counts fourfold")
+    if payload.count(b"\x12") > _MOST_PARTS:
+        raise SpallcastError(f"the message holds over {_MOST_PARTS:,} metrics and properties")
     try:
-        # A parsed metric takes a hundred times its least size, so they are counted first.
-        if len(payload) > 2 * _MOST_METRICS and payload.count(b"\x12") > 2 * _MOST_METRICS:
-            raise SpallcastError(f"the message holds over {_MOST_METRICS:,} metrics")
         return _payload_class().FromString(payload)
     except (DecodeError, UnicodeError):
         raise SpallcastError("the payload is not Sparkplug B: it is no valid protobuf") from None

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from spallcast.config.file import parse_config
 from spallcast.messages.decoder import Decoder
-from spallcast.messages.events import Frame, Summary
+from spallcast.messages.events import Frame, Summary, Tick
 from spallcast.messages.outputs import Rejected, Status
 from support.traffic import START_S, message, noise, tick, tracked, windowed
 
@@ -163,3 +163,30 @@ def test_one_number_a_topic_is_gathered_into_one_summary():
         (120, {"x.rms_g": 0.6}),
         (121, {"x.rms_g": 0.7}),
     ]
+
+
+def test_only_their_payloads_count_towards_the_limit_of_a_waveform_in_30_000_chunks():
+    counts = (noise(30_000 * 32) * 1000).astype("<i2")
+    config = """
+mappings:
+  - {topic: "c/{n}", bearing: fan, sample_rate_hz: 25600, channels: [x], binary: {},
+     chunks: {number: "{n}", count: 30000}}
+"""
+    decoder = Decoder(parse_config(config).inputs)
+    sent = (message(f"c/{n}", part.tobytes()) for n, part in enumerate(counts.reshape(-1, 32)))
+    ((_, frame),) = [event for one in sent for event in decoder.take(one)]
+    assert frame.samples_g[0].tolist() == counts.tolist()
+
+
+def test_of_600_unfinished_waveforms_the_oldest_are_refused():
+    config = DOWNWARDS % "s/{id}/done"
+    decoder, refused = Decoder(parse_config(config).inputs), []
+    for number in range(600):
+        refused += decoder.take(message(f"s/{number}/0", bytes(200_000), number / 100))
+    assert (refused[0][1].topic, "unfinished_bytes" in refused[0][1].reason) == ("s/0/0", True)
+    assert 20e6 < len(pickle.dumps(decoder.snapshot())) < 24 * 2**20
+
+
+def test_a_step_of_the_clock_is_no_part_of_the_wait():
+    sent, step = chunks(), Tick(START_S + 3601, START_S, stepped_s=3600)
+    assert waves(windowed([*sent[:2], step, *sent[2:]], COUNTED)) == [WAVE.tolist()]

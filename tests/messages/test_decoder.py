@@ -1,5 +1,5 @@
 from spallcast.config.file import parse_config
-from spallcast.messages.decoder import Decoder
+from spallcast.messages.decoder import Decoder, expecting, heard_of
 from spallcast.messages.events import RunningSignal, Summary, Tick
 from spallcast.messages.outputs import Rejected, Status
 from support.traffic import START_S, message, summary, tick, tracked, windowed
@@ -94,3 +94,12 @@ def test_a_bearing_hears_the_tick_at_which_its_shelving_ends():
     sent.append(message("spallcast/command/fan", {"command": "shelve", "for": "10m"}, 7200))
     sent += [tick(after_s) for after_s in range(7210, 9000, 10)]
     assert windowed(sent).of(Tick) == [tick(7800)]
+
+
+def test_an_imported_bearing_hears_ticks_and_the_end_of_its_shelving():
+    snapshot = expecting(None, ["imported"], {"imported": START_S + 80_000})
+    assert heard_of(snapshot) == ["imported"]
+    decoder = Decoder(parse_config("").inputs, snapshot)
+    heard = [now_s for now_s in range(10, 86_400, 10) if decoder.take(tick(now_s))]
+    assert (heard[0], 80_000 in heard) == (10, True)
+    assert len(heard) < 80

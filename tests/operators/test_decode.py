@@ -22,7 +22,7 @@ from spallcast.operators.window import check_state as check_window
 from spallcast.vibration.windows import Windows
 from support.traffic import as_config, blocks, input_flow, message, summary, tick, windowed
 
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "inputs_state_v1.txt"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 CONFIG = as_config("""
 window: {length: 1s, overlap: 0.5}
 mappings:
@@ -90,8 +90,10 @@ def fold(items, snapshots=(None, None)):
     return outputs, (decoder.snapshot(), windows.snapshot())
 
 
-def test_state_of_version_1_still_opens_and_carries_on(expected):
-    outputs, _ = fold(AFTER, ast.literal_eval(FIXTURE.read_text()))
+@pytest.mark.parametrize("version", [1, 2])
+def test_stored_state_still_opens_and_carries_on(expected, version):
+    stored = ast.literal_eval((FIXTURES / f"inputs_state_v{version}.txt").read_text())
+    outputs, _ = fold(AFTER, stored)
     found = comparable(outputs)
     assert (found["fan"], found["pump"]) == (expected["fan"], expected["pump"])
     assert found[""][0].count == 2

@@ -6,7 +6,7 @@ import pytest
 from msgspec.structs import replace
 
 from spallcast.messages.codec import parse_measurement
-from spallcast.messages.events import Command, Frame, Summary
+from spallcast.messages.events import Command, Frame, Summary, Tick
 from spallcast.messages.outputs import Rejected, Status
 from spallcast.vibration.windows import Windows
 from support.traffic import (
@@ -210,3 +210,28 @@ def test_whatever_the_blocks_memory_is_bounded_and_no_window_is_broken():
                 made += 1
     assert made > 40
     assert len(pickle.dumps(windows.snapshot())) < 40_000
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "samples", "limit"), [(25.6, 2**21, "windows"), (51_200, 2**21, "message_bytes")]
+)
+def test_a_frame_that_would_cost_too_much_to_cut_is_refused_at_once(rate_hz, samples, limit):
+    sent = [frame(packed(np.zeros(samples)), rate_hz=rate_hz), summary(bearing="pump")]
+    outputs = windowed(sent, "window: {length: 1s, overlap: 0.95}")
+    (rejected,) = outputs.of(Rejected)
+    assert f"samples at {rate_hz:g} Hz would give" in rejected.reason
+    assert f"`limits.{limit}`" in rejected.reason
+    assert (len(outputs.of(Frame)), len(outputs.of(Summary))) == (0, 1)
+
+
+def test_a_frame_just_within_the_limit_of_windows_is_cut():
+    config = "window: {length: 1s}\nlimits: {windows: %d}"
+    assert spans(stream(size=8000), config % 10) == EACH_SECOND
+    assert spans(stream(size=8000), config % 9) == []
+
+
+def test_a_step_of_our_clock_does_not_break_a_stream_with_no_times():
+    sent = stream(time=lambda at: None)
+    later = [replace(one, arrived_s=one.arrived_s + 3600) for one in sent[70:]]
+    step = Tick(later[0].arrived_s, later[0].arrived_s, stepped_s=3600)
+    assert spans([*sent[:70], step, *later]) == EACH_SECOND

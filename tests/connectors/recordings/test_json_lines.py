@@ -66,3 +66,14 @@ def test_lines_with_no_time_need_an_interval(tmp_path):
     with pytest.raises(SpallcastError, match="--interval"):
         read(path)
     assert read(path, interval_s=60)[1].stamp == Stamp(946_684_860)
+
+
+def test_a_unit_given_as_an_option_holds_for_lines_that_name_none(tmp_path):
+    (tmp_path / "a.jsonl").write_text(
+        '{"time": 1, "indicators": {"x": {"rms_g": 400, "kurtosis": 3}}}\n'
+        '{"time": 2, "sample_rate_hz": 800, "channels": {"x": [500]}}\n'
+        '{"time": 3, "sample_rate_hz": 800, "channels": {"x": [0.5]}, "unit": "g"}\n'
+    )
+    summary, *frames = read(tmp_path / "a.jsonl", unit="mg")
+    assert summary.indicators == {"x.rms_g": 0.4, "x.kurtosis": 3}
+    assert [frame.samples_g.item() for frame in frames] == [0.5, 0.5]
