@@ -12,12 +12,15 @@ from . import occasions, tables
 from .backlog import Pending, supersedes
 from .occasions import DATED, HEALTHY, NOW
 
+_NOT_A_FORGET = "AND json_extract(CAST(body AS TEXT), '$.command') != 'forget'"
+
 
 def store(db: sqlite3.Connection, bearing: str, pending: Pending, status: Status | None) -> None:
     """Bring all of one bearing's rows but its trends up to date. `status` is its latest."""
     if pending.forgotten:
         for table in tables.TABLES:
-            db.execute(f"DELETE FROM {table} WHERE bearing = ?", (bearing,))
+            spared = _NOT_A_FORGET if table == "journal" else ""
+            db.execute(f"DELETE FROM {table} WHERE bearing = ? {spared}", (bearing,))
     for life in pending.reopened:
         _reopen(db, bearing, life)
     if pending.status:

@@ -3,6 +3,7 @@ import http.client
 import io
 import json
 import re
+import socket
 from contextlib import ExitStack
 from pathlib import Path
 from urllib.parse import urlencode, urlsplit
@@ -18,12 +19,16 @@ from spallcast.connectors.vitals import Vitals
 from spallcast.hmi import serve
 from spallcast.messages.errors import SpallcastError
 from spallcast.messages.outputs import Diagnosis, Quantiles, Reply
-from support.outputs import FORECAST, HOSTILE, START_S, life, spectra, status
+from support.outputs import FORECAST, HOSTILE, START_S, life, point, spectra, status
 
 TOKEN = "a-token-for-the-tests"
 JSON = {"Content-Type": "application/json"}
 COMMAND = "/api/command?bearing=pump"
-PRIVATE = ["/", "/metrics", "/api/fleet", "/api/fleet.csv", "/api/bearing", "/api/spectra"]
+PRIVATE = [
+    *("/", "/metrics", "/api/fleet", "/api/fleet.csv", "/api/bearing", "/api/spectra"),
+    *("/api/alerts", "/api/plan", "/api/plan.csv", "/api/report", "/api/machine", "/api/trend"),
+    *("/api/history.csv?bearing=pump", "/api/waterfall?kind=envelope_g"),
+]
 
 
 class Served:
@@ -113,6 +118,8 @@ def test_a_trend_has_its_baseline_and_onset_and_stays_in_order_when_a_clock_is_s
 
 def test_prometheus_reads_the_metrics_with_a_hostile_id(site):
     site.write([status(HOSTILE, rul_s=FORECAST, alert="replace", sensor_alert="watch")])
+    dates = {"due": "2026-03-01T08:01:00Z", "alert_since": "2026-03-01T08:00:00Z"}
+    site.write([status("fan", action="replace", machine=HOSTILE, **dates)])
     site.vitals = Vitals(lag_s=1.5, backlog_bytes=70, measurements=9, rejected=2, refusals=1)
     families = text_string_to_metric_families(site.ask("/metrics").text)
     samples = {
@@ -127,6 +134,11 @@ def test_prometheus_reads_the_metrics_with_a_hostile_id(site):
         ("alert_level", HOSTILE, "sensor"): 1,
         ("alert_level", "pump", "bearing"): 0,
         ("last_measurement_timestamp_seconds", "pump"): START_S,
+        ("due_timestamp_seconds", "fan"): START_S + 60,
+        ("alert_since_timestamp_seconds", "fan"): START_S,
+        ("action_info", "replace", "fan", HOSTILE): 1,
+        ("bearing_info", "pump", "", "1", "good", "healthy"): 1,
+        ("archive_damaged",): 0,
         ("lag_seconds",): 1.5,
         ("spool_backlog_bytes",): 70,
         ("measurements_total",): 9,
@@ -143,6 +155,30 @@ def test_health_fails_for_a_stall_but_not_for_an_absent_broker(site):
     assert site.ask("/healthz").status == 200
     site.vitals = Vitals(connected=True, stalled=True)
     assert site.ask("/healthz").status == 503
+
+
+@pytest.mark.parametrize("said", [b"", b"GET / HTTP/1.1\r\nHost:"])
+def test_idle_and_slow_clients_do_not_shut_out_the_health_check(site, stack, said):
+    for _ in range(150):
+        stack.enter_context(socket.create_connection(("127.0.0.1", site.port))).sendall(said)
+    assert site.ask("/healthz").status == 200
+
+
+def test_a_damaged_archive_is_named_and_the_metrics_go_on(stack, tmp_path):
+    (tmp_path / "archive.sqlite").write_bytes(b"not a database" * 100)
+    site = Served(stack, tmp_path)
+    metrics = site.ask("/metrics").text
+    assert "spallcast_archive_damaged 1" in metrics and 'bearing="pump"' in metrics
+    assert "from a backup" in site.json("/api/fleet")["damage"]
+
+
+def test_a_long_trend_keeps_its_spike_and_a_zoom_gives_every_measurement(site):
+    site.write([point(START_S + n, 9.0 if n == 7777 else 1.0) for n in range(12_000)])
+    whole = site.json("/api/trend", bearing="pump")
+    assert (whole["measurements"], max(whole["spread"][1])) == (12_000, 9)
+    assert len(whole["time_s"]) < 4000
+    span = {"from": int(START_S) + 7776, "to": int(START_S) + 7779}
+    assert site.json("/api/trend", bearing="pump", **span)["level"] == [1, 9, 1]
 
 
 @pytest.mark.parametrize("text", [HOSTILE, "+1", "-1", "@SUM(A1)", " =1", "\t=1", "a;=1", "a\n=1"])
