@@ -15,6 +15,7 @@ from ..connectors.mqtt.pace import LONG_AGO, Pace, Slices
 from ..connectors.vitals import Health
 from ..messages.decoder import NO_BEARING
 from ..messages.events import Review
+from .crossing import adopt_worker
 
 _KEYS_A_PROCESS = 40  # Bytewax cannot broadcast. With this many keys, every process gets some
 
@@ -52,6 +53,8 @@ class Errands(DynamicSource[tuple[str, Any]], StatelessSourcePartition[tuple[str
         return sorted_out.falses
 
     def build(self, step_id: str, worker_index: int, worker_count: int) -> "Errands":
+        if worker_count > 1:
+            adopt_worker()
         self._pace.partitions += 1
         return self
 

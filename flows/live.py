@@ -1,19 +1,20 @@
 """The live dataflow. Step ids are keys in the recovery store: never rename one."""
 
 import logging
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import bytewax.operators as op
 from bytewax.dataflow import Dataflow
 from bytewax.inputs import Source
-from bytewax.outputs import Sink
+from bytewax.outputs import FixedPartitionedSink, Sink
 
 from ..config.file import Config
 from ..connectors.vitals import Health
 from ..messages.outputs import Alert, Output, Rejected, Reply, Status
 from ..operators.decode import decode
 from ..operators.profiles import Profiles
+from .crossing import Bundled, bundle, measure_long, to_first
 from .errands import Errands
 from .gaps import report_gaps
 from .last_status import last_status
@@ -23,26 +24,43 @@ from .pipeline import analyse
 _log = logging.getLogger("spallcast")
 
 
+class Sinks(NamedTuple):
+    """Where the outputs go."""
+
+    publish: FixedPartitionedSink[Any, Any]  # in each process
+    of_fleet: Mapping[str, FixedPartitionedSink[Any, Any]]  # in the first process, by step id
+    taps: Sequence[Sink[Any]] = ()
+
+
 def live_flow(
     config: Config,
     profiles: Profiles,
     source: Source[Any],
     errands: Errands,
-    sinks: Mapping[str, Sink[Any]],
+    sinks: Sinks,
     health: Health,
 ) -> Dataflow:
-    """From spooled messages to every sink, by step id."""
+    """From spooled messages to every sink."""
+    clustered = len(config.cluster.addresses) > 1
     flow = Dataflow("spallcast")
     messages = op.input("spool", flow, source)
     events = decode("decode", messages, config.inputs)
     report_gaps(events, config.inputs, health)
+    if clustered:
+        events = measure_long("measure_long", events, config.inputs, profiles)
     events = op.merge("with_errands", events, errands.stream(flow))
     outputs = analyse(events, config, profiles)
     outputs = op.flat_map_batch("observe", outputs, lambda batch: _observe(batch, health))
     outputs = last_status("last_status", outputs)
     outputs = op.merge("with_machines", outputs, machines("machines", outputs))
-    for step_id, sink in sinks.items():
-        op.output(step_id, outputs, sink)
+    bundles = bundle("bundle", outputs)
+    op.output("publish", bundles, Bundled(sinks.publish))
+    if clustered:
+        bundles = to_first("to_first", bundles)
+    for step_id, sink in sinks.of_fleet.items():
+        op.output(step_id, bundles, Bundled(sink))
+    for number, tap in enumerate(sinks.taps):
+        op.output(f"tap{number}", outputs, tap)
     return flow
 
 

@@ -10,7 +10,7 @@ _LONGEST_CAUSE = 300
 
 class Crash(NamedTuple):
     error: SpallcastError
-    message_did: str | None = None  # the cause, if the message in hand may be to blame
+    message_did: str | None = None  # the cause, if it points at the message in hand
 
 
 def explain(error: BaseException, address: str | None) -> Crash:
@@ -28,9 +28,11 @@ def explain(error: BaseException, address: str | None) -> Crash:
             )
         )
     whole = " A cluster stops as a whole, so see the others' logs." * bool(address)
-    # Bytewax panics, which is no `Exception`, when its store or another process fails.
-    if isinstance(error, OSError | sqlite3.Error) or not isinstance(error, Exception):
-        cure = "check the disk's free space, and start again"
+    # Bytewax reports a failure of its store, or of any worker in a cluster, as a `RuntimeError`.
+    if isinstance(error, OSError | sqlite3.Error | RuntimeError) or not isinstance(
+        error, Exception
+    ):
+        cure = "see above, check the disk's free space, and start again"
         text = f"the flow stopped: {cause or repr(error)}.{whole} Nothing is lost: {cure}"
         return Crash(SpallcastError(text))
     kind = "out of memory" if isinstance(error, MemoryError) else type(error).__name__

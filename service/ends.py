@@ -5,7 +5,7 @@ import time
 from contextlib import ExitStack, closing
 from typing import Any
 
-from bytewax.outputs import Sink
+from bytewax.outputs import FixedPartitionedSink
 
 from ..config.file import Config
 from ..connectors.archive import ArchiveSink
@@ -18,6 +18,7 @@ from ..connectors.mqtt.sink import ProcessSink
 from ..connectors.mqtt.source import ShardSource
 from ..connectors.notify.sink import NotifySink
 from ..connectors.vitals import Health
+from ..flows.live import Sinks
 from ..messages.errors import SpallcastError
 from ..messages.topics import encode_id
 from ..operators.gate import Gate
@@ -60,11 +61,10 @@ class Ends:
                 self.intakes[shard.name].follow(self._feed(shard), setup.config.service)
         self.outbox.hand_over()
 
-    def sinks(self) -> dict[str, Sink[Any]]:
-        """New sinks for one flow, by step id."""
+    def sinks(self) -> Sinks:
+        """New sinks for one flow."""
         config, first = self._setup.config, self._process == 0
-        sinks: dict[str, Sink[Any]] = {
-            "publish": ProcessSink(self.outbox, config.prefix, self._process, self.put_down),
+        sinks: dict[str, FixedPartitionedSink[Any, Any]] = {
             "archive": ArchiveSink(self._state.archive, config.archive, here=first),
             "notify": NotifySink(
                 config.notify,
@@ -85,7 +85,7 @@ class Ends:
                 state_dir=self._state.path,
                 here=first,
             )
-        return sinks
+        return Sinks(ProcessSink(self.outbox, config.prefix, self._process, self.put_down), sinks)
 
     def send_command(self, bearing: str, payload: bytes) -> None:
         prefix = self._setup.config.prefix

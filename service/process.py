@@ -174,8 +174,6 @@ class Service:
             crash = explain(error, self._address)
             if crash.message_did:
                 self._ends.blame(crash.message_did)
-            else:
-                self._ends.put_down()
             if not (
                 self._address and pace.stopping
             ):  # or another process of the cluster left first
@@ -185,7 +183,7 @@ class Service:
 
     def _run_flow(self, taps: Sequence[Sink[Any]]) -> None:
         config, profiles = self.config, self._setup.profiles
-        sinks = self._sinks | {f"tap{number}": tap for number, tap in enumerate(taps)}
+        sinks = self._sinks._replace(taps=taps)
         self._pace.begin()
         flow = live_flow(config, profiles, self._ends.source, self._errands, sinks, self._health)
         options: dict[str, Any] = {

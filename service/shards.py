@@ -6,23 +6,19 @@ from itertools import combinations, product
 
 from ..config.file import Config
 from ..connectors.mqtt.settings import Shard
+from ..flows.crossing import WORKER_KEYS
 from ..messages.errors import SpallcastError
 from ..messages.topics import check_filter, encode_id, matches, without_overlap
 
 MAIN = "main"  # the one shard of a config that lists none
 
-# Bytewax sends a key to the worker numbered its hash modulo their count. The hash of the k-th key
-# here is k modulo every count up to 16, so `decode` runs in the process that reads its shard.
-# Any other key is as correct, but raw messages would cross to other processes, and unevenly.
-WORKER_KEYS = (
-    *("rkmtf", "acvna", "nzjyg", "evpnc", "vmydc", "ffslc", "brybc", "bcwac"),
-    *("cclwa", "xfuga", "nmvta", "olryb", "nytha", "deqhf", "gmnnd", "pvtki"),
-)
-
 
 @dataclass(frozen=True)
 class PlacedShard:
-    """A shard with its topic filters, the key of its messages, and the process that reads it."""
+    """A shard with its topic filters, the key of its messages, and the process that reads it.
+
+    The key has `decode` run in that process.
+    """
 
     name: str
     filters: tuple[str, ...]

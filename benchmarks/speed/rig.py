@@ -38,7 +38,8 @@ class Fleet:
     def __init__(self, bearings, measurements):
         self.measurements = measurements
         self.names = [f"{LINES[n % len(LINES)]}/pump{n}" for n in range(bearings)]
-        self.last = self.names[-len(LINES) :]  # a line keeps its order, so these finish it
+        # A line keeps its order within a process, and these are enough to be in every process.
+        self.last = self.names[-8 * len(LINES) :]
         lives = [_life(n // len(LINES) % _LIVES, measurements) for n in range(bearings)]
         topics = [f"spallcast/frames/{name}" for name in self.names]
         self.rounds = [list(zip(topics, turn, strict=True)) for turn in zip(*lives, strict=True)]

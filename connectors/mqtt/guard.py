@@ -69,7 +69,7 @@ class Guard:
             return None
         for stop in stops:  # the rest of its batch is cleared
             stop.first = stop.last = place
-        cause = cause or "it was killed, most likely for lack of memory"
+        cause = cause or "the process died, most likely for lack of memory"
         return Rejected(
             message.topic,
             f"this message of {len(message.payload):,} bytes stopped the service {len(stops)} "

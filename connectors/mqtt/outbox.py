@@ -75,6 +75,8 @@ class Outbox(Link):
         Returns what it refused and no restart would make again: all but statuses.
         """
         with self._changed:
+            self._release_held()
+            self._wake()
             if not self._changed.wait_for(lambda: not (self._queue or self._sent), timeout_s):
                 return None
             waiting = [each for refused in self._refused.values() for each in refused]

@@ -109,8 +109,6 @@ class SpoolPartition(StatefulSourcePartition[Item, Position]):
             raise StopIteration
         if self._health.failure:
             return self._failed(self._health.failure)
-        if self.place[0] >= self._replay_to:
-            self._health.recovering.discard(self._name)
         if self.place[0] == self._spool.end:
             self._health.lag_s[self._name] = 0.0
             pace.idle()
@@ -138,6 +136,8 @@ class SpoolPartition(StatefulSourcePartition[Item, Position]):
         self._health.beat()
         if self._guard:
             self._guard.put_down()
+        if self.place[0] >= self._replay_to:
+            self._health.recovering.discard(self._name)
         if self._pace.alone is self:
             self._pace.alone = None
         if self._snapshotted is not None:

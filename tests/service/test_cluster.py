@@ -7,8 +7,9 @@ from bytewax import testing
 from bytewax.dataflow import Dataflow
 
 from spallcast.config.file import parse_config
+from spallcast.flows.crossing import WORKER_KEYS
 from spallcast.messages.errors import SpallcastError
-from spallcast.service.shards import WORKER_KEYS, shards_of
+from spallcast.service.shards import shards_of
 from support.brokers import MOSQUITTO, Listener, Mosquitto, free_port, wait_for
 from support.fleet import fleet, results, send, wait_until_done
 from support.services import ServiceProcess

@@ -30,7 +30,7 @@ SMALL = b'{"indicators": {"x": {"rms_g": 0.4}}}'
     ("fault", "payload", "cause"),
     [
         ("bytearray(1 << 60)", SMALL, "out of memory"),
-        ("os.kill(os.getpid(), signal.SIGKILL)", SMALL + b" " * (2 << 20), "it was killed"),
+        ("os.kill(os.getpid(), signal.SIGKILL)", SMALL + b" " * (2 << 20), "the process died"),
     ],
     ids=["an error", "a kill"],
 )

@@ -1,0 +1,97 @@
+"""What passes between a cluster's processes. Bytewax routes and pickles each item by itself."""
+
+import ctypes
+from typing import Any
+
+import bytewax.operators as op
+from bytewax.dataflow import operator
+from bytewax.operators import KeyedStream
+from bytewax.outputs import FixedPartitionedSink, StatefulSinkPartition
+
+from ..messages.events import Frame
+from ..messages.inputs import Inputs
+from ..operators.profiles import Profiles
+from ..vibration import measure
+from ..vibration.windows import stands_alone
+
+# Bytewax sends a key to the worker numbered its hash modulo their count. The hash of the k-th key
+# here is k modulo every count up to 16. Any other key is as correct, but more would cross.
+WORKER_KEYS = (
+    *("rkmtf", "acvna", "nzjyg", "evpnc", "vmydc", "ffslc", "brybc", "bcwac"),
+    *("cclwa", "xfuga", "nmvta", "olryb", "nytha", "deqhf", "gmnnd", "pvtki"),
+)
+_LONG_SAMPLES = 1 << 18
+
+Bundle = list[Any]
+
+
+def adopt_worker() -> None:
+    """Call this in a cluster's worker, which is a thread that Python did not start.
+
+    Python would make it a thread state for each call from Bytewax and destroy it again, which took
+    a third of a cluster's CPU time. This reference keeps one.
+    """
+    ctypes.pythonapi.PyGILState_Ensure()
+
+
+@operator
+def measure_long(
+    step_id: str, up: KeyedStream[Any], inputs: Inputs, profiles: Profiles
+) -> KeyedStream[Any]:
+    """Measure long frames where they were read, since only there can one be set aside."""
+
+    def measured(bearing: str, item: Any) -> Any:
+        long = isinstance(item, Frame) and item.samples_g.size > _LONG_SAMPLES
+        if long and stands_alone(inputs, item):
+            return measure([item], [profiles(bearing).analysis])[0]
+        return item
+
+    return op.flat_map_batch(
+        "measure", up, lambda batch: [(bearing, measured(bearing, item)) for bearing, item in batch]
+    )
+
+
+@operator
+def bundle(step_id: str, up: KeyedStream[Any]) -> KeyedStream[Bundle]:
+    """Each batch's values as one item, for a `Bundled` sink."""
+    return op.flat_map_batch(
+        "whole",
+        up,
+        lambda batch: [(WORKER_KEYS[0], [value for _, value in batch])] if batch else [],
+    )
+
+
+@operator
+def to_first(step_id: str, up: KeyedStream[Bundle]) -> KeyedStream[Bundle]:
+    """Bring bundles to the first process once, however many of its sinks take them."""
+    return op.stateful_map("cross", up, lambda _, values: (None, values))
+
+
+class Bundled(FixedPartitionedSink[Bundle, Any]):
+    """A sink that sends every key to the same partition, made to take bundles."""
+
+    def __init__(self, sink: FixedPartitionedSink[Any, Any]) -> None:
+        self._sink = sink
+
+    def list_parts(self) -> list[str]:
+        return self._sink.list_parts()
+
+    def part_fn(self, item_key: str) -> int:
+        return self._sink.part_fn(item_key)
+
+    def build_part(self, step_id: str, for_part: str, resume_state: Any) -> "_Unbundler":
+        return _Unbundler(self._sink.build_part(step_id, for_part, resume_state))
+
+
+class _Unbundler(StatefulSinkPartition[Bundle, Any]):
+    def __init__(self, partition: StatefulSinkPartition[Any, Any]) -> None:
+        self._partition = partition
+
+    def write_batch(self, values: list[Bundle]) -> None:
+        self._partition.write_batch([value for whole in values for value in whole])
+
+    def snapshot(self) -> Any:
+        return self._partition.snapshot()
+
+    def close(self) -> None:
+        self._partition.close()
