@@ -1,7 +1,7 @@
 """How well the default model forecasts and alerts, through the monitor that the service runs.
 
     python -m benchmarks.accuracy [PART...]     # by default every part but `rebuild`
-    python -m benchmarks.accuracy rebuild       # writes the generic model's parameters anew
+    python -m benchmarks.accuracy rebuild       # writes the generic models' parameters anew
 
 The parts that use recorded bearings read the folder that SPALLCAST_DATA names.
 """
@@ -12,6 +12,7 @@ import sys
 from functools import cache
 from pathlib import Path
 
+from . import accuracy_curves as curves
 from . import accuracy_recorded as recorded
 from . import accuracy_synthetic as synthetic
 
@@ -20,14 +21,17 @@ from . import accuracy_synthetic as synthetic
 def rigs():
     folder = os.environ.get("SPALLCAST_DATA")
     if not folder or not Path(folder, "pronostia").is_dir():
-        sys.exit("set SPALLCAST_DATA to the folder that holds pronostia/, xjtu-sy/ and ims/")
+        sys.exit("set SPALLCAST_DATA to the folder that holds pronostia/ and the other rigs")
     return recorded.read_rigs(Path(folder))
 
 
 PARTS = {
     "fitted": lambda: recorded.report_fitted(rigs()),
     "generic": lambda: recorded.report_generic(rigs()),
+    "alerts": lambda: recorded.report_alerts(rigs()),
     "intervals": lambda: recorded.report_intervals(rigs()),
+    "limit": curves.report_limit,
+    "learning": curves.report_learning,
     "healthy": synthetic.report_healthy,
     "impulsive": synthetic.report_impulsive,
     "plant": synthetic.report_plant,

@@ -1,7 +1,10 @@
 """The default model on recorded bearings. `rigs` is {rig: [Case]}."""
 
 import json
+import math
 from dataclasses import replace
+from functools import cache
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -12,60 +15,116 @@ from spallcast.messages.outputs import LEVELS
 from spallcast.prognostics import FitSettings
 from spallcast.prognostics.models.fused import model as fused
 from spallcast.prognostics.models.fused.model import Fused
+from spallcast.prognostics.models.wear import model as wear
+from spallcast.prognostics.models.wear.fit import Course
+from spallcast.prognostics.models.wear.gauge import Gauge
 from spallcast.prognostics.remaining_life import REPORTED
 from spallcast.training.evaluation import age_only, follow
 from spallcast.training.lives import Case, read_cases
 from spallcast.training.scores import in_time, overall, score
 
-FAILURES = ("pronostia", "xjtu-sy")  # the rigs on which every run ends in failure
+from .accuracy_prior import fit_generic
+from .accuracy_scores import said, summary
+
+RIGS = ("pronostia", "xjtu-sy", "ims", "paderborn")
+FAILURES = RIGS[:2]  # the rigs that have enough failures to fit on
+DID_NOT_FAIL = ("2nd_test/2", "2nd_test/3", "2nd_test/4", "B05")
 RMS_ALARM = 2.5  # times healthy: what a plant has without us
+STEP, JUST_AFTER = 2.5, 3  # times healthy, and readings
+LIMIT = 4  # times healthy
+
+
+def read_cases_in(paths):
+    return [
+        case
+        for run in open_runs(sorted(paths))
+        for case in read_cases(run, Config(), failed=run.bearings)
+    ]
 
 
 def read_rigs(folder):
+    return {rig: read_cases_in((folder / rig).iterdir()) for rig in RIGS}
+
+
+def failures(cases):
+    return [case for case in cases if case.bearing not in DID_NOT_FAIL]
+
+
+def lives_but(rigs, without=None):
+    return tuple(case.life for rig in rigs if rig != without for case in failures(rigs[rig]))
+
+
+# From a tuple of lives.
+generic_wear, generic_fused = cache(fit_generic), cache(Fused.fit_generic)
+
+
+def shipped_anew(rigs):
+    """Each generic model, by the file that it is shipped in."""
+    first_two = lives_but({rig: rigs[rig] for rig in FAILURES})
     return {
-        rig: [
-            case
-            for run in open_runs(sorted((folder / rig).iterdir()))
-            for case in read_cases(run, Config(), failed=run.bearings)
-        ]
-        for rig in (*FAILURES, "ims")
+        Path(wear.__file__).with_name(wear.GENERIC_FILE): generic_wear(lives_but(rigs)),
+        Path(fused.__file__).with_name(fused.GENERIC_FILE): generic_fused(first_two),
     }
 
 
-def generic_from(rigs, names=FAILURES):
-    return Fused.fit_generic([case.life for rig in names for case in rigs[rig]])
-
-
 def rebuild(rigs):
-    path = Path(fused.__file__).with_name(fused.GENERIC_FILE)
-    path.write_text(json.dumps(generic_from(rigs).parameters(), indent=2) + "\n")
-    print(f"wrote {path}")
+    for path, model in shipped_anew(rigs).items():
+        path.write_text(json.dumps(model.parameters(), indent=2) + "\n")
+        print(f"wrote {path}")
 
 
-def held_out(cases, training=None):
+def fit_without(rigs, rig):
+    """`Wear.fit`, from a prior that has not seen this rig."""
+    return generic_wear(lives_but(rigs, rig)).updated
+
+
+def held_out(fit, cases, training=None):
     """Each case's forecasts, by a model fitted on the others (or on the others of `training`)."""
     runs = []
     for index, case in enumerate(cases):
         others = [other for at, other in enumerate(training or cases) if at != index]
-        model = Fused.fit([other.life for other in others], FitSettings())
+        model = fit([other.life for other in others], FitSettings())
         runs.append(follow(case, model, age_only(others)))
     return runs
 
 
-def from_elsewhere(rigs, rig):
-    """Each of a rig's forecasts, by a generic model that was built without that rig."""
-    model = generic_from(rigs, [other for other in FAILURES if other != rig])
+def from_elsewhere(rigs, rig, cases=None):
+    """Each of a rig's forecasts and alerts, by a generic model that was built without that rig."""
+    model = generic_wear(lives_but(rigs, rig))
     reference = age_only(rigs[rig])  # no figure for the generic model rests on it
-    return [follow(case, model, reference) for case in rigs[rig]]
+    return [follow(case, model, reference) for case in cases or rigs[rig]]
 
 
-def coverage_after_onset(runs):
+def after_onset(rigs, rig, generic=generic_wear, cases=None):
+    """The forecasts for a rig's failures, by a generic model that was built without that rig."""
+    model = generic(lives_but(rigs, rig))
+    return [said(model, case.life) for case in failures(cases or rigs[rig])]
+
+
+def outlived_after_a_step(rigs, generic=generic_wear):
+    """The share of the forecasts just after the level first held `STEP` that fell short."""
     shares = []
-    for run in runs:
-        given_s, remaining_s = run.given_s[~run.stood_in], run.remaining_s[~run.stood_in]
-        if len(given_s):
-            shares.append(np.mean((given_s[:, 0] <= remaining_s) & (remaining_s <= given_s[:, -1])))
+    for rig in rigs:
+        for case, given in zip(failures(rigs[rig]), after_onset(rigs, rig, generic), strict=True):
+            held_s = Course.of(case.life, Gauge()).held_s(math.log(STEP))
+            if held_s and len(soon := given.between(held_s, given.end_s).outlived[:JUST_AFTER]):
+                shares.append(soon.mean())
     return float(np.mean(shares))
+
+
+def to_the_limit(rigs, rig):
+    """The forecasts with `end_of_life: 4x`, up to when any RMS had first held that for two."""
+    model, lives = generic_wear(lives_but(rigs, rig)).ending_at(f"{LIMIT}x"), []
+    for case in failures(rigs[rig]):
+        if (held_s := rms_held_s(case.life, LIMIT)) is not None:
+            lives.append(said(model, case.life).between(0, held_s))
+    return lives
+
+
+def rms_held_s(life, multiple):
+    names = [name for name in life.readings[0].relative if name.endswith(".rms_g")]
+    high = np.fmax.reduce([life.relative(name) for name in names]) > multiple
+    return next(iter(life.ages_s()[1:][high[1:] & high[:-1]].tolist()), None)
 
 
 def notice_s(run, level):
@@ -99,13 +158,10 @@ def rms_alarm(cases):
     """In time and life used, if `replace` came when any RMS had twice in a row passed the alarm."""
     used = []
     for case in cases:
-        life = case.life
-        names = [name for name in life.readings[0].relative if name.endswith(".rms_g")]
-        high = np.fmax.reduce([life.relative(name) for name in names]) > RMS_ALARM
-        for age_s in life.ages_s()[1:][high[1:] & high[:-1]][:1]:
+        if (age_s := rms_held_s(case.life, RMS_ALARM)) is not None:
             ages_s = case.running.ages_s
             if in_time(int(np.searchsorted(ages_s, age_s)), len(ages_s)):
-                used.append(age_s / life.end_s)
+                used.append(age_s / case.life.end_s)
     return len(used), float(np.mean(used))
 
 
@@ -130,8 +186,9 @@ def alerts(runs):
 def report_fitted(rigs):
     rng = np.random.default_rng(0)
     for rig in FAILURES:
-        runs = held_out(rigs[rig])
+        runs = held_out(fit_without(rigs, rig), rigs[rig])
         print(line(rig, runs))
+        print(line("  fused", held_out(Fused.fit, rigs[rig])))
         print(line("  ignoring the sensor", ignoring_the_sensor(runs)))
         print("  an RMS alarm: in time {}, life used {:.2f}".format(*rms_alarm(rigs[rig])))
         lives = [score(run) for run in runs]
@@ -145,29 +202,32 @@ def report_fitted(rigs):
 
 
 def report_generic(rigs):
-    both = []
-    for rig in FAILURES:
-        runs = from_elsewhere(rigs, rig)
-        both += runs
-        print(f"{rig:10} {alerts(runs)}  coverage after the onset {coverage_after_onset(runs):.2f}")
-    print(f"{'both':10} {alerts(both)}  coverage after the onset {coverage_after_onset(both):.2f}")
-    ims = from_elsewhere(rigs, "ims")
-    for run in ims:
+    for name, generic in (("wear", generic_wear), ("fused", generic_fused)):
+        given = {rig: after_onset(rigs, rig, generic) for rig in rigs}
+        for rig, lives in (*given.items(), ("all", [*chain(*given.values())])):
+            print(f"{name:5} {rig:10} {summary(lives)}")
+        print(f"{name:5} outlived just after a step: {outlived_after_a_step(rigs, generic):.2f}")
+    print(f"with end_of_life: {LIMIT}x", summary([*chain(*(to_the_limit(rigs, r) for r in rigs))]))
+
+
+def report_alerts(rigs):
+    runs = {rig: from_elsewhere(rigs, rig, failures(rigs[rig])) for rig in rigs}
+    for rig, own in (*runs.items(), ("the first two", [*chain(*map(runs.get, FAILURES))])):
+        print(f"{rig:14} {alerts(own)}")
+    for run in from_elsewhere(rigs, "ims"):
         hours = {level: notice_s(run, level) for level in LEVELS[1:]}
-        said = (f"{level} {s / 3600:.1f} h" for level, s in hours.items() if s is not None)
-        print(f"ims {run.bearing}, before the end: {', '.join(said) or 'no alert'}")
-    print(f"ims {ims[0].bearing}: coverage after the onset {coverage_after_onset(ims[:1]):.2f}")
+        told = (f"{level} {s / 3600:.1f} h" for level, s in hours.items() if s is not None)
+        print(f"ims {run.bearing}, before the end: {', '.join(told) or 'no alert'}")
 
 
 def report_intervals(rigs):
     for rig in FAILURES:
-        whole = rigs[rig]
+        whole, fit = rigs[rig], fit_without(rigs, rig)
         third, random = ([thinned(case, how) for case in whole] for how in ("third", "random"))
-        print(line(f"{rig}, every third", held_out(third)))
-        print(line(f"{rig}, random", held_out(random)))
-        print(line("  fitted whole, used on a third", held_out(third, whole)))
-        print(line("  fitted on a third, used whole", held_out(whole, third)))
+        print(line(f"{rig}, every third", held_out(fit, third)))
+        print(line(f"{rig}, random", held_out(fit, random)))
+        print(line("  fitted whole, used on a third", held_out(fit, third, whole)))
+        print(line("  fitted on a third, used whole", held_out(fit, whole, third)))
         for label, cases in (("every third", third), ("random", random)):
-            runs = from_elsewhere(rigs | {rig: cases}, rig)
-            coverage = coverage_after_onset(runs)
-            print(f"  generic, {label}: {alerts(runs)}  coverage after the onset {coverage:.2f}")
+            print(f"  generic, {label}: {alerts(from_elsewhere(rigs, rig, cases))}")
+            print(f"    {summary(after_onset(rigs, rig, cases=cases))}")

@@ -11,7 +11,7 @@ from spallcast.messages.events import Measurement, Stamp
 from spallcast.messages.outputs import LEVELS, Alert
 from spallcast.messages.times import parse_time
 from spallcast.monitor import Bearing, Profile, Settings, step
-from spallcast.prognostics.models.fused.model import Fused
+from spallcast.prognostics.models.wear import Wear
 from spallcast.simulator import Sensor, SyntheticBearing
 from spallcast.simulator.plant import synthetic_plant
 from spallcast.training.scores import in_time
@@ -27,7 +27,7 @@ bearings:
 
 def statuses(measurements, model=None, settings=None):
     """One for each measurement."""
-    profile = Profile(settings or Settings(), model or Fused.generic(), "model")
+    profile = Profile(settings or Settings(), model or Wear.generic(), "model")
     bearing = Bearing("bearing")
     for measurement in measurements:
         bearing, outputs = step(bearing, measurement, profile)

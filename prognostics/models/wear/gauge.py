@@ -21,6 +21,7 @@ class Gauged(NamedTuple):
     level: float
     indicator: str  # the one that stands highest
     end: float | None  # the level at which the plant says that life ends
+    limit: float | None = None  # the same in the indicator's unit, if it was given so
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,12 +78,12 @@ def _towards_limits(reading: Reading, limits: dict[str, float]) -> Gauged | None
         if 0 < value < math.inf and 0 < ratio < math.inf:
             gap = math.log(limit) - math.log(value)
             room = max(gap + math.log(ratio), _LEAST_ROOM)
-            ways.append((1 - gap / room, room, name))
+            ways.append((1 - gap / room, room, name, limit))
     if not ways:
         return None
-    share, _, worst = max(ways)
-    end = min(max(room for _, room, _ in ways), _HIGHEST)
-    return Gauged(_TO_LIMITS, min(share * end, _HIGHEST), worst, end)
+    share, _, worst, limit = max(ways)
+    end = min(max(way[1] for way in ways), _HIGHEST)
+    return Gauged(_TO_LIMITS, min(share * end, _HIGHEST), worst, end, limit)
 
 
 @lru_cache(maxsize=1024)

@@ -7,14 +7,16 @@ import numpy as np
 
 from ...interface import Vector
 from ...remaining_life import PROBABILITIES
-from .track import Signs
+from .track import WORN, Signs
 
 LOGISTIC = math.sqrt(3) / math.pi  # the scale of a logistic law whose standard deviation is 1
 
-_SHORTEST_WEAR = 0.01  # of the time scale
-_LEAST_RISE = 0.02  # added to the square of a level, so that an average pace is never zero
+_SHORTEST_WEAR, _SHORTEST_TREND = 0.01, 0.001  # of the time scale
+_LEAST_RISE = 0.07  # level: so that an average pace is never zero
 _LEAST_BLUR = 0.03  # of the level that counts as having reached an end
-_NARROWEST = 0.1  # logistic scale of a time's logarithm
+_FRESH = 0.1  # of the time scale: damage that is older has had its chance to settle
+_FURTHEST_PULL = 3.0
+_AGE_SPREAD = 0.55  # logistic scale of a time's logarithm
 
 # Slices of the end level's law, finer where it is near, since those are the early failures.
 _EDGES = np.array([0, 0.01, 0.04, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.93, 1])
@@ -25,31 +27,37 @@ _AROUND = np.array([-7.0, -3.5, -1.5, 0, 1.5, 3.5, 7])[:, None]  # logistic scal
 
 
 class Law(NamedTuple):
-    """Factors and spreads are logarithms, and chances are log odds. Triples are by kind."""
+    """Factors and spreads are logarithms, and chances log odds. The defaults are the prior's means.
 
-    pace_steady: float  # the pace ahead, against the pace so far
-    pace_uneven: float
-    pace_jumpy: float
-    present_steady: float  # the weight of the present pace against the average one
-    present_uneven: float
-    present_jumpy: float
-    spread_steady: float
-    spread_uneven: float
-    spread_jumpy: float
-    runaway_steady: float  # the time to a sudden end
-    runaway_uneven: float
-    runaway_jumpy: float
-    runaway_by_wear: float  # the weight in it of the time worn, against the time scale
-    runaway_by_gap: float
-    runaway_healthy: float  # how much longer it is while the level is low
-    runaway_spread: float
-    settles_steady: float
-    settles_uneven: float
-    settles_jumpy: float
-    settles_by_wear: float
-    settled: float  # the time that a bearing then lasts
-    settled_by_gap: float
-    settled_spread: float
+    Triples are for the three regimes: a trend that holds, uneven wear and jumpy wear.
+    """
+
+    pace_trend: float = 0.0  # the pace ahead, against the pace so far
+    pace_uneven: float = 0.0
+    pace_jumpy: float = 0.0
+    present_trend: float = 1.0  # the weight of the present pace against the average one
+    present_uneven: float = 0.5
+    present_jumpy: float = 0.5
+    spread_trend: float = -2.0
+    spread_uneven: float = -1.0
+    spread_jumpy: float = -0.5
+    runaway_trend: float = 3.0  # the time to a runaway, against the time worn
+    runaway_uneven: float = 2.0
+    runaway_jumpy: float = 1.0
+    runaway_spread_trend: float = -0.5
+    runaway_spread: float = -0.2
+    runaway_by_gap: float = 0.5
+    by_doubt: float = -0.5  # how much of the filter's doubt about the pace carries forward
+    faint: float = -1.0  # wear that hardly shows counts as worn for this much of the time scale
+    faint_fades: float = 1.5  # and how fast that falls with the level
+    trend: float = 0.0  # the chance that a trend holds
+    trend_by_filter: float = 1.0
+    trend_by_bend: float = -2.0
+    trend_by_level: float = 1.0
+    settles: float = -1.7  # the chance that fresh damage settles
+    settled: float = 0.0  # the time that it then lasts, against the time scale
+    old: float = 1.0  # the time that other wear seldom outlasts, likewise
+    old_by_level: float = -0.5
     fleet_pace: float = 0.0  # the weight of the fleet's pace, where the bearing's own is in doubt
     fleet_life: float = 0.0  # the weight of the fleet's typical life against the bearing's age
 
@@ -64,23 +72,26 @@ class Setting(NamedTuple):
 
 
 class Passage(NamedTuple):
-    """The law of the logarithm of remaining life. Leading axes, if any, are forecasts."""
+    """The law of the logarithm of remaining life. A leading axis, if any, is of forecasts."""
 
-    kinds: Vector  # (kind,): the chance of each, without settling
-    passage: Vector  # (kind, slice): the typical time to each end level
-    spread: Vector  # (kind,)
-    runaway: Vector  # (kind,)
-    runaway_spread: float
+    regimes: Vector  # (regime,): the chance of each. The rest is the chance of settling
+    passage: Vector  # (regime, slice): the typical time to each end level
+    spread: Vector  # (regime,)
+    runaway: Vector  # (regime,)
+    runaway_spread: Vector  # (regime,)
     settled: Any
-    settled_spread: float
+    old: Any
 
     def survival(self, log_times: Vector) -> Vector:
         """The chance of lasting. (time,) -> (time,), or (time, forecast) -> (time, forecast)"""
         times = log_times[..., None]
-        below = _falling((times[..., None] - self.passage) / self.spread[..., None]) @ _SLICES
-        wearing = below * _falling((times - self.runaway) / self.runaway_spread) * self.kinds
-        settles = 1 - self.kinds.sum(-1, keepdims=True)
-        settled = settles * _falling((times - self.settled) / self.settled_spread)
+        scores = (times[..., None] - self.passage) * (0.5 / self.spread[..., None])
+        below = 0.5 - 0.5 * (np.tanh(scores, out=scores).reshape(-1, len(_SLICES)) @ _SLICES)
+        below = below.reshape(scores.shape[:-1])
+        wearing = below * _falling((times - self.runaway) / self.runaway_spread) * self.regimes
+        wearing[..., 1:] *= _falling((times - self.old) / _AGE_SPREAD)
+        settles = 1 - self.regimes.sum(-1, keepdims=True)
+        settled = settles * _falling((times - self.settled) / _AGE_SPREAD)
         return wearing.sum(-1) + settled[..., 0]
 
     def quantiles_s(self) -> Vector:
@@ -90,8 +101,8 @@ class Passage(NamedTuple):
             [
                 (middle + _AROUND * np.hypot(self.spread, (furthest - middle) / 3)).ravel(),
                 nearest,
-                self.runaway.min() + 1.5 * self.runaway_spread * _AROUND[:4, 0],
-                self.settled + self.settled_spread * _AROUND[:, 0],
+                (self.runaway + self.runaway_spread * _AROUND[:3]).ravel(),
+                self.settled + _AGE_SPREAD * _AROUND[:, 0],
             ]
         )
         times.sort()
@@ -100,38 +111,60 @@ class Passage(NamedTuple):
 
 
 def passage(law: Law, signs: Signs, setting: Setting) -> Passage:
-    numbers = np.array(law)
-    bias, present, spread, runaway = numbers[:12].reshape(4, 3)
-    level = signs.level
-    scale = np.log(signs.age_s)
+    bias, present, spread, runaway = np.array(law[:12]).reshape(4, 3)
+    level, scale = signs.level, np.log(signs.age_s)
     if law.fleet_life:
-        scale = scale + law.fleet_life * np.nan_to_num(np.log(setting.life_s) - scale)
-    worn = np.log(signs.worn_s + _SHORTEST_WEAR * np.exp(scale))
-    average = average_pace(level, worn)
+        scale = scale + law.fleet_life * _towards(np.log(setting.life_s), scale)
+    worn = signs.worn_s * np.exp(-scale) + _SHORTEST_WEAR  # in time scales
+    average = average_pace(level, worn * np.exp(scale))
     pace = bias + average + present * (signs.pace - average)
-    spread = np.hypot(np.exp(spread) + _NARROWEST, LOGISTIC * present * signs.doubt)
-    if law.fleet_pace:
-        pull = np.nan_to_num(setting.pace - pace)
-        pace += law.fleet_pace * pull * np.minimum(spread, 1)
+    spread = np.hypot(np.exp(spread), math.exp(law.by_doubt) * present * signs.doubt)
+    lasted = worn
+    if law.fleet_pace:  # a trend that holds speaks for itself
+        pull = law.fleet_pace * np.array([0, 1, 1])
+        pace = pace + pull * _towards(setting.pace, pace)
+        lasted = worn * np.exp(-pull * _towards(setting.pace, average))
     gaps = np.log(_gaps(level, signs.blur, setting))
-    gap = gaps[..., _MIDDLE, None]
-    settles = 1 - _falling(numbers[16:19] + law.settles_by_wear * (worn - scale + 2))
+    faint = np.exp(law.faint - math.exp(law.faint_fades) * level)
+    runaway = (
+        runaway + scale + np.log(lasted + faint) + law.runaway_by_gap * gaps[..., _MIDDLE, None]
+    )
+    trend = _trend_holds(law, signs)
+    other = (1 - trend) * _falling(law.settles - worn / _FRESH)
+    jumpy = signs.kinds[..., 2:]
     return Passage(
-        kinds=signs.kinds * (1 - settles),
+        regimes=np.concatenate([trend, other * (1 - jumpy), other * jumpy], axis=-1),
         passage=gaps[..., None, :] - pace[..., None],
         spread=spread,
-        runaway=runaway
-        + (scale + law.runaway_by_wear * (worn - scale + 2))
-        + (law.runaway_by_gap * gap + law.runaway_healthy * np.exp(-2 * level)),
-        runaway_spread=math.exp(law.runaway_spread),
-        settled=law.settled + scale + law.settled_by_gap * gap,
-        settled_spread=math.exp(law.settled_spread),
+        runaway=runaway,
+        runaway_spread=np.exp([law.runaway_spread_trend, law.runaway_spread, law.runaway_spread]),
+        settled=law.settled + scale,
+        old=law.old + scale + law.old_by_level * level,
     )
 
 
-def average_pace(level: Any, worn: Any) -> Any:
-    """Its logarithm, from that of the time worn. A plateau makes it ever slower."""
-    return np.log(level + _LEAST_RISE / (level + 0.1)) - worn - math.log(2)
+def _towards(fleet: Any, own: Any) -> Vector:
+    """From a bearing's own logarithm to its fleet's, if it has one. An odd one is not held back."""
+    return np.fmin(np.abs(apart := fleet - own), _FURTHEST_PULL) * np.sign(np.nan_to_num(apart))
+
+
+def _trend_holds(law: Law, signs: Signs) -> Vector:
+    """Steady wear is a trend if it has come some way, at about the pace that it has now."""
+    steady = signs.kinds[..., :1]
+    average = average_pace(signs.level, signs.worn_s + _SHORTEST_TREND * signs.age_s)
+    bend = np.hypot(signs.pace[..., :1] - average, signs.doubt[..., :1])
+    return _falling(
+        -law.trend
+        - law.trend_by_filter * np.log((steady + 0.02) / (1.02 - steady))
+        - law.trend_by_bend * np.log(bend + 0.3)
+        - law.trend_by_level * np.log(np.minimum(signs.level, 1.5) + 0.1)
+    )
+
+
+def average_pace(level: Any, worn_s: Any) -> Any:
+    """Its logarithm. It is exact for even growth, and a plateau makes it ever slower."""
+    excess = np.maximum(level - WORN, 0)
+    return np.log((excess * excess + _LEAST_RISE**2) / (2 * np.maximum(excess, WORN) * worn_s))
 
 
 def end_levels(level: float, setting: Setting) -> list[float]:

@@ -11,24 +11,37 @@ from ...interface import Life
 from ...remaining_life import PROBABILITIES
 from ...selection import PRIOR_END_SPREAD, PRIOR_RUNS
 from ..fleet import Fleet
-from .fit import Course, Trial, fit_law, passage_to, trial
+from .fit import Course, Trial, fit_law, passage_to, sampled, trial
 from .law import Law, Setting, average_pace, passage
+from .loss import Truth
 from .waiting import Waited, Waiting, fit_waiting
 
 # A bearing that was found damaged would have ended about this much higher, give or take as much.
 _DAMAGED_GAP = 0.4
-_FLEET_WEIGHT, _FLEET_LIVES = 0.5, 2  # of its pace and typical life; half that at so many lives
-# How far one plant's law may lie from the generic one, as standard deviations.
-_DOUBT = Law(
-    *(0.5, 0.5, 0.5),
-    *(0.3, 0.3, 0.3),
-    *(0.4, 0.4, 0.4),
-    *(1.2, 1.2, 1.2, 0.3, 0.3, 1.5, 0.3),
-    *(1.0, 1.0, 1.0, 0.0),
-    *(0.5, 0.0, 0.0),
-    fleet_pace=0.3,
-    fleet_life=0.3,
+_END_DEGREES = 3
+_FLEET_WEIGHT, _FLEET_LIVES = 0.8, 2  # of its pace and typical life; half that at so many lives
+# Standard deviations about the law's defaults, and of one plant's law about the generic one.
+DOUBT = Law(
+    *(0.5, 0.7, 0.7),
+    *(0.3, 0.4, 0.4),
+    *(0.6, 0.6, 0.6),
+    *(1.2, 1.2, 1.2),
+    runaway_by_gap=0.3,
+    runaway_spread_trend=0.3,
+    runaway_spread=0.2,
+    by_doubt=0.5,
+    faint=0.7,
+    faint_fades=0.4,
+    trend=1.5,
+    trend_by_filter=0.7,
+    trend_by_bend=1.5,
+    trend_by_level=1.0,
+    settles=0.5,
+    settled=0.5,
+    old=0.7,
+    old_by_level=0.3,
 )
+_FLEET_DOUBT = DOUBT._replace(fleet_pace=0.3, fleet_life=0.3)
 
 
 class Learned(NamedTuple):
@@ -70,14 +83,15 @@ def learn(
             continue
         others = _updated(setting, _but(ends, index), _but(paces, index))
         others = others._replace(life_s=scales_s[index])
-        overtime_s = course.interval_s() if life.ending == "failed" else math.inf
-        trials += trial(course, others, life.end_s, overtime_s)
+        trials += trial(course, others, life.end_s, ended=life.ending == "failed")
         if life.ending == "damaged":
             trials += passage_to(course, course.levels[-1], others)
     ended = sum(map(has_ended, lives))
     weight = _FLEET_WEIGHT * ended / (ended + _FLEET_LIVES)
     prior = prior._replace(fleet_pace=weight, fleet_life=weight)
-    return Learned(fit_law(trials, prior, _DOUBT), _updated(setting, ends, paces), fleet, waiting)
+    return Learned(
+        fit_law(trials, prior, _FLEET_DOUBT), _updated(setting, ends, paces), fleet, waiting
+    )
 
 
 _End = tuple[float, float]  # a level, and the variance of what is not known of it
@@ -95,7 +109,8 @@ def _end(life: Life, course: Course, prior: Setting) -> _End | None:
 def _pace(life: Life, course: Course) -> float | None:
     if not (has_ended(life) and course.signs):
         return None
-    return fmean(average_pace(s.level, math.log(s.worn_s + 0.01 * s.age_s)) for s in course.signs)
+    last = course.signs[-1]
+    return float(average_pace(last.level, last.worn_s + course.interval_s()))
 
 
 def _updated(prior: Setting, ends: Sequence[_End | None], paces: Sequence[float | None]) -> Setting:
@@ -105,10 +120,15 @@ def _updated(prior: Setting, ends: Sequence[_End | None], paces: Sequence[float 
     if not (seen := [end for end in ends if end is not None]):
         return prior
     levels, unknown = np.array(seen).T
-    squares = ((levels - levels.mean()) ** 2).sum() + unknown.mean() * (len(seen) - 1)
-    within = (squares + PRIOR_RUNS * PRIOR_END_SPREAD**2) / (len(seen) - 1 + PRIOR_RUNS)
+    # Student's t, by reweighting: a bearing that ran away from a low level is no end level.
+    centre, within, weights = float(np.median(levels)), PRIOR_END_SPREAD**2, np.ones(len(seen))
+    for _ in range(10):
+        weights = (_END_DEGREES + 1) / (_END_DEGREES + (levels - centre) ** 2 / (within + unknown))
+        centre = float(np.average(levels, weights=weights))
+        squares = weights @ (levels - centre) ** 2 + unknown.mean() * (len(seen) - 1)
+        within = (squares + PRIOR_RUNS * PRIOR_END_SPREAD**2) / (len(seen) - 1 + PRIOR_RUNS)
     between = max(prior.end_spread**2 - PRIOR_END_SPREAD**2, PRIOR_END_SPREAD**2)
-    precisions = np.r_[1 / between, 1 / (within + unknown)]
+    precisions = np.r_[1 / between, np.minimum(weights, 1) / (within + unknown)]
     mean = precisions @ np.r_[prior.end, levels] / precisions.sum()
     return prior._replace(end=float(mean), end_spread=math.sqrt(within + 1 / precisions.sum()))
 
@@ -130,10 +150,14 @@ def _waiting(
 ) -> Waiting:
     waited = []
     for life, course, length_s, scale_s in zip(lives, courses, lengths_s, scales_s, strict=True):
-        onset_s = life.readings[-1].onset_s
-        healthy_s = (life.end_s if onset_s is None else onset_s) if life.age_known else 0.0
-        longest_s = 2 * length_s - life.end_s + course.interval_s() if length_s else math.inf
-        waited.append(Waited(healthy_s / scale_s, life.end_s / scale_s, longest_s / scale_s))
+        healthy = np.flatnonzero([reading.onset_s is None for reading in life.readings])
+        if len(healthy):
+            # Of a life that began unseen, only that it lasted so long from new is known.
+            rows = healthy[sampled(course.ages_s[healthy]) * life.age_known]
+            ages, interval = course.ages_s[rows] / scale_s, course.interval_s() / scale_s
+            left = (length_s or life.end_s) / scale_s - ages
+            truth = Truth.of(left, interval, bool(length_s), len(healthy) / len(life.readings))
+            waited.append(Waited(truth, ages, course.levels[rows]))
     return fit_waiting(waited)
 
 

@@ -172,7 +172,10 @@ class Wear:
         return track.start() | {"unlike": {}}
 
     def update(self, state: State, reading: Reading) -> State:
-        track.advance(state, reading, self._gauge.read(reading))
+        gauged = self._gauge.read(reading)
+        if gauged is None and state["end"] is None:  # a misnamed limit must not end the forecasts
+            gauged = Gauge(self.learned.indicators).read(reading)
+        track.advance(state, reading, gauged)
         if self.learned.fleet is not None:
             self.learned.fleet.compare(state["unlike"], reading, self.learned.indicators)
         return state
@@ -195,7 +198,7 @@ class Wear:
         if signs is None:
             if learned.waiting is None or state["first_s"] is None:
                 return None
-            shares = Waiting(**learned.waiting).quantiles(state["age_s"] / life_s)
+            shares = Waiting(**learned.waiting).quantiles(state["age_s"] / life_s, state["recent"])
             quantiles_s = [life_s * share for share in shares]
             return RemainingLife.of(quantiles_s, basis=basis, calibrated=calibrated)
 
@@ -243,11 +246,16 @@ def _projection(
 ) -> Projection | None:
     if state["shown"] is None:
         return None
-    indicator, healthy = state["shown"]
-    low, end, high = (healthy * math.exp(level) for level in end_levels(signs.level, setting))
+    indicator, healthy, limit = state["shown"]
+    if limit is None:
+        level = healthy * math.exp(signs.level)
+        low, end, high = (healthy * math.exp(each) for each in end_levels(signs.level, setting))
+    else:
+        level = healthy * max(limit / healthy, 1) ** min(signs.level / setting.end, 2)
+        low = end = high = limit
     return Projection(
         indicator=indicator,
-        level=healthy * math.exp(signs.level),
+        level=level,
         end=end,
         end_low=low,
         end_high=high,

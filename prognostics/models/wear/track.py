@@ -13,7 +13,7 @@ from ...interface import Reading, State
 from . import posterior
 from .gauge import Gauged
 
-_WORN = 0.25  # the level above which the wear clock runs
+WORN = 0.25  # the level above which the wear clock runs
 _CLOCK_WORN, _CLOCK_HEALTHY = 0.03, 0.3  # its shortest, as shares of the time watched
 _HEALS_WITHIN = 0.05  # of the time watched: how long wear is remembered once the level is back
 _LOWEST = -0.5  # level: further below, the machine idles
@@ -22,6 +22,9 @@ _WILDEST_CHANGE = 6  # variances of the noise: beyond this it is a spike or a st
 # Load and weather move a level slowly, so that reading it more often adds no evidence.
 _WANDER, _WANDER_LASTS = 0.05**2, 0.05  # a variance, and a share of the wear clock
 _WIDEST_WANDER = 8  # variances: a reading that is further off is news, however soon it comes
+# A limit in an indicator's unit is met first at the highest speed. So its level is quick to come
+# nearer, and slow to recede.
+_END_READINGS = (3, 200)
 _SOURCE_MEMORY = 0.1  # of the age, for a source that has fallen silent
 _BLOCK_SHARE = 0.5  # the longest block, as a share of how long ago it ended
 _KEPT_BLOCKS, _MOST_BLOCKS = 32, 48
@@ -32,7 +35,6 @@ class Signs(NamedTuple):
     """All that a forecast depends on. Floats for one, or a column of each for many."""
 
     age_s: Any
-    watched_s: Any  # since the first reading
     level: Any
     blur: Any  # the standard deviation of the level
     worn_s: Any  # the area under the level, over its height: all the time since a step
@@ -48,7 +50,7 @@ def start() -> State:
         "sources": {},  # by `Gauged.source`: its latest age, three latest levels, noise and count
         "recent": 0.0,  # the median of those three, in the source that is followed
         "end": None,
-        "shown": None,  # the highest indicator, and its healthy value
+        "shown": None,  # the highest indicator, its healthy value and its limit
         "past": [],  # blocks: first age, last age, mean level, count
         "filter": None,
         "turns": 0.0,
@@ -65,16 +67,17 @@ def advance(state: State, reading: Reading, gauged: Gauged | None) -> None:
     state["age_s"] = age_s
     if reading.onset_s is None:
         state["filter"] = None
-    if gauged is None or (heard := _heard(state, age_s, gauged)) is None:
+    declared = reading.onset_s is not None and state["filter"] is None
+    if gauged is None or (heard := _heard(state, age_s, gauged, declared)) is None:
         return
     level, noise = heard
     if state["first_s"] is None:
         state["first_s"] = age_s
     healthy = reading.raw.get(gauged.indicator, 0.0) / reading.relative[gauged.indicator]
-    state["shown"] = [gauged.indicator, healthy] if 0 < healthy < math.inf else None
-    if gauged.end is not None:  # a limit in an indicator's own unit is nearer at a higher speed
+    state["shown"] = [gauged.indicator, healthy, gauged.limit] if 0 < healthy < math.inf else None
+    if gauged.end is not None:
         before = gauged.end if state["end"] is None else state["end"]
-        state["end"] = before + (gauged.end - before) / _NOISE_READINGS
+        state["end"] = before + (gauged.end - before) / _END_READINGS[gauged.end > before]
     past = state["past"]
     past.append([age_s, age_s, level, 1])
     if len(past) > _MOST_BLOCKS:
@@ -100,19 +103,21 @@ def signs(state: State) -> Signs | None:
     pace = weight @ logs / kinds
     doubt = np.sqrt(np.maximum(weight @ (logs * logs) / kinds - pace * pace, 0))
     blur = math.sqrt(max(np.vdot(weight, variance + mean * mean) - level * level, 0))
-    worn_s = own["area_s"] / max(level - _WORN, _WORN)
-    age_s = state["age_s"]
-    return Signs(age_s, age_s - state["first_s"], max(level, 0.0), blur, worn_s, kinds, pace, doubt)
+    worn_s = own["area_s"] / max(level - WORN, WORN)
+    return Signs(state["age_s"], max(level, 0.0), blur, worn_s, kinds, pace, doubt)
 
 
 def mean_rpm(state: State) -> float | None:
     return 60 * state["turns"] / state["turning_s"] if state["turns"] > 0 else None
 
 
-def _heard(state: State, age_s: float, gauged: Gauged) -> tuple[float, float] | None:
+def _heard(
+    state: State, age_s: float, gauged: Gauged, declared: bool
+) -> tuple[float, float] | None:
     """The level and its noise, unless another source shows more wear.
 
     A leap counts only as far as the reading before it bears it out, so a lone spike is not seen.
+    One at which an onset is `declared` has been confirmed by the monitor.
     """
     level, sources = max(gauged.level, _LOWEST), state["sources"]
     _, _, older, last, noise, count = sources.get(gauged.source) or (0, 0, 0, 0, _FIRST_NOISE, 1)
@@ -125,7 +130,7 @@ def _heard(state: State, age_s: float, gauged: Gauged) -> tuple[float, float] | 
         if other > recent and heard_s >= (1 - _SOURCE_MEMORY) * age_s:
             return None
     state["recent"] = recent
-    return min(level, max(last, older) + math.sqrt(2 * wildest)), noise
+    return level if declared else min(level, max(last, older) + math.sqrt(2 * wildest)), noise
 
 
 def _merged(past: list[list[float]]) -> list[list[float]]:
@@ -149,7 +154,7 @@ def _first_filter(watched_s: float) -> State:
         "span_s": watched_s,  # the grid's unit of time
         "at_s": 0.0,  # in time watched
         "level": 0.0,
-        "area_s": 0.0,  # under the level, above `_WORN`
+        "area_s": 0.0,  # under the level, above `WORN`
         "clock_s": watched_s,
     }
 
@@ -158,15 +163,15 @@ def _filter(own: State, watched_s: float, level: float, noise: float) -> None:
     grid = own["grid"]
     while watched_s > own["span_s"] * math.exp(posterior.SPACING):
         grid, own["span_s"] = posterior.slowed(grid), own["span_s"] * math.exp(posterior.SPACING)
-    span_s, excess = own["span_s"], max(own["level"] - _WORN, 0.0)
+    span_s, excess = own["span_s"], max(own["level"] - WORN, 0.0)
     elapsed_s = max(watched_s - own["at_s"], 1e-9 * span_s)
     if excess:
         own["area_s"] += excess * elapsed_s
     else:
         own["area_s"] *= math.exp(-elapsed_s / (_HEALS_WITHIN * span_s))
-    healthy = max(1 - excess / _WORN, 0.0)
+    healthy = max(1 - excess / WORN, 0.0)
     shortest_s = (_CLOCK_WORN + (_CLOCK_HEALTHY - _CLOCK_WORN) * healthy) * watched_s
-    clock_s = own["area_s"] / max(excess, _WORN) + max(shortest_s, 1e-3 * span_s) + elapsed_s
+    clock_s = own["area_s"] / max(excess, WORN) + max(shortest_s, 1e-3 * span_s) + elapsed_s
     stride = posterior.Stride(elapsed_s / span_s, clock_s / span_s, healthy)
     wandered = math.exp(-((level - own["level"]) ** 2) / (_WIDEST_WANDER * (noise + _WANDER)))
     noise += _WANDER * max(wandered * _WANDER_LASTS / stride.tick, 1)
