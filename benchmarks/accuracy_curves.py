@@ -63,11 +63,11 @@ def drawn(seed, shapes=tuple(SHAPES), noise=0.08):
     return curve(seed, end, shape, longer * wear_days, wear_days, noise=noise, count=count)
 
 
-def to_a_limit(seeds, shape):
+def to_a_limit(seeds):
     """The second half of each one's wear, with `end_of_life` set to where it ends."""
     lives = []
     for seed in seeds:
-        made = drawn(UNSEEN_SEEDS + seed, (shape,))
+        made = drawn(UNSEEN_SEEDS + seed)
         model, life = Wear.generic().ending_at(f"{made.end:.3f}x"), made.case.life
         lives.append(said(model, life).between(made.last(0.5), life.end_s))
     return summary(lives)
@@ -102,8 +102,10 @@ def fitted_to(count, plants, family, tried=3):
 
 
 def report_limit():
-    for shape in SHAPES:
-        print(f"{shape:12} {to_a_limit(range(30), shape)}")
+    print(f"{'all':12} {to_a_limit(range(90))}")
+    for first, shape in enumerate(SHAPES):
+        seeds = range((first - UNSEEN_SEEDS) % len(SHAPES), 90, len(SHAPES))
+        print(f"{shape:12} {to_a_limit(seeds)}")
 
 
 def report_learning():

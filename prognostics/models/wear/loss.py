@@ -49,7 +49,7 @@ def least_loss(
     prior: Sequence[float],
     doubt: Sequence[float],
 ) -> list[float]:
-    """The most probable numbers. A life that has not ended counts only against shorter forecasts."""
+    """The most probable numbers. A life that has not ended counts only against short forecasts."""
     from scipy.optimize import minimize
 
     left, interval, ended, weights = map(np.concatenate, zip(*truths, strict=True))

@@ -39,7 +39,7 @@ def test_the_quantiles_are_those_of_lives_drawn_from_the_law(seed):
     paces = np.quantile(gaps, 0.425) - law.passage[:, 5]
     logs = np.minimum(
         rng.logistic(gaps - paces[own], law.spread[own]),
-        rng.logistic(law.runaway[own], law.runaway_spread),
+        rng.logistic(law.runaway[own], law.runaway_spread[own]),
     )
     logs = np.where(regimes > 0, np.minimum(logs, rng.logistic(law.old, 0.55, DRAWS)), logs)
     logs = np.where(regimes == 3, rng.logistic(law.settled, 0.55, DRAWS), logs)
