@@ -76,6 +76,8 @@ class Plant:
             _, kind, bearing = message.topic.split("/", 2)
             if kind == "alert":
                 self.alerts.append(json.decode(message.payload, type=Alert))
+            elif kind != "status":  # amqtt sends a new client what others subscribed to as well
+                continue
             elif not message.payload:  # forgotten
                 self.statuses.pop(bearing, None)
                 self._awaited.pop(bearing, None)
