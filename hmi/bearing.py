@@ -37,12 +37,14 @@ def span_of(dossier: Dossier, life: int | None) -> tuple[float, float]:
 def in_force(journal: list[JournalEntry]) -> list[JournalEntry]:
     """The commands that were carried out, and not taken back."""
     kept: list[JournalEntry] = []
-    for entry in journal:
-        if entry.applied:
-            alike = [one for one in kept if one.command == entry.undone]
-            undone = [one for one in alike if one.bearing == entry.bearing][-1:]
-            kept = [one for one in kept if one not in undone] if undone else kept
-            kept.append(entry)
+    for entry in (entry for entry in journal if entry.applied):
+        if entry.undone:
+            meant = (entry.bearing, entry.undone)
+            for at in [at for at, one in enumerate(kept) if (one.bearing, one.command) == meant][
+                -1:
+            ]:
+                del kept[at]
+        kept.append(entry)
     return kept
 
 

@@ -66,7 +66,7 @@ export function commandBar({ status, standing, life, lives }) {
   }
   const those = (wanted) => ({ alerts: alerts.filter(wanted) });
   const [fresh, open] = [those((one) => stateOf(one) === "new"), those((one) => stateOf(one) !== "shelved")];
-  const judged = those(({ kind }) => kind !== "sensor");
+  const judged = { alerts: alerts.filter(({ kind }) => kind !== "sensor").slice(0, 1) }; // one, so that Undo covers it
   const shelved = Boolean(status.shelved_until) || open.alerts.length < alerts.length;
   const fell = standing?.fell_s != null && { offered: { time: standing.fell_s } };
   const undoable = COMMANDS[standing?.undoable]?.name.toLowerCase().replace("mark ", "");

@@ -20,21 +20,12 @@ from spallcast.messages.topics import encode_id
 from spallcast.simulator import Sensor, SyntheticBearing
 from support.brokers import Cable, free_port, wait_for
 from support.outputs import HOSTILE, life, spectra, status
+from support.pages import confirm, press, wait_for_ink
 from support.schemas import validate
 
 PUMP = "line1/pump/de"
 GEOMETRY = {"elements": 9, "element_mm": 7.94, "pitch_mm": 39.04}
 TOKEN = "a-token-for-the-tests"
-
-# The number of a chart's pixels that have the dark colour of data.
-INK = """canvas => {
-    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-    let inked = 0;
-    for (let at = 0; at < data.length; at += 4) {
-        inked += data[at + 3] > 99 && data[at] < 72 && data[at + 2] - data[at] > 24;
-    }
-    return inked;
-}"""
 
 
 @pytest.fixture
@@ -51,21 +42,6 @@ def send(listener, bearing, measurements):
 
 def healthy(count):
     return list(SyntheticBearing.draw("healthy", interval_s=3600).summaries())[:count]
-
-
-def press(page, name):
-    page.locator("#commands").get_by_role("button", name=name).click()
-
-
-def confirm(page):
-    page.locator("#confirm").click()
-
-
-def wait_for_ink(page, *charts):
-    for chart in charts:
-        canvas = page.locator(f"#{chart} canvas")
-        expect(canvas).to_be_visible()
-        wait_for(lambda canvas=canvas: canvas.evaluate(INK) > 50, f"a line in #{chart}")
 
 
 def test_a_bearing_wears_out_and_is_acknowledged_and_replaced(

@@ -1,0 +1,111 @@
+"""Getting about the page, on any screen. Real Chromium, on made-up outputs."""
+
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from spallcast.connectors.http_settings import HttpSettings
+from spallcast.connectors.vitals import Vitals
+from spallcast.hmi import serve
+from spallcast.messages.outputs import Listed
+from support.archives import writer
+from support.outputs import FORECAST, START_S, alert, entry, life, point, spectra, standing, status
+
+TOKEN = "a-token-for-the-tests"
+# The words of a view that are broken over two lines.
+BROKEN = """() => {
+    const view = document.querySelector("main:not([hidden])");
+    const texts = document.createTreeWalker(view, NodeFilter.SHOW_TEXT);
+    const broken = [];
+    while (texts.nextNode()) {
+        for (const word of texts.currentNode.data.matchAll(/[A-Za-z]{2,}/g)) {
+            const range = new Range();
+            range.setStart(texts.currentNode, word.index);
+            range.setEnd(texts.currentNode, word.index + word[0].length);
+            if (range.getClientRects().length > 1) broken.push(word[0]);
+        }
+    }
+    return broken;
+}"""
+
+
+@pytest.fixture
+def site(tmp_path, request):
+    writing = writer(tmp_path / "archive")
+    due = {"action": "replace", "due": "2026-03-05T08:00:00Z", "machine": "P-101"}
+    for number in range(60):
+        name = f"line/pump{number:02}"
+        worn = alert(name, name, level="replace", **due)
+        fields = {"alert": "replace", "rul_s": FORECAST, "labels": {"asset": f"A-{number}"}}
+        writing.write_batch([worn, standing(worn), status(name, **due | fields), life(9, name)])
+        writing.write_batch(
+            [point(START_S, 1, name), spectra("now", 1, name), entry("shelve", name)]
+        )
+    reason = "nothing has come since 2026-03-01T21:14:00Z"
+    writing.write_batch([status("silent", quality="stale", reason=reason)])
+    (tmp_path / "token").write_text(TOKEN)
+    token = {"token_file": tmp_path / "token"} if hasattr(request, "param") else {}
+    with serve(
+        HttpSettings(listen="127.0.0.1:0", **token),
+        tmp_path / "archive",
+        lambda: Vitals(connected=True, broker_silent=bool(token)),
+        print,
+        listed=lambda: {"spare": Listed()},
+        notice=lambda: "Time runs fast",
+    ) as url:
+        yield url
+
+
+def test_back_and_reload_keep_the_scroll_the_search_the_filter_and_the_focus(page, site):
+    page.goto(site)
+    page.get_by_label("Search").fill("asset: A-")
+    page.get_by_role("button", name="Replace 60").click()
+    link = page.get_by_role("link", name="line/pump40")
+    link.focus()
+    scroll = page.evaluate("scrollY")
+    assert scroll > 1000
+    for way_back in (page.go_back, page.locator("#bearing a.back").click, page.reload):
+        if way_back != page.reload:
+            page.keyboard.press("Enter")
+            expect(page.locator("#identity h1")).to_be_visible()
+            assert page.evaluate("scrollY") == 0
+        way_back()
+        expect(link).to_be_focused()
+        assert page.evaluate("scrollY") == scroll
+        expect(page.get_by_label("Search")).to_have_value("asset: A-")
+        expect(page.get_by_role("button", name="Replace 60")).to_have_attribute(
+            "aria-pressed", "true"
+        )
+
+
+@pytest.mark.parametrize("width", [360, 720, 820])
+def test_every_view_fits_a_small_screen_with_its_dates_and_whole_words(page, site, width):
+    page.set_viewport_size({"width": width, "height": 800})
+    views = {"alerts": "alert-list", "plan": "plan", "?bearing=line/pump01": "known", "": "fleet"}
+    for place, view in views.items():
+        page.goto(f"{site}#/{place}")
+        expect(page.locator(f"#{view}")).to_be_visible()
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.evaluate(BROKEN) == []
+    due = page.locator("#rows .due").first
+    expect(due).to_be_visible()
+    expect(due).to_have_text("Due5 Mar 2026Overdue")
+
+
+@pytest.mark.parametrize("site", ["with a token"], indirect=True)
+def test_signing_in_opens_the_link_in_the_browsers_zone_and_there_is_a_way_out(browser, site):
+    with browser.new_context(locale="en-GB", timezone_id="Europe/Berlin") as context:
+        page = context.new_page()
+        page.goto(f"{site}#/?bearing=silent")
+        for token in ("a slip", TOKEN):
+            page.get_by_label("Token").fill(token)
+            page.get_by_role("button", name="Sign in").click()
+        expect(page.locator("#summary")).to_contain_text(re.compile("since 1 Mar 2026,? 22:14"))
+        expect(page.locator("#banner")).to_contain_text("The broker is silent")
+        expect(page.locator("#notice")).to_have_text("Time runs fast")
+        page.goto(f"{site}#/?bearing=spare")
+        expect(page.locator("#unknown")).to_contain_text("has never been heard")
+        page.get_by_role("button", name="Sign out").click()
+        expect(page.get_by_label("Token")).to_be_visible()
+        assert context.request.get(f"{site}api/fleet").status == 401
