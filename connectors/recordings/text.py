@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TextIO
 
-from ...messages.absent import is_absent as is_absent
 from ...messages.encodings import unicode_encoding
 from ...messages.errors import SpallcastError
 from ...messages.quoting import shown
