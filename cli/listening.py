@@ -26,6 +26,7 @@ from ..connectors.mqtt.settings import Broker
 from ..messages.errors import SpallcastError
 from ..messages.events import Message, Tick
 from ..messages.times import parse_duration
+from ..messages.topics import matches
 
 _TICK_S = 1.0
 _POLL_S = 0.1
@@ -65,6 +66,8 @@ def _session(
     answers: list[list[ReasonCode]] = []
 
     def on_message(_client: object, _data: object, sent: MQTTMessage) -> None:
+        if not any(matches(wanted, sent.topic) for wanted in filters):
+            return  # the demo's broker sends what others have subscribed to
         heard.append(
             Message(sent.topic, bytes(sent.payload), time.time(), bool(sent.retain), bool(sent.dup))
         )

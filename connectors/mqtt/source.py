@@ -119,9 +119,8 @@ class SpoolPartition(StatefulSourcePartition[Item, Position]):
         except SpallcastError as error:
             self._health.fail(error)
             return []
-        if not self._ahead:
-            return []
-        pace.busy()
+        if self._ahead:
+            pace.busy()
         items = self._give(size)
         self._slices.gave(len(items))
         self.place = self._ahead[0][0] if self._ahead else self._unread

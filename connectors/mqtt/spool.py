@@ -121,10 +121,14 @@ class Spool:
                             path, f"a bad checksum at byte {offset - starts[index]}"
                         )
                     offset += _HEAD.size + length
-                    groups.append((list(map(_unpack, msgspec.msgpack.decode(body))), offset))
+                    groups.append(
+                        (list(map(_unpack, msgspec.msgpack.decode(body, type=list))), offset)
+                    )
                     most_rows -= len(groups[-1][0])
         except OSError as error:
             raise self._damaged(path, str(error.strerror)) from None
+        except (ValueError, TypeError, OverflowError, RecursionError, msgspec.DecodeError):
+            raise self._damaged(path, "its rows cannot be read") from None
         return groups
 
     def latest_rows(self) -> Iterator[Row]:
@@ -245,7 +249,12 @@ def _pack(item: Message | Tick | ClockReading, packet_id: int) -> tuple[Any, ...
     return item.topic, item.payload, item.arrived_s, item.retained, item.duplicate, packet_id
 
 
-def _unpack(fields: list[Any]) -> Row:
-    if len(fields) == 6:
-        return Message(*fields[:5]), fields[5]
-    return Tick(*fields) if len(fields) == 2 else ClockReading(*fields), 0
+def _unpack(fields: object) -> Row:
+    match fields:
+        case [str(topic), bytes(payload), float(at_s), bool(retained), bool(again), int(packet_id)]:
+            return Message(topic, payload, at_s, retained, again), packet_id
+        case [str(boot), float(wall_s), float(uptime_s)]:
+            return ClockReading(boot, wall_s, uptime_s), 0
+        case [float(at_s), float(since_s)]:
+            return Tick(at_s, since_s), 0
+    raise ValueError("a row of no known kind")

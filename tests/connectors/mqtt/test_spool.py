@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from spallcast.connectors.mqtt import spool as spools
+from spallcast.connectors.mqtt.box_clock import ClockReading
 from spallcast.connectors.mqtt.spool import Spool
 from spallcast.messages.errors import SpallcastError
 from spallcast.messages.events import Message, Tick
@@ -105,6 +107,13 @@ def test_an_earlier_segment_that_is_damaged_or_gone_is_never_skipped(tmp_path, h
         everything(Spool(tmp_path, CAP))
 
 
+@pytest.mark.parametrize("fields", [7, (), (1.0,), ("t", "text", 1.0, False, False, 0)])
+def test_nonsense_under_a_sound_checksum_is_damage(tmp_path, monkeypatch, fields):
+    monkeypatch.setattr(spools, "_pack", lambda *_: fields)
+    with pytest.raises(SpallcastError, match=r"rows cannot be read.*move the folder"):
+        everything(filled(tmp_path, 1))
+
+
 def test_a_write_that_the_disk_refuses_leaves_the_spool_as_it_was(tmp_path):
     spool = filled(tmp_path, 2, cap=10**6)
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
@@ -142,3 +151,14 @@ def test_a_spool_of_version_1_opens(tmp_path):
         (Tick(1772352005.0, 1772351000.5), 0),
         (Message("plc/é", b"\x00\xff", 1772352006.0, True, False), 0),
     ]
+
+
+def test_a_spool_of_version_1_becomes_2_with_its_first_new_row(tmp_path):
+    folder = shutil.copytree(FIXTURES / "spool-1", tmp_path / "spool")
+    spool = Spool(folder, CAP)
+    old = everything(spool)
+    assert json.loads((folder / "spool.json").read_text())["version"] == 1
+    spool.append([(ClockReading("0badb007", 1772352007.0, 41.5), 0), row(1)])
+    spool.close()
+    assert contents(folder) == contents(FIXTURES / "spool-2") | {"lock": b""}
+    assert everything(Spool(folder, CAP)) == [*old, (("0badb007", 1772352007.0, 41.5), 0), row(1)]

@@ -1,9 +1,9 @@
-"""The service on RabbitMQ with the SD-card settings: a backlog, and a `kill -9` within it.
+"""The service on another broker with the SD-card settings: a backlog, and a `kill -9` within it.
 
-    python -m benchmarks.rabbitmq [--server PATH]
+    python -m benchmarks.brokers rabbitmq|nats [--server PATH]
 
-It starts a RabbitMQ of its own, on loopback ports. The server is Debian's (the package
-rabbitmq-server) or conda-forge's. It exits 1 unless 1,500 queued messages count within a minute.
+It starts a broker of its own on loopback ports: Debian's or conda-forge's rabbitmq-server, or
+nats-server. It exits 1 unless 1,500 queued messages count within a minute.
 """
 
 import argparse
@@ -25,13 +25,20 @@ from tests.support.services import ServiceProcess, measure
 from .writes import SPARING
 
 QUEUED, WITHIN_S = 1500, 60
-DEBIANS = "/usr/lib/rabbitmq/bin/rabbitmq-server"  # the one on the PATH changes to another user
+# The rabbitmq-server that Debian puts on the PATH changes to another user.
+PATH = f"/usr/lib/rabbitmq/bin:{os.environ['PATH']}:/usr/sbin"
 
 
-@contextmanager
-def rabbitmq(server, folder):
-    """Gives the URL of its MQTT listener."""
-    port = free_port()
+def nats(server, folder, port):
+    """The commands to start, and their environment."""
+    (folder / "nats.conf").write_text(
+        f'server_name: test\nlisten: "127.0.0.1:{free_port()}"\n'
+        f'jetstream {{store_dir: "{folder}/data"}}\nmqtt {{listen: "127.0.0.1:{port}"}}\n'
+    )
+    return [[server, "-c", folder / "nats.conf"]], os.environ
+
+
+def rabbitmq(server, folder, port):
     (folder / "rabbitmq.conf").write_text(
         f"listeners.tcp = none\nmqtt.listeners.tcp.1 = 127.0.0.1:{port}\n"
         "distribution.listener.interface = 127.0.0.1\n"
@@ -49,20 +56,28 @@ def rabbitmq(server, folder):
         "RABBITMQ_MNESIA_BASE": str(folder / "data"),
         "RABBITMQ_LOG_BASE": str(folder / "log"),
     }
+    # Erlang would start its port mapper as a daemon, which would outlive us.
+    return [[shutil.which("epmd", path=env["PATH"]) or "epmd"], [server]], env
+
+
+@contextmanager
+def running(broker, server, folder):
+    """Gives the URL of its MQTT listener."""
+    port = free_port()
+    commands, env = broker(server, folder, port)
 
     def listens():
         assert started[-1].poll() is None, (folder / "out").read_text()
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", port)) == 0
 
-    # Erlang would start its port mapper as a daemon, which would outlive us.
     with (folder / "out").open("w") as out:
         started = [
-            subprocess.Popen([program], env=env, cwd=folder, stdout=out, stderr=out)
-            for program in (shutil.which("epmd", path=env["PATH"]) or "epmd", server)
+            subprocess.Popen(command, env=env, cwd=folder, stdout=out, stderr=out)
+            for command in commands
         ]
     try:
-        wait_for(listens, "RabbitMQ")
+        wait_for(listens, "the broker")
         yield f"mqtt://127.0.0.1:{port}"
     finally:
         for process in started:
@@ -75,12 +90,16 @@ def rabbitmq(server, folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    found = DEBIANS if Path(DEBIANS).exists() else shutil.which("rabbitmq-server")
-    parser.add_argument("--server", default=found, required=not found, help="rabbitmq-server")
-    server = parser.parse_args().server
+    brokers = {"rabbitmq": rabbitmq, "nats": nats}
+    parser.add_argument("broker", choices=brokers)
+    parser.add_argument("--server", help="its program, if that is not on the PATH")
+    options = parser.parse_args()
+    server = options.server or shutil.which(f"{options.broker}-server", path=PATH)
+    if not server:
+        parser.error(f"install {options.broker}-server, or name it with --server")
     with (
         tempfile.TemporaryDirectory() as name,
-        rabbitmq(server, Path(name)) as url,
+        running(brokers[options.broker], server, Path(name)) as url,
         Listener(url) as listener,
         ServiceProcess(Path(name, "service"), url, service=SPARING) as service,
     ):
