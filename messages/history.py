@@ -25,6 +25,7 @@ class LifeRecord(Struct, frozen=True, kw_only=True):
     life: int
     started_s: float
     age_s: float
+    age_known: bool = False  # the age counts from its fitting, and not from its first measurement
     onset_s: float | None  # an age
     onset_known_s: float | None  # the age at which the monitor first knew of that onset
     ended_s: float | None = None  # set, with `found`, once the life is closed

@@ -5,12 +5,12 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from ..messages.events import Stamp
+from .tuning import PATIENCE
 
 _DAY_S = 86_400.0
 _INTERVALS_KEPT = 9
 _OUTAGES_KEPT = 4
 _SOURCES_KEPT = 16
-PATIENCE = 5  # usual intervals of silence after which a status is stale
 _LEAST_PATIENCE_S = 2.0
 
 # A jump ahead waits for the next measurement when it is this many usual intervals, and also longer
@@ -50,6 +50,7 @@ class Clock(Struct):
     latest_s: dict[str, float] = {}  # by source, since a waveform takes longer than a summary
     stray: Stray | None = None
     set_back: tuple[float, float] | None = None  # from, to
+    by_arrival: bool = False  # the latest measurement had no time of its own
 
     def now_s(self, arrived_s: float | None) -> float | None:
         """What the sensor's clock reads at this time of arrival."""
@@ -59,11 +60,26 @@ class Clock(Struct):
             return self.time_s
         return self.time_s + max(arrived_s - self.arrived_s, 0.0)
 
-    def patience_s(self) -> float | None:
-        """The longest silence that is still normal, by the sensor's own times."""
-        if self.interval_s is None:
-            return None
-        return max(PATIENCE * self.interval_s, _LEAST_PATIENCE_S)
+    def patience_s(self, given_s: float | None) -> float | None:
+        """The longest silence that is still normal, by the given interval or the usual one."""
+        interval_s = given_s or self.interval_s
+        return None if interval_s is None else max(PATIENCE * interval_s, _LEAST_PATIENCE_S)
+
+    def follow_step(self, stepped_s: float) -> None:
+        """The box's clock was moved by this much. The time line moves too, if it is the box's."""
+        own_s, stray = stepped_s if self.by_arrival else 0.0, self.stray
+        if self.arrived_s is not None:
+            self.arrived_s += stepped_s
+        if self.time_s is not None:
+            self.time_s += own_s
+        if stray is not None:
+            stray.first_s, stray.last_s = stray.first_s + own_s, stray.last_s + own_s
+            if stray.first_arrived_s is not None:
+                stray.first_arrived_s += stepped_s
+        if self.set_back is not None:
+            self.set_back = self.set_back[0] + own_s, self.set_back[1] + own_s
+        self.latest_s = {source: at_s + own_s for source, at_s in self.latest_s.items()}
+        self.outages_s = [(start_s + own_s, end_s + own_s) for start_s, end_s in self.outages_s]
 
     def covers(self, time_s: float) -> bool:
         """Whether this instant lies in a stretch that has been heard already."""
@@ -72,7 +88,7 @@ class Clock(Struct):
 
     def advance(self, stamp: Stamp, source: str) -> Timing:
         """Place a measurement on the time line."""
-        waited_s = self._note_arrival(stamp.arrived_s)
+        waited_s, self.by_arrival = self._note_arrival(stamp.arrived_s), not stamp.timed
         if self.time_s is None:
             return self._move_to(stamp.time_s, source, 0.0)
         if stamp.time_s >= self.time_s:

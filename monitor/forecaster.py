@@ -36,6 +36,8 @@ class Forecaster(Struct):
                     limit_reached=bool(life.limit_reached),
                     basis=life.basis,
                     caveat=life.caveat,
+                    calibrated=life.calibrated,
+                    projection=life.projection,
                 )
             self.state, self.life, self.error = state, life, ""
         except Exception as error:

@@ -1,76 +1,130 @@
-"""Which alert a bearing deserves."""
+"""What should a person do? `plan` and `replace` need both the evidence and the risk."""
 
-import math
 from typing import NamedTuple
 
-from msgspec import Struct
-
-from ..messages.outputs import Level
+from ..messages.levels import Level
 from ..prognostics import RemainingLife
-from .condition_state import Condition
+from ..prognostics.names import kind_of
+from .condition import Condition, Finding
+from .evidence import DOSES, LASTING, SEVERE
 from .settings import Settings
-
-# With no `lead_time`: a small share of the age, and enough measuring intervals to act in. Wear that
-# has crept on for long is given more, or its risk would pass only at the very end.
-_LEAD_SHARE_OF_AGE, _LEAD_SHARE_OF_WEAR, _LEAD_INTERVALS = 0.01, 0.03, 5
-# With neither a lead time nor a fitted model, the risk is one guess held against another. It then
-# counts only from these rises on. The recorded bearings that gave any warning all went past both.
-_PLAN_FROM, _REPLACE_FROM = math.log(2.5), math.log(3)
-_REPLACE_UNFORECAST = math.log(6)  # a model that is silent must not hide this much of a rise
-_PLAN_LEAD_TIMES = 5
-_PLAN_RISKS, _PLAN_CHANCE = 3, 0.5  # the chance within them: this many times `risk`, or this
-_PLAN_FALLS_AFTER = 20  # readings in a row at under half that chance
-
-
-class Policy(Struct):
-    eased: int = 0  # readings in a row that would not hold `plan`
+from .tuning import (
+    DAYS,
+    FEW,
+    LEAD_SHARE,
+    PLAN_LEAD_TIMES,
+    PLAN_RISKS,
+    SEVERAL,
+    SUDDEN_ABOVE,
+)
 
 
 class Decision(NamedTuple):
     level: Level
-    chance: float | None = None  # of failing within...
-    within_s: float | None = None  # ...this much calendar time, where that decided the level
+    action: str
+    finding: Finding | None = None  # the worst
+    within_s: float | None = None  # the calendar time over which the risk was taken
+
+
+NOTHING = Decision("none", "none")
 
 
 def lead_time_s(condition: Condition, settings: Settings) -> float:
-    """In calendar time."""
+    """In calendar time. Left open, it is a small share of the age, and enough readings to act in.
+
+    Wear that has crept on for long is given more, or its risk would pass only at the very end.
+    """
     if settings.lead_time_s is not None:
         return settings.lead_time_s
-    interval_s = condition.clock.interval_s or 0.0
-    age_s, onset_s = condition.age_s, condition.onset.age_s
+    age_s, onset_s = condition.age_s, condition.onset_s
     wearing_s = 0.0 if onset_s is None else age_s - onset_s
-    running_s = max(
-        _LEAD_SHARE_OF_AGE * age_s, _LEAD_SHARE_OF_WEAR * wearing_s, _LEAD_INTERVALS * interval_s
-    )
-    return running_s / condition.running.duty
+    least_s = SEVERAL * (condition.clock.interval_s or 0.0)
+    return max(LEAD_SHARE * max(age_s, FEW * wearing_s), least_s) / condition.running.duty
 
 
 def decide(
-    policy: Policy,
-    before: Level,
-    condition: Condition,
-    life: RemainingLife | None,
-    settings: Settings,
+    before: Level, condition: Condition, life: RemainingLife | None, settings: Settings
 ) -> Decision:
-    """The level after a reading. It rises at once, falls slowly, and never from `replace`."""
-    degrading = condition.onset.age_s is not None
-    if life is None or not degrading:  # age alone is no reason to pull a sound bearing
-        far_gone = degrading and condition.onset.severity > _REPLACE_UNFORECAST
-        if far_gone or condition.sudden or before == "replace":
-            return Decision("replace")
-        return Decision("watch" if degrading else "none")
-    lead_s, duty = lead_time_s(condition, settings), condition.running.duty
-    chance = life.cdf(lead_s * duty)
-    guessed = settings.lead_time_s is None and life.basis == "generic"
-    severity = condition.onset.severity if guessed else math.inf
-    if chance > settings.risk and severity > _REPLACE_FROM:
-        return Decision("replace", chance, lead_s)
-    if life.limit_reached or condition.sudden or before == "replace":
-        return Decision("replace")
-    chance = life.cdf(_PLAN_LEAD_TIMES * lead_s * duty)
-    likely = min(_PLAN_RISKS * settings.risk, _PLAN_CHANCE)
-    policy.eased = policy.eased + 1 if chance < likely / 2 else 0
-    held = before == "plan" and policy.eased < _PLAN_FALLS_AFTER
-    if held or (chance > likely and severity > _PLAN_FROM):
-        return Decision("plan", chance, _PLAN_LEAD_TIMES * lead_s)
-    return Decision("watch")
+    """The bearing's alert after a reading. It rises at once, and falls with its evidence."""
+    findings = [own for own in condition.findings(settings) if own.excursion.dismissed_at is None]
+    worst = max(findings, key=_weight, default=None)
+    if before == "replace" and (worst is None or worst.excursion.faded):
+        if settings.latch_replace:
+            return Decision("replace", "inspect", worst)
+        before = "none"
+    if worst is None:
+        return Decision("watch", "inspect") if condition.needs_a_look() else NOTHING
+
+    stage = worst.excursion.stage
+    lead_s = lead_time_s(condition, settings)
+    outside = worst.excursion.back_s is None
+    if before == "replace" or (
+        outside and _must_go(worst, stage, life, lead_s, condition, settings)
+    ):
+        return Decision("replace", "replace", worst, lead_s)
+    plan_s = PLAN_LEAD_TIMES * lead_s
+    likely = min(PLAN_RISKS * settings.risk, 0.5)
+    at_risk = life is None or life.cdf(plan_s * condition.running.duty) > likely
+    if stage >= LASTING and (before == "plan" or (outside and at_risk)):
+        return Decision("plan", "plan_replacement", worst, plan_s)
+    return Decision(
+        "watch", "lubricate" if _runs_dry(worst, condition, settings) else "inspect", worst
+    )
+
+
+def due_s(
+    before_s: float | None,
+    decision: Decision,
+    life: RemainingLife | None,
+    condition: Condition,
+    settings: Settings,
+) -> float | None:
+    """The date for the schedule, which only ever moves earlier, and not for less than a day."""
+    if decision.within_s is None or condition.clock.time_s is None:
+        return None
+    lead_s, left_s = lead_time_s(condition, settings), decision.within_s
+    if life is not None:
+        # Work cannot be planned for sooner than a lead time, so only `replace` may ask for that.
+        likely_s = (
+            life.quantile_s(min(PLAN_LEAD_TIMES * settings.risk, 0.5)) / condition.running.duty
+        )
+        left_s = min(left_s, max(likely_s, lead_s if decision.level == "plan" else 0.0))
+    latest_s = condition.clock.time_s + decision.within_s
+    new_s = condition.clock.time_s + int(left_s)
+    if before_s is None or before_s > latest_s or new_s < before_s - lead_s / DAYS:
+        return new_s
+    return before_s
+
+
+def _weight(finding: Finding) -> tuple[bool, int, bool, float]:
+    excursion = finding.excursion
+    return not excursion.faded, excursion.stage, excursion.back_s is None, excursion.above
+
+
+def _must_go(
+    worst: Finding,
+    stage: int,
+    life: RemainingLife | None,
+    lead_s: float,
+    condition: Condition,
+    settings: Settings,
+) -> bool:
+    excursion = worst.excursion
+    if stage == SEVERE and excursion.sudden:
+        return True
+    if life is None:  # a model that is silent must not hide this much of a rise
+        return stage == SEVERE and excursion.above > SUDDEN_ABOVE
+    if settings.end_of_life and life.limit_reached and excursion.doses[0] >= DOSES[0]:
+        return True
+    # The generic model guesses where life ends. Where that is known, it may be lower.
+    needed = LASTING if settings.end_of_life or life.basis == "fitted" else SEVERE
+    at_risk = life.limit_reached or life.cdf(lead_s * condition.running.duty) > settings.risk
+    return stage >= needed and at_risk
+
+
+def _runs_dry(worst: Finding, condition: Condition, settings: Settings) -> bool:
+    """Friction shows in the high frequencies and as heat, and has no defect frequency."""
+    if condition.diagnoses.diagnosis().fault is not None or condition.greasing is not None:
+        return False
+    high = kind_of(worst.indicator, settings.kinds) == "high_frequency"
+    return high or any(condition.findings(settings, "heat"))

@@ -1,62 +1,101 @@
-"""How a bearing stands, in words for a maintenance planner."""
+"""How a bearing stands, in words: what was seen, since when, and against what."""
 
 import math
 
+from ..messages.levels import LEVELS
 from ..messages.times import in_words
+from ..prognostics.names import bare, channel
 from .bearing import Bearing
-from .condition_state import Condition
-from .policy import Decision
-from .settings import Profile
+from .condition import Condition, Finding
+from .layout import layout_of
+from .policy import NOTHING, Decision
+from .settings import Profile, Settings
+from .tuning import IMPULSIVE, KELVIN_A_UNIT, WORSE
 
 _FAULTS = {
-    "outer_race": "an outer race",
-    "inner_race": "an inner race",
-    "element": "a rolling element",
-    "cage": "a cage",
+    "outer_race": "an outer race fault",
+    "inner_race": "an inner race fault",
+    "element": "a rolling element fault",
+    "cage": "a cage fault",
 }
+_SHAFT_LINES = {"shaft_1x_mm_s": "unbalance", "shaft_2x_mm_s": "misalignment"}
 _MOST_NAMED = 8
-LOOKS_REPLACED_AFTER = 5  # readings
+NORMAL = "vibration is within its normal range"
 
 
-def bearing_reason(bearing: Bearing, decision: Decision) -> str:
+def bearing_reason(bearing: Bearing, decision: Decision, settings: Settings) -> str:
     """Why the bearing's alert is at this level."""
     condition, life = bearing.condition, bearing.forecaster.life
-    onset = condition.onset
-    if decision.level == "none" and onset.age_s is None:
-        if not any(source.roles.overall for source in condition.sources.values()):
-            return "no indicator is a level of vibration: send one, such as x.rms_g"
-        return (
-            "learning its healthy level"
-            if condition.learning
-            else "vibration is at its healthy level"
+    if decision is NOTHING and condition.onset_s is None and not any(condition.impacts()):
+        return _nothing_wrong(condition, settings)
+    finding = decision.finding or next(condition.findings(settings), None)
+    parts = [_seen(finding, condition) if finding else condition.doubt]
+    if decision.level == "replace" and decision.action == "inspect":
+        parts = [
+            "the vibration that raised `replace` has gone back to its normal range: inspect the "
+            "bearing, then send `replaced` or `dismiss`"
+        ]
+    elif not finding:
+        parts.append(_impacts(condition))
+    if finding and any(condition.findings(settings, "heat")):
+        parts.append("it runs hot too")
+    diagnosis = condition.diagnoses.diagnosis()
+    if diagnosis.fault:
+        shown = (
+            _FAULTS.get(diagnosis.fault)
+            or f"impacts at {diagnosis.order or 0:.2f} times shaft speed"
         )
-    parts = [_rise(condition)]
-    if fault := condition.evidence.diagnosis().fault:
-        parts.append(f"the envelope spectrum shows {_FAULTS[fault]} fault")
-    if life is not None and life.limit_reached:
-        parts.append("it is as bad as a bearing at the end of its life")
-    elif decision.chance is not None and decision.within_s is not None:
-        chance = f"{decision.chance:.0%}" if decision.chance >= 0.01 else f"{decision.chance:.1%}"
-        parts.append(f"the chance of failure within {in_words(decision.within_s)} is {chance}")
-    elif decision.level == "replace" and not condition.sudden:
-        parts.append("`replace` stands until the bearing is replaced or the alert is dismissed")
-    if bearing.alarms["bearing"].dismissed_at is not None:
+        parts.append(f"the envelope spectrum shows {shown}")
+    if life is not None and decision.within_s is not None:
+        within = in_words(decision.within_s)
+        if life.limit_reached:
+            parts.append("it is as bad as a bearing at the end of its life")
+        elif chance := life.quotable_chance(decision.within_s * condition.running.duty):
+            parts.append(f"the chance of failure within {within} is {chance:.0%}")
+        else:
+            parts.append(f"it may fail within {within}")
+    if decision.level == "none":
         parts.append("the alert was dismissed, and returns if this gets worse")
     return "; ".join(part for part in parts if part)
+
+
+def heat_reason(finding: Finding, condition: Condition) -> str:
+    excursion, lasted = finding.excursion, _lasted(finding, condition)
+    if excursion.back_s is not None:
+        return f"{finding.indicator} is back in its normal range"
+    kelvin = max(excursion.above, 0) * KELVIN_A_UNIT
+    return (
+        f"{finding.indicator} has been above its normal range for {lasted}, now by {kelvin:.0f} K"
+    )
+
+
+def shaft_reason(finding: Finding, bearing: Bearing) -> str:
+    excursion = finding.excursion
+    if excursion.back_s is not None:
+        return f"{finding.indicator} no longer stands out from the bearing's own signs"
+    lines = bearing.indicators.get(channel(finding.indicator), {})
+    line = max(_SHAFT_LINES, key=lambda name: lines.get(name, 0.0))
+    named = lines.get(line, 0.0) > lines.get(bare(finding.indicator), 0.0) / 2
+    cause = _SHAFT_LINES[line] if named else "unbalance, misalignment or looseness"
+    return (
+        f"{finding.indicator} has been {_times(excursion.rise)} times its usual level for "
+        f"{_lasted(finding, bearing.condition)}, while the bearing's own signs are flat: "
+        f"look for {cause}"
+    )
 
 
 def status_reason(bearing: Bearing, profile: Profile) -> str:
     """The bearing's own reason, with whatever else a reader of its status must know."""
     condition, forecaster, alarms = bearing.condition, bearing.forecaster, bearing.alarms
     parts = [alarms["bearing"].reason]
-    if bearing.fall.readings >= LOOKS_REPLACED_AFTER:
+    if alarms["bearing"].level == "replace" and condition.fell_s(profile.settings) is not None:
         parts.insert(0, "it looks replaced: if so, send the `replaced` command")
     others = [alarms[kind].reason for kind in ("machine", "sensor") if alarms[kind].level != "none"]
     if alarms["sensor"].level == "none":
         others.append(condition.remark)
-    if alarms["bearing"].level == "none" and condition.onset.age_s is None and any(others):
+    if parts[0] == NORMAL and any(others):
         parts = []
-    parts += others
+    parts += [*others, condition.notice, _greased(condition)]
     if forecaster.error:
         parts.append(f"no forecast: the model failed ({forecaster.error})")
     elif missing := _missing(bearing, profile):
@@ -66,20 +105,81 @@ def status_reason(bearing: Bearing, profile: Profile) -> str:
     return "; ".join(part for part in parts if part) or "waiting for a measurement"
 
 
-def _rise(condition: Condition) -> str:
-    onset = condition.onset
-    if not onset.indicator:
+def rebaseline_warning(bearing: Bearing, settings: Settings) -> str:
+    """What a person should know before a raised level becomes the normal one."""
+    raised = [
+        own for own in bearing.condition.findings(settings) if own.excursion.above > 2 * WORSE
+    ]
+    if not raised and LEVELS.index(bearing.alarms["bearing"].level) < LEVELS.index("plan"):
         return ""
-    verb = "leapt to" if condition.sudden else "is"
-    return f"{onset.indicator} {verb} {math.exp(min(onset.rise, 50)):.1f} times its healthy level"
+    worst = max(raised, key=lambda own: own.excursion.above, default=None)
+    if worst is None or worst.excursion.back_s is not None:
+        return ""
+    return (
+        f". Warning: {worst.indicator} is {_times(worst.excursion.above)} times the top of its old "
+        "range, and that will now count as normal. If the bearing was not mended, send `undo`"
+    )
+
+
+def _nothing_wrong(condition: Condition, settings: Settings) -> str:
+    sources = condition.sources.values()
+    if sources and not any(layout_of(source.names, settings).overall for source in sources):
+        return "no indicator is a level of vibration: send one, such as x.rms_g"
+    if not condition.is_learning(settings):
+        return NORMAL
+    left_s = condition.learning_left_s(settings)
+    return "learning its normal range" + (f", for about {in_words(left_s)} more" if left_s else "")
+
+
+def _seen(finding: Finding, condition: Condition) -> str:
+    excursion, name = finding.excursion, finding.indicator
+    if excursion.back_s is not None and excursion.calm_days:
+        return f"{name} is back in its normal range, after {_lasted(finding, condition)} outside it"
+    times = f"{_times(excursion.above)} times the top of its normal range"
+    if excursion.sudden:
+        return f"{name} leapt to {times}, {_lasted(finding, condition)} ago"
+    if excursion.highs > 1:
+        return f"{name} has been rising for {_lasted(finding, condition)}, and is {times}"
+    return f"{name} has been {times} for {_lasted(finding, condition)}"
+
+
+def _impacts(condition: Condition) -> str:
+    for name, source in condition.sources.items():
+        for indicator, excursion in source.impulsive.items():
+            if excursion.stage:
+                lasted = _lasted(Finding(name, indicator, excursion), condition)
+                limit = f"{math.exp(IMPULSIVE):.2g}"
+                if excursion.back_s is not None:
+                    return f"{indicator} is back under {limit}"
+                return (
+                    f"{indicator} has been above {limit} for {lasted}, where smooth running has 3"
+                )
+    return ""
+
+
+def _greased(condition: Condition) -> str:
+    greasing = condition.greasing
+    if greasing is None:
+        return ""
+    if greasing.helped is None:
+        return "it was greased, and it is too soon to say whether that helped"
+    if greasing.helped:
+        return f"greasing helped: {greasing.indicator} is {-math.expm1(-greasing.fall):.0%} lower"
+    return f"greasing has not helped: {greasing.indicator} is no lower"
+
+
+def _lasted(finding: Finding, condition: Condition) -> str:
+    """In running time."""
+    return in_words(condition.running.watched_s - finding.excursion.began_s)
+
+
+def _times(rise: float) -> str:
+    return f"{math.exp(min(rise, 50)):.1f}"
 
 
 def _missing(bearing: Bearing, profile: Profile) -> list[str]:
-    if not bearing.indicators:
+    if not (bearing.indicators and profile.model.needs):
         return []
-    needs = (name.rpartition(".") for name in profile.model.needs)
-    return sorted(
-        f"{channel}.{name}"
-        for channel, _, name in needs
-        if name not in bearing.indicators.get(channel, ())
-    )[:_MOST_NAMED]
+    needs = profile.model.needs
+    absent = (name for name in needs if bare(name) not in bearing.indicators.get(channel(name), ()))
+    return sorted(absent)[:_MOST_NAMED]

@@ -1,62 +1,87 @@
-"""A bearing's status and alerts, as they are published."""
+"""A bearing's status and alerts as they are published, and its records for the archive."""
 
+import math
 from hashlib import blake2b
 
-from ..messages.outputs import LEVELS, Alert, Kind, Level, Quantiles, State, Status
+from ..messages.events import Measurement
+from ..messages.levels import LEVELS, Kind, Level
+from ..messages.outputs import Alert, Quantiles, State, Status
+from ..messages.records import Point, Standing, StandingAlert
 from ..messages.times import format_time
 from .bearing import Bearing
+from .installed import uncredited_s
+from .layout import layout_of
 from .reasons import status_reason
 from .settings import Profile
+from .tuning import ENOUGH
 
 _NO_FORECAST = Quantiles()
 
 
 def status(bearing: Bearing, profile: Profile) -> Status:
     condition, alarms, life = bearing.condition, bearing.alarms, bearing.forecaster.life
-    time_s, patience_s = condition.clock.time_s or 0.0, condition.clock.patience_s()
-    shelved_s = bearing.shelved_until_s
+    settings, own, standing = profile.settings, alarms["bearing"], bearing.standing().values()
+    time_s, patience_s = (
+        condition.clock.time_s or 0.0,
+        condition.clock.patience_s(settings.interval_s),
+    )
     return Status(
         bearing=bearing.id,
         life=bearing.life,
-        labels=profile.settings.labels,
-        machine=profile.settings.machine,
+        labels=settings.labels,
+        machine=settings.machine,
         time=format_time(time_s),
         valid_until=None if patience_s is None else format_time(time_s + patience_s),
-        age_s=condition.age_s,
+        age_s=condition.age_s + uncredited_s(bearing, settings),
         measurements=condition.measurements,
-        state=_state(bearing),
+        state=_state(bearing, profile),
         quality="stale" if bearing.stale else condition.quality,
         rul_s=_quantiles(bearing),
         replace_by=_replace_by(bearing, profile),
-        alert=alarms["bearing"].level,
-        alert_code=LEVELS.index(alarms["bearing"].level),
+        alert=own.level,
+        alert_code=LEVELS.index(own.level),
+        alert_since=_time(own.since_s),
+        action=next((alarm.action for alarm in standing), "none"),
+        due=_time(bearing.due_s),
         machine_alert=alarms["machine"].level,
         sensor_alert=alarms["sensor"].level,
-        acknowledged=bearing.acknowledged,
-        shelved_until=None if shelved_s is None else format_time(shelved_s),
+        acknowledged=bool(standing) and all(alarm.acknowledged for alarm in standing),
+        shelved_until=_time(_shelved_until_s(bearing)),
         reason=status_reason(bearing, profile),
         indicators=bearing.indicators,
-        diagnosis=condition.evidence.diagnosis(),
+        diagnosis=condition.diagnoses.diagnosis(),
         model=profile.model.name,
         basis=profile.basis if life is None else life.basis,
     )
 
 
 def set_alarm(
-    bearing: Bearing, profile: Profile, kind: Kind, level: Level, reason: str, time_s: float
+    bearing: Bearing,
+    profile: Profile,
+    kind: Kind,
+    level: Level,
+    action: str,
+    reason: str,
+    time_s: float,
 ) -> list[Alert]:
-    """Put an alarm at a level. Gives an alert if that is a change."""
+    """Put an alarm at a level. Gives an alert if that is a change, or if `replace` has changed."""
     alarm = bearing.alarms[kind]
-    previous, alarm.level, alarm.reason = alarm.level, level, reason
-    if level == previous:
+    previous, asked = alarm.level, alarm.action
+    alarm.level, alarm.action, alarm.reason = level, action, reason
+    if kind == "bearing" and action not in ("plan_replacement", "replace"):
+        bearing.due_s = None
+    if level == previous and (level != "replace" or action == asked):
         return []
+    if LEVELS.index(level) > LEVELS.index(previous) or action == "replace" or level == "none":
+        alarm.acknowledged = alarm.shelving = None
+    if level != previous or action == "replace":
+        alarm.since_s = None if level == "none" else time_s
     alarm.count += 1
-    risen = LEVELS.index(level) > LEVELS.index(previous)
-    if risen or all(other.level == "none" for other in bearing.alarms.values()):
-        bearing.acknowledged = False
-    key = f"{bearing.life}/{kind}/{alarm.count}/{bearing.id}".encode(errors="replace")
+    # The count begins anew after `forget` and after an older export, so the time is part of it.
+    key = f"{bearing.life}/{kind}/{alarm.count}/{level}/{action}/{time_s!r}/{bearing.id}"
+    alarm.id = blake2b(key.encode(errors="replace"), digest_size=12).hexdigest()
     alert = Alert(
-        id=blake2b(key, digest_size=12).hexdigest(),
+        id=alarm.id,
         bearing=bearing.id,
         life=bearing.life,
         labels=profile.settings.labels,
@@ -65,19 +90,98 @@ def set_alarm(
         kind=kind,
         level=level,
         previous=previous,
-        shelved=bearing.shelved_until_s is not None,
+        action=action,
+        due=_time(bearing.due_s) if kind == "bearing" else None,
+        shelved=(alarm.shelving or bearing.shelving) is not None,
         reason=reason,
         rul_s=_quantiles(bearing),
         replace_by=_replace_by(bearing, profile),
-        diagnosis=bearing.condition.evidence.diagnosis(),
+        diagnosis=bearing.condition.diagnoses.diagnosis(),
     )
     return [alert]
 
 
-def _state(bearing: Bearing) -> State:
+def clear_alarms(
+    bearing: Bearing, profile: Profile, kinds: tuple[Kind, ...], reason: str, time_s: float
+) -> list[Alert]:
+    cleared = (set_alarm(bearing, profile, kind, "none", "none", reason, time_s) for kind in kinds)
+    return [alert for alerts in cleared for alert in alerts]
+
+
+def standing(bearing: Bearing, profile: Profile) -> Standing:
+    condition, life = bearing.condition, bearing.forecaster.life
+    excursions = [finding.excursion for finding in condition.findings(profile.settings)]
+    alerts = []
+    for kind, alarm in bearing.standing().items():
+        shelving = alarm.shelving or bearing.shelving
+        alerts.append(
+            StandingAlert(
+                id=alarm.id,
+                kind=kind,
+                level=alarm.level,
+                since_s=alarm.since_s or 0.0,
+                reason=alarm.reason,
+                action=alarm.action,
+                acknowledged=alarm.acknowledged,
+                shelved=shelving and shelving.handling,
+                shelved_until_s=shelving and shelving.until_s,
+            )
+        )
+    fallen = bearing.alarms["bearing"].level != "none"
+    return Standing(
+        bearing=bearing.id,
+        life=bearing.life,
+        alerts=tuple(alerts),
+        left_range_s=min((own.time_s for own in excursions), default=None),
+        times_normal=math.exp(min(max((own.above for own in excursions), default=0.0), 50)),
+        fell_s=condition.fell_s(profile.settings) if fallen else None,
+        undoable=bearing.undo and bearing.undo.command,
+        projection=life and life.projection,
+    )
+
+
+def point(bearing: Bearing, measurement: Measurement, profile: Profile) -> Point:
+    """A measurement that the bearing has just taken in, with the normal range that it had."""
+    condition, normal = bearing.condition, {}
+    if (source := condition.sources.get(measurement.source)) and source.count >= ENOUGH:
+        layout = layout_of(source.names, profile.settings)
+        usual = source.normal.range_at(condition.running.rpm, condition.running.load)
+        normal = {
+            name: (layout.value(at, usual.bottom[at]), layout.value(at, usual.top[at]))
+            for at, name in enumerate(layout.names)
+            if usual.counts[at] and layout.kinds[at] != "none" and name in measurement.indicators
+        }
+    return Point(
+        bearing=bearing.id,
+        life=bearing.life,
+        time_s=measurement.stamp.time_s,
+        source=measurement.source,
+        quality=condition.quality,
+        indicators=measurement.indicators,
+        rpm=measurement.rpm,
+        load=measurement.load,
+        normal=normal,
+    )
+
+
+def _time(time_s: float | None) -> str | None:
+    return None if time_s is None else format_time(time_s)
+
+
+def _shelved_until_s(bearing: Bearing) -> float | None:
+    """While every alert that stands is shelved: when the first comes back."""
+    if bearing.shelving is not None:
+        return bearing.shelving.until_s
+    shelvings = [alarm.shelving for alarm in bearing.alarms.values() if alarm.level != "none"]
+    if not shelvings or None in shelvings:
+        return None
+    return min(shelving.until_s for shelving in shelvings if shelving)
+
+
+def _state(bearing: Bearing, profile: Profile) -> State:
     life = bearing.forecaster.life
-    if bearing.condition.onset.age_s is None:
-        return "learning" if bearing.condition.learning else "healthy"
+    if bearing.condition.onset_s is None:
+        return "learning" if bearing.condition.is_learning(profile.settings) else "healthy"
     return "limit_reached" if life is not None and life.limit_reached else "degrading"
 
 

@@ -1,122 +1,123 @@
-"""One source of a bearing's indicators: its baselines, its noise and its latest readings.
+"""One source of a bearing's indicators: its normal range, its time scale and its latest readings.
 
-Vectors hold float32 logarithms, one for each of `names`, NaN where absent.
+Times here are on the `Running.watched_s` clock, which stands still while the machine does.
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
-import numpy as np
 from msgspec import Struct, field
 
-from .baseline import LEARNING, Baseline, has_gaps, learn, widen
-from .roles import Roles, roles
+from .evidence import Excursion
+from .limits import Breach
+from .normal import Normal
+from .settings import Settings
+from .tuning import DAYS, ENOUGH, HABITS, LASTING_DAYS, RECORD_SHARE, WEEK_S
 
+IMPORTED = "imported"  # the source of a history, from which the live ones carry on
 _MOST_NAMES = 512
-_FIRST_NOISE = 0.05
-_NOISE_AVERAGE = 50  # readings
-_STEP_TO_NOISE = math.sqrt(math.pi) / 2  # mean absolute difference to standard deviation
-KNOWN_AFTER = 4  # readings in a new regime before its baseline is used
 
 
-def _empty() -> np.ndarray:
-    return np.empty(0, np.float32)
+class Latest(Struct):
+    """What one watched indicator has just shown."""
 
-
-class Regime(Struct):
-    """A speed and load at which the machine has run."""
-
-    rpm: float | None
-    baseline: Baseline
-    # A higher load is on trial at first: the regime to go back to if it proves to be damage.
-    above: int | None = None
+    value: float
+    rises: tuple[float, float] = (0.0, 0.0)  # the last two, above the middle of the range
+    leap: float = 0.0  # one that waits for the next reading to agree
+    ups: int = 0
+    downs: int = 0
+    same: int = 1  # readings in a row with this very value
+    longest_same: int = 1
 
     @property
-    def known(self) -> bool:
-        return self.baseline.count >= KNOWN_AFTER
+    def frozen(self) -> bool:
+        return self.ups + self.downs >= ENOUGH and self.same >= ENOUGH * self.longest_same
+
+    @property
+    def counts_up(self) -> bool:
+        """Whether it has behaved as a counter does, which falls only when it is reset."""
+        return self.downs * ENOUGH <= self.ups
+
+    def note(self, value: float) -> None:
+        if value == self.value:
+            self.same += 1
+            return
+        if self.same > self.longest_same and not self.frozen:
+            self.longest_same = self.same
+        self.ups += value > self.value
+        self.downs += value < self.value
+        self.value, self.same = value, 1
+
+    def smooth(self, rise: float) -> float:
+        """Take in a rise, and give the median of the last three."""
+        first, second = self.rises
+        self.rises = second, rise
+        return max(min(first, second), min(max(first, second), rise))
+
+
+class SensorFault(Struct):
+    words: str
+    count: int = 0  # measurements in a row
 
 
 class Source(Struct):
     names: tuple[str, ...] = ()
-    regimes: list[Regime] = []
-    current: int = 0  # the regime of the latest measurement
-    home: int = 0  # the regime of the latest reading
+    joined: list[int] = []  # for each name, `count` when it first came
+    normal: Normal = field(default_factory=Normal)
     count: int = 0  # readings
-    calm: int = 2  # readings since the level last moved by a step that no load explained
-    # The three latest readings relative to their baselines, the newest last, and their median.
-    recent: list[np.ndarray] = field(default_factory=lambda: [_empty(), _empty(), _empty()])
-    smoothed: np.ndarray = field(default_factory=_empty)
-    noise: np.ndarray = field(default_factory=_empty)  # standard deviation, reading to reading
+    learned: int = 0  # `count` when it had shown its habits; 0 until then
+    first_s: float = 0.0
+    latest_s: float = 0.0
+    gap_s: float = 0.0  # between its latest readings
+    calendar_s: float = 0.0  # `Running.calendar_s` at its first reading
+    latest: dict[str, Latest] = {}
+    excursions: dict[str, Excursion] = {}  # by indicator
+    impulsive: dict[str, Excursion] = {}  # the same, against the absolute limit of a kurtosis
+    faults: dict[str, SensorFault] = {}  # by channel, or under "" for the source as a whole
+    breaches: dict[str, Breach] = {}
+    start: float = 0.0  # how sure it is, up to 1, that all that it learned was a standstill
+    start_age_s: float = 0.0  # when that began to look so
+    imported: int = 0  # `count` of the history that it carries on from, until the two have agreed
 
     @property
-    def roles(self) -> Roles:
-        return roles(self.names)
+    def record_s(self) -> float:
+        return self.latest_s - self.first_s
 
-    def logs(self, indicators: Mapping[str, float]) -> np.ndarray:
-        """The indicators as a vector. New names join the source."""
+    def values(self, indicators: Mapping[str, float]) -> list[float]:
+        """The indicators in the order of `names`, NaN where absent. New names join the source."""
         if tuple(indicators) == self.names:
-            values = list(indicators.values())
-        else:
-            self._admit(indicators)
-            values = [indicators.get(name, 0.0) for name in self.names]
-        return np.array([math.log(v) if v > 0 else math.nan for v in values], np.float32)
-
-    def change(self, logs: np.ndarray, regime: Regime) -> list[float]:
-        """How far each indicator is from the latest readings, if the machine is in this regime."""
-        return (logs - regime.baseline.level - self.smoothed).tolist()
-
-    def take(
-        self, logs: np.ndarray, *, damage: np.ndarray | np.float32 | None
-    ) -> np.ndarray | None:
-        """Learn from a measurement in the current regime, and give it relative to the baseline.
-
-        `damage` is None for a healthy bearing. Otherwise it is taken off before a new regime is
-        learned, lest it be learned as normal. There is no result while a regime is too new.
-        """
-        regime = self.regimes[self.current]
-        baseline = regime.baseline
-        # A baseline that is past learning can only fall, so damage does it no harm.
-        if damage is None or (baseline.count >= LEARNING and not has_gaps(baseline.level)):
-            learn(baseline, logs)
-        else:
-            young = np.isnan(baseline.level) | (baseline.count < LEARNING)
-            learn(baseline, np.where(young, logs - damage, logs))
-        if not regime.known and self.current != self.home:
-            return None
-        self.home = self.current
-        self.count += 1
-        relative = logs - baseline.level
-        gaps = has_gaps(relative)
-        oldest, middle = self.recent[1:]
-        newest = np.where(np.isnan(relative), middle, relative) if gaps else relative
-        self.recent = [oldest, middle, newest]
-        self.smoothed = np.maximum(
-            np.minimum(oldest, middle), np.minimum(np.maximum(oldest, middle), newest)
-        )
-        if damage is None and self.count > 1:
-            step = np.minimum(np.abs(relative - middle) * _STEP_TO_NOISE, 3 * self.noise + 0.01)
-            moved = self.noise + (step - self.noise) / min(self.count + 2, _NOISE_AVERAGE)
-            self.noise = np.where(np.isnan(moved), self.noise, moved) if gaps else moved
-        return relative
-
-    def _admit(self, names: Iterable[str]) -> None:
+            return list(indicators.values())
         known = set(self.names)
-        new = tuple(name for name in names if name not in known)[: _MOST_NAMES - len(known)]
-        if not new:
-            return
-        self.names += new
-        zeros = np.zeros(len(new), np.float32)
-        self.recent = [np.concatenate([reading, zeros]) for reading in self.recent]
-        self.smoothed = np.concatenate([self.smoothed, zeros])
-        self.noise = np.concatenate([self.noise, zeros + _FIRST_NOISE])
-        for regime in self.regimes:
-            widen(regime.baseline, len(new))
+        if new := [name for name in indicators if name not in known][: _MOST_NAMES - len(known)]:
+            self.names += tuple(new)
+            self.joined = self.joined + [self.count] * len(new)
+            self.normal.trust(self.normal.trusted + [self.count] * len(new))
+        return [indicators.get(name, math.nan) for name in self.names]
 
+    def note_reading(self, watched_s: float, calendar_s: float) -> None:
+        if not self.count:
+            self.first_s, self.latest_s, self.calendar_s = watched_s, watched_s, calendar_s
+        self.gap_s = watched_s - self.latest_s or self.gap_s
+        self.count, self.latest_s = self.count + 1, watched_s
 
-def pick(values: list[float], positions: Iterable[int]) -> list[float]:
-    """The values at these positions, without the absent ones."""
-    return [value for index in positions if (value := values[index]) == value]
+    def scale_s(self, settings: Settings) -> float:
+        """The time over which a machine shows its habits: a week, for a plant that counts days."""
+        own_s = RECORD_SHARE * self.record_s
+        return min(max(settings.lead_time_s, own_s), WEEK_S) if settings.lead_time_s else own_s
 
+    def is_young(self, at: int) -> bool:
+        """Whether this indicator has yet to show its habits."""
+        return not self.learned or self.count - self.joined[at] < self.learned
 
-def mean(values: list[float]) -> float:
-    return sum(values) / len(values) if values else 0.0
+    def learning_left_s(self, calendar_s: float, settings: Settings) -> float | None:
+        """About how much longer it needs to show its habits. None once it has."""
+        readings = (ENOUGH if settings.lead_time_s else HABITS) - self.count
+        left_s = [readings * self.gap_s] if readings > 0 else []
+        if settings.lead_time_s:
+            scale_s = min(settings.lead_time_s, WEEK_S)
+            waits_s = (
+                scale_s - (calendar_s - self.calendar_s),
+                scale_s * LASTING_DAYS / DAYS - self.record_s,
+            )
+            left_s += [wait_s for wait_s in waits_s if wait_s > 0]
+        return max(left_s, default=None)

@@ -1,16 +1,22 @@
 """A bearing as versioned plain data: the form of snapshots and exports."""
 
-from base64 import b64decode
+import zlib
 from typing import Any
 
 import msgspec
-import numpy as np
 from msgspec.structs import replace
 
 from ..messages.errors import SpallcastError
 from ..messages.versions import refuse_newer, version_of
 from ..prognostics.plain import from_plain, to_plain
-from .bearing import STATE_VERSION, Bearing
+from . import form
+from .bearing import Bearing
+from .forecaster import Forecaster
+from .history import BUDGET_BYTES
+from .upgrade import from_version_1
+
+STATE_VERSION = 2
+_PACKED_RANGES_BYTES = 4000
 
 
 def dump(bearing: Bearing) -> dict[str, Any]:
@@ -19,25 +25,60 @@ def dump(bearing: Bearing) -> dict[str, Any]:
         forecaster = replace(bearing.forecaster, state=to_plain(bearing.forecaster.state))
     except TypeError:  # a model that keeps more than plain data is rebuilt from the history
         forecaster = replace(bearing.forecaster, state=None, model_id=None)
-    return msgspec.to_builtins(
-        replace(bearing, forecaster=forecaster), builtin_types=(bytes,), enc_hook=_vector_to_bytes
+    stored = msgspec.convert(
+        replace(bearing, forecaster=forecaster), form.Bearing, from_attributes=True
     )
+    return {"version": STATE_VERSION, **msgspec.to_builtins(stored, builtin_types=(bytes,))}
 
 
 def load(stored: Any) -> Bearing:
     version = version_of(stored)
     refuse_newer("a bearing's state", version, STATE_VERSION)
     try:
-        if version != STATE_VERSION:
+        if version not in (1, STATE_VERSION):
             raise ValueError("it has no known version")
-        bearing = msgspec.convert(stored, Bearing, dec_hook=_vector_from_bytes)
+        fields = {key: value for key, value in stored.items() if key != "version"}
+        if version == 1:
+            bearing = from_version_1(fields)
+        else:
+            bearing = msgspec.convert(
+                msgspec.convert(fields, form.Bearing), Bearing, from_attributes=True
+            )
         bearing.forecaster.state = from_plain(bearing.forecaster.state)
         _check(bearing)
-    except (msgspec.ValidationError, ValueError, TypeError, KeyError) as error:
+    except (msgspec.DecodeError, zlib.error, ValueError, TypeError, LookupError) as error:
         raise SpallcastError(
             f"a bearing's state is damaged ({error}): restore it from a backup or an export"
         ) from error
     return bearing
+
+
+def pack(bearing: Bearing, *, with_history: bool) -> bytes:
+    """What `undo` needs of a bearing, small enough to be kept inside its successor."""
+    history = replace(bearing.history, rows=list(bearing.history.rows) if with_history else [])
+    history.fit_into(BUDGET_BYTES // 2)
+    condition = replace(bearing.condition, recent=b"")
+    room = _PACKED_RANGES_BYTES / max(
+        sum(len(row) for own in condition.sources.values() for row in own.normal.rows), 1
+    )
+    condition.sources = {
+        name: replace(source, normal=source.normal.thinned(room))
+        for name, source in condition.sources.items()
+    }
+    kept = replace(
+        bearing,
+        condition=condition,
+        history=history,
+        forecaster=Forecaster(),
+        indicators={},
+        command_ids=[],
+        undo=None,
+    )
+    return zlib.compress(msgspec.msgpack.encode(dump(kept)))
+
+
+def unpack(packed: bytes) -> Bearing:
+    return load(msgspec.msgpack.decode(zlib.decompress(packed)))
 
 
 def _check(bearing: Bearing) -> None:
@@ -45,21 +86,9 @@ def _check(bearing: Bearing) -> None:
     if len(bearing.alarms) != 3:
         raise ValueError("an alarm is missing")
     for source in bearing.condition.sources.values():
-        levels = [regime.baseline.level for regime in source.regimes]
-        vectors = [*source.recent, source.smoothed, source.noise, *levels]
-        if any(len(vector) != len(source.names) for vector in vectors):
-            raise ValueError("a baseline does not fit its indicators")
-        if source.regimes and max(source.current, source.home) >= len(source.regimes):
-            raise ValueError("a baseline is missing")
-    list(bearing.history.readings())
-
-
-def _vector_to_bytes(value: Any) -> bytes:
-    if not isinstance(value, np.ndarray) or value.dtype != np.float32 or value.ndim != 1:
-        raise TypeError(f"the monitor keeps only float32 vectors, not {value!r}")
-    return value.astype("<f4", copy=False).tobytes()
-
-
-def _vector_from_bytes(kind: type, value: Any) -> np.ndarray:
-    data = b64decode(value, validate=True) if isinstance(value, str) else value
-    return np.frombuffer(data, "<f4").astype(np.float32)
+        if not len(source.names) == len(source.joined) == len(source.normal.trusted):
+            raise ValueError("a range does not fit its indicators")
+        source.normal.check()
+    bearing.history.check()
+    if bearing.undo is not None:
+        unpack(bearing.undo.before)

@@ -20,14 +20,15 @@ from ..messages.events import Frame, Measurement, Summary
 from ..messages.outputs import Alert, Forgotten, Output, Rejected, Reply, Status
 from ..messages.records import JournalEntry
 from ..monitor import load
-from ..operators.track import _Tracker
+from ..monitor.source import IMPORTED
+from ..operators.ticks import Sleepers
+from ..operators.track import Tracker
 from ..vibration import measure
 from ..vibration.windows import Windows
 from .import_plan import Plan
 from .recovery import Snapshot
 from .state_dir import STATUS_STEP, TRACK_STEP, StateDir
 
-IMPORTED = "imported"
 # What is held at once. A bearing's events go to its monitor together, which is the faster way.
 _CHUNK_EVENTS, _CHUNK_SAMPLES = 20_000, 2**22
 _BATCH = 500  # events of one bearing, whose outputs are held at once
@@ -102,7 +103,7 @@ class _Importer:
         self.outcome = Outcome()
         self._inputs, self._profiles, self._kept = config.inputs, profiles(config), kept
         self._windows: dict[str, Windows] = {}
-        self._trackers: dict[str, _Tracker] = {}
+        self._trackers: dict[str, Tracker] = {}
         self._changed: set[str] = set()
         self._alerts_written = 0
 
@@ -112,7 +113,7 @@ class _Importer:
             for bearing, own in chunk.items():
                 if bearing not in self._trackers:
                     kept = self._kept.pop(bearing, None)
-                    self._trackers[bearing] = _Tracker(kept, self._profiles, archive=True)
+                    self._trackers[bearing] = Tracker(kept, self._profiles, True, Sleepers())
                 measured = [(bearing, one) for one in self._measured(bearing, own, plan)]
                 for start in range(0, len(measured), _BATCH):
                     outputs, _ = self._trackers[bearing].on_batch(measured[start : start + _BATCH])

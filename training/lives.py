@@ -20,7 +20,7 @@ from ..messages.errors import SpallcastError
 from ..messages.events import Command, Frame, Measurement, Summary
 from ..messages.history import LifeRecord
 from ..messages.outputs import Rejected
-from ..monitor import Bearing, Condition, Profile, Settings, condition, life_of, step
+from ..monitor import Bearing, Condition, Profile, Settings, assess, life_of, step
 from ..prognostics import Life, Reading
 from ..prognostics.interface import Ending, Vector
 from ..prognostics.models.fused.model import Fused
@@ -88,11 +88,10 @@ class Case:
         defects_mm: list[float] = []
         ages_s: dict[int, float] = {}
         for row, measurement in enumerate(self.measurements):
-            age_s, count = state.age_s, state.measurements
-            state, reading = condition(state, measurement, self.settings)
-            if state.age_s < age_s:  # all before this turned out to be a standstill
+            repeat, _, first_start, reading = assess(state, measurement, self.settings)
+            if first_start:  # all before this turned out to be a standstill
                 readings, defects_mm, ages_s = [], [], {}
-            if state.measurements > count and state.quality != "stopped":
+            if not repeat and state.quality != "stopped":
                 ages_s[row] = state.age_s
             if reading is not None:
                 readings.append(reading)

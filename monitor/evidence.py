@@ -1,0 +1,167 @@
+"""How far above its range is an indicator, and for how long?
+
+Each stage of evidence has a line above the top of the range, and works like an overcurrent relay:
+while the level is above the line, a dose builds up by
+
+    level / line    each running day,
+
+and while it is below, the dose drains. The stage trips when the dose is full. A level that is far
+out, or keeps making new highs, needs less waiting or none.
+"""
+
+import math
+from enum import Enum, auto
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from .tuning import (
+    ENOUGH,
+    FEW,
+    LASTING_DAYS,
+    LEAP,
+    LEAST_RISE,
+    NEW_HIGH,
+    PLAN_ABOVE,
+    REPLACE_ABOVE,
+    SEVERAL,
+    SPREADS,
+    SUDDEN_ABOVE,
+    WORSE,
+)
+
+OUTSIDE, LASTING, SEVERE = 1, 2, 3  # the stages: the evidence for `watch`, `plan` and `replace`
+DOSES = (1, LASTING_DAYS, LASTING_DAYS)
+_SHARE = 1.001 / SEVERAL  # the most that one reading counts for, with room for rounding
+
+
+class Trust(Enum):
+    """How much a range is known to cover."""
+
+    SHOWN = auto()  # the machine's habits
+    YOUNG = auto()  # a step that holds may yet be a load that it has not shown
+    STANDSTILL = auto()  # perhaps no running at all
+
+
+class Terms(NamedTuple):
+    """What a source's readings are judged on."""
+
+    time_s: float
+    now_s: float  # on the `Running.watched_s` clock
+    day_s: float
+    fades_after_s: float  # back in its range for so long, lasting evidence steps down
+    patient: bool  # the plant has set a lead time, and so has said that it thinks in days
+
+
+class Look(NamedTuple):
+    """One indicator now. All are above the middle of its range."""
+
+    rise: float  # the median of the last three readings
+    held: float  # the lower of the last two; -inf where a knock could explain both
+    spread: float  # the top of the range
+    trust: Trust = Trust.SHOWN
+    steady: bool = True  # no level of the source has a wide range
+    slack: float = 0.0  # how much further than usual it must go for `plan` and `replace`
+    most: int = SEVERE  # the highest stage that it can be evidence for
+
+
+def edge(spread: float) -> float:
+    """Where "clearly outside" begins, for a range whose top is `spread` above its middle."""
+    return max(LEAST_RISE, spread + min(SPREADS * spread, PLAN_ABOVE))
+
+
+class Excursion(Struct):
+    """One indicator's time outside its range."""
+
+    age_s: float  # when it left
+    time_s: float
+    began_s: float  # the same, on the `watched_s` clock
+    seen_s: float
+    rise: float = 0.0
+    above: float = 0.0  # the top of the range, as the mean of the last few readings
+    doses: tuple[float, ...] = (0.0, 0.0, 0.0)  # in days, by stage
+    stage: int = 0
+    high: float = 0.0  # the rise at its latest new high
+    highs: int = 0  # since it was last in the range
+    outside: int = 0  # readings in a row
+    calm_days: float = 0.0  # mostly back in the range
+    back_s: float | None = None  # the time since which every reading has been
+    back_days: float = 0.0
+    faded: bool = False  # it has stepped down, and has not tripped since
+    sudden: bool = False  # it came in one leap
+    dismissed_at: float | None = None  # the rise that a person called harmless
+
+    @property
+    def is_over(self) -> bool:
+        return not self.stage and not self.doses[0]
+
+    def take(self, look: Look, terms: Terms) -> None:
+        rise, held, spread = look.rise, look.held, look.spread
+        elapsed_s, self.seen_s = terms.now_s - self.seen_s, terms.now_s
+        days = elapsed_s / terms.day_s if terms.day_s else math.inf
+        outside, above = edge(spread), rise - spread
+        top = spread + look.slack
+        lines = (outside, max(outside, top + PLAN_ABOVE), top + REPLACE_ABOVE)
+        lines = (*lines[: look.most], *(math.inf,) * (SEVERE - look.most))
+        doses = list(zip(self.doses, DOSES, lines, strict=True))
+        self.above += (above - self.above) / (FEW if self.doses[0] else 1)
+        # A worn machine still idles now and then, which says little while even that is outside.
+        drain = days / FEW if rise > outside else days
+        self.doses = tuple(
+            _dosed(dose, full, rise - line, days, drain) for dose, full, line in doses
+        )
+        self.rise = rise
+        if self.dismissed_at is not None and rise > self.dismissed_at + WORSE:
+            self.dismissed_at = None
+        self.outside = self.outside + 1 if held > outside else 0
+        if rise <= spread:
+            self.highs = 0
+        elif held > outside and (not self.highs or held > self.high + max(NEW_HIGH, spread)):
+            self.high, self.highs = held, self.highs + 1
+        if stage := min(self._stage(look, lines, terms.patient), look.most):
+            self.trip(stage)
+        self._calm(rise <= (spread + outside) / 2, days, terms)
+
+    def trip(self, stage: int) -> None:
+        self.stage, self.faded = max(self.stage, stage), False
+
+    def _stage(self, look: Look, lines: tuple[float, ...], patient: bool) -> int:
+        stages = zip(self.doses, DOSES, lines, strict=True)
+        by_time = sum(dose >= full and look.rise > line for dose, full, line in stages)
+        by_height = sum(look.held > line for line in lines)
+        creeps = self.highs >= ENOUGH  # no start, and no change of load, looks like that
+        if look.trust is Trust.STANDSTILL:
+            return 0 if not creeps else by_time if patient else by_height
+        beyond = look.held - look.spread - look.slack
+        shown = look.trust is Trust.SHOWN
+        if beyond > SUDDEN_ABOVE:
+            self.sudden = self.sudden or self.highs <= 1
+        if not patient:
+            climbs = self.highs >= (FEW if shown and look.steady else SEVERAL)
+            far = beyond > (LEAP if self.outside >= FEW else SUDDEN_ABOVE)
+            return by_height if climbs or far else by_time * shown
+        if beyond > SUDDEN_ABOVE:
+            return SEVERE if self.highs >= (SEVERAL if shown else ENOUGH) else max(by_time, OUTSIDE)
+        return by_time if shown else OUTSIDE * (creeps and by_height == SEVERE)
+
+    def _calm(self, inside: bool, days: float, terms: Terms) -> None:
+        if not inside:
+            self.calm_days = max(self.calm_days - FEW * days, 0.0)
+            self.back_s, self.back_days = None, 0.0
+            return
+        if self.back_s is None:
+            self.back_s = terms.time_s
+        self.back_days += min(days, _SHARE)
+        lasting = self.stage >= LASTING and terms.day_s
+        needed = max(terms.fades_after_s / terms.day_s if lasting else 0, LASTING_DAYS)
+        self.calm_days += min(days, needed * _SHARE)
+        if self.stage and self.calm_days >= needed:
+            self.stage = OUTSIDE if self.stage >= LASTING else 0
+            self.calm_days, self.highs, self.faded, self.sudden = 0.0, 0, True, False
+            self.doses, self.dismissed_at = (0.0, 0.0, 0.0), None
+
+
+def _dosed(dose: float, full: float, excess: float, days: float, drain: float) -> float:
+    if excess > 0:
+        return min(dose + min(days * math.exp(min(excess, LEAP)), full * _SHARE), full)
+    return max(dose - min(drain, full * _SHARE), 0.0)

@@ -1,0 +1,67 @@
+"""A rise from a level so low that the machine may never have run: the one absolute prior."""
+
+import math
+
+from .quality import Sample, Verdict
+from .settings import Settings
+from .tuning import (
+    DAYS,
+    ENOUGH,
+    FEW,
+    LEAP,
+    PLAN_ABOVE,
+    SEVERAL,
+    SMOOTH_MM_S,
+    STOP_FALL,
+    WEEK_S,
+    WORSE,
+)
+
+_CURE = "set `stopped_below_g` lower"
+_STARTED = Verdict("transient", f"the machine seems to have started (if it ran before, {_CURE})")
+
+
+def check_first_start(
+    sample: Sample, age_s: float, proven: bool, settings: Settings
+) -> tuple[Verdict | None, str]:
+    """Move `Source.start`. Gives the verdict, and the reason for an alert if one is due.
+
+    The range is kept until the new level has lasted, since a washdown looks the same at first.
+    """
+    source, layout, usual = sample.source, sample.layout, sample.usual
+    loudest, young = sample.loudness(usual.top), not source.learned
+    if loudest > 0 or settings.stopped_below_g is not None:
+        source.start = 0.0
+        return None, ""
+    turned = proven or any(usual.middle[at] > math.log(SMOOTH_MM_S) for at in layout.shaft)
+    if not young and (turned or math.isnan(loudest)):
+        return None, ""
+    faint = loudest < -STOP_FALL  # few machines run as quietly as that
+    sample.may_have_stood = faint or (young and loudest < 0)
+    rises = (
+        (sample.levels[at] - usual.top[at], at) for at in layout.overall if usual.counts[at] >= FEW
+    )
+    rise, at = max((pair for pair in rises if pair[0] > LEAP), default=(0.0, 0))
+    if not rise or _is_damage(sample):
+        source.start = source.start and max(source.start - 1 / (SEVERAL * ENOUGH), 0.0)
+        return None, ""
+    confirmed, step = source.start > 0, 1.001 / SEVERAL
+    if not confirmed:
+        source.start_age_s = age_s
+    # After a week at a level at which a quiet machine may well run, a person should decide.
+    doubtful = source.record_s > WEEK_S and not faint
+    source.start += min(step, FEW * DAYS * source.gap_s / WEEK_S) if doubtful else step
+    if not (doubtful and confirmed):
+        return _STARTED, ""
+    return _STARTED, (
+        f"{layout.names[at]} leapt to {math.exp(min(rise, 50)):.0f} times a level so low that it "
+        f"may have been a standstill: if the machine ran before, inspect the bearing and {_CURE}"
+    )
+
+
+def _is_damage(sample: Sample) -> bool:
+    """A start brings no impacts, and does not creep."""
+    impacts = (sample.levels[at] - sample.usual.top[at] for at in sample.layout.kurtosis)
+    return any(rise > PLAN_ABOVE + WORSE for rise in impacts) or any(
+        own.highs >= ENOUGH for own in sample.source.excursions.values()
+    )

@@ -1,0 +1,110 @@
+"""Which readings may teach the normal range, and when."""
+
+import math
+
+from .evidence import OUTSIDE
+from .quality import Sample
+from .running import is_standstill
+from .settings import Settings
+from .source import Source
+from .tuning import (
+    ENOUGH,
+    RECORD_SHARE,
+    SEVERAL,
+    STILL_FALL,
+)
+
+
+def learn(
+    sample: Sample,
+    place: tuple[float | None, float | None],
+    room: int,
+    held: bool,
+    settings: Settings,
+) -> None:
+    """Offer a reading to the range. While `held`, nothing new comes to count."""
+    source, normal, counts = sample.source, sample.source.normal, sample.usual.counts
+    levels = sample.levels
+    first = min(counts) < ENOUGH and any(
+        count < ENOUGH and level == level for count, level in zip(counts, levels, strict=True)
+    )
+    if sample.strangeness > 1 or (first and (source.count > ENOUGH or source.excursions)):
+        normal.learn(0, _without_damage(sample, levels), *place, room)
+    elif not normal.is_due(source.count, room):
+        return
+    elif normal.waiting() < room / 2:
+        normal.learn(source.count, levels, *place, room)
+    if not held:
+        _trust(sample, settings)
+
+
+def _without_damage(sample: Sample, levels: list[float]) -> list[float]:
+    """The levels of a speed or load that is first met on a damaged bearing, had it been sound."""
+    source, layout = sample.source, sample.layout
+    damage = {name: max(own.rise, 0) for name, own in source.excursions.items() if own.stage}
+    if not damage:
+        return levels
+    overall = max(damage.get(layout.names[at], 0.0) for at in layout.overall or (0,))
+    return [
+        level - damage.get(name, overall if at in layout.unwatched_levels else 0.0)
+        for at, (name, level) in enumerate(zip(layout.names, levels, strict=True))
+    ]
+
+
+def _trust(sample: Sample, settings: Settings) -> None:
+    """Let the readings count that are old enough, and are no part of a rise under judgement."""
+    source = sample.source
+    share = RECORD_SHARE
+    if source.learned and source.record_s:
+        share = max(share, source.scale_s(settings) / source.record_s * 0.999)
+    old_enough = max(int(source.count * (1 - share)), min(source.count, ENOUGH))
+    hasty = not settings.lead_time_s and not sample.may_have_stood
+    trusted = []
+    for at, (name, before) in enumerate(zip(source.names, source.normal.trusted, strict=True)):
+        own = source.excursions.get(name)
+        if own is not None and not own.stage and (source.is_young(at) or sample.may_have_stood):
+            # A level that the machine comes back from is a habit, and so is any in the first week.
+            judged = own.back_s is None and (hasty or own.highs >= SEVERAL)
+        else:
+            judged = own is not None
+        trusted.append(before if judged else max(before, old_enough))
+    source.normal.trust(trusted, _running_in(source, trusted, settings))
+    _drop_standstills(sample)
+
+
+def end_learning(sample: Sample) -> None:
+    """All that the machine has shown by now is normal, unless it has raised an alert."""
+    source = sample.source
+    source.learned = source.count
+    source.excursions = {
+        name: own for name, own in source.excursions.items() if own.stage >= OUTSIDE
+    }
+    if not any(source.names[at] in source.excursions for at in sample.layout.bearing):
+        pairs = zip(source.names, source.normal.trusted, strict=True)
+        source.normal.trust(
+            [old if name in source.excursions else source.count for name, old in pairs]
+        )
+        _drop_standstills(sample)
+
+
+def _drop_standstills(sample: Sample) -> None:
+    """Readings that were learned before the machine had shown how much louder it runs."""
+    normal, shaking = sample.source.normal, list(sample.layout.shaking)
+    if not shaking or not normal.rows:
+        return
+    falls = normal.falls()[:, shaking]
+    if not (falls > STILL_FALL).any():
+        return
+    kept = []
+    for row, levels in zip(falls.tolist(), normal.levels().tolist(), strict=True):
+        known = [fall for fall in row if not math.isnan(fall)]
+        kept.append(not (known and is_standstill(sum(known) / len(known), sample.loudness(levels))))
+    normal.keep(kept)
+
+
+def _running_in(source: Source, trusted: list[int], settings: Settings) -> int:
+    """The readings that may have been a new bearing's running-in: at the most, its first days'."""
+    readings = RECORD_SHARE * min(trusted, default=0)
+    if settings.lead_time_s and source.learned:
+        readings = min(readings, RECORD_SHARE * source.learned)
+    return int(readings)

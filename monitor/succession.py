@@ -1,0 +1,73 @@
+"""A source that carries on from another: from an imported history, or from a changed sensor."""
+
+from copy import deepcopy
+
+from .evidence import edge
+from .layout import Layout, layout_of
+from .quality import Sample
+from .settings import Settings
+from .source import IMPORTED, Source
+from .tuning import ENOUGH, STILL_FALL
+
+CHANGED = "changed sensor"  # holds the evidence until the new one is heard
+_CURE = "if it is another sensor, send `sensor_changed`"
+
+
+def carry_on(sources: dict[str, Source], name: str) -> Source | None:
+    """A new source takes over the imported one's range and evidence, on trial."""
+    history = sources.get(IMPORTED)
+    if history is None or name == IMPORTED or not history.count:
+        return None
+    source = deepcopy(history)
+    source.imported, source.latest = history.count, {}
+    history.excursions, history.impulsive, history.breaches = {}, {}, {}
+    return source
+
+
+def check_succession(sources: dict[str, Source], sample: Sample) -> str:
+    """End the trial once the levels agree. Until then, say so if they plainly do not."""
+    source, usual, levels = sample.source, sample.usual, sample.levels
+    shared = [
+        at
+        for at in sample.layout.overall
+        if source.joined[at] < source.imported and levels[at] == levels[at]
+    ]
+    if shared and all(
+        usual.bottom[at] - STILL_FALL / 2
+        < levels[at]
+        < usual.middle[at] + edge(usual.top[at] - usual.middle[at])
+        for at in shared
+    ):
+        source.imported = 0
+        sources.pop(IMPORTED, None)
+        return ""
+    live = source.count - source.imported
+    higher = any(levels[at] > usual.top[at] for at in shared)
+    if live < ENOUGH // 2:
+        return ""
+    if higher and IMPORTED in sources:  # that may be damage, so it is judged as such
+        return f"it has never been at the imported history's level: {_CURE}"
+    sources[sample.name] = Source()
+    if IMPORTED not in sources:  # another live source is the one that the history came from
+        return ""
+    del sources[IMPORTED]
+    how = "are far below those" if shared else "share no name with those"
+    return f"its indicators {how} of the imported history, as another sensor's would: learning anew"
+
+
+def damage_of(source: Source, settings: Settings) -> Source:
+    """A source that keeps nothing of another but its evidence of wear."""
+    names = [source.names[at] for at in layout_of(source.names, settings).bearing]
+    kept = {name: own for name in names if (own := source.excursions.get(name)) and own.stage}
+    heir = Source(excursions=kept, gap_s=source.gap_s)
+    heir.values(dict.fromkeys(names, 1.0))
+    return heir
+
+
+def adopt_damage(source: Source, layout: Layout, old: Source) -> None:
+    """Learn a new sensor's range as far below its readings as the old one's was."""
+    shared = {name: own for name, own in old.excursions.items() if name in layout.names}
+    if not shared and old.excursions:
+        worst = max(old.excursions.values(), key=lambda own: own.rise)
+        shared = {layout.names[at]: deepcopy(worst) for at in layout.overall}
+    source.excursions |= shared

@@ -1,0 +1,68 @@
+"""What `track` gives the archive beside a bearing's statuses and alerts."""
+
+import math
+
+from msgspec.structs import replace
+
+from ..messages.events import Event, Measurement
+from ..messages.outputs import Alert, Output, Spectra, Status
+from ..monitor import Bearing, point, standing
+from ..vibration import spectra
+from .profiles import BearingProfile
+
+# Spectra cost as much as four frames' indicators, so the latest ones are renewed once a minute by
+# arrival, or sooner after this many measurements and seconds. In a backlog, a waterfall still needs
+# one whenever the sensor's clock has moved by some hours, and by this share of the age.
+_EVERY_S, _SOONER = 60.0, (20, 5.0)
+_WATERFALL_S, _WATERFALL_SHARE = 6 * 3600.0, 1 / 64
+
+
+class Records:
+    """For one bearing. It is not stored, so the first frame after a restart renews the spectra."""
+
+    def __init__(self) -> None:
+        self._measurements, self._arrived_s, self._time_s = 0, -math.inf, -math.inf
+
+    def beside(
+        self, outputs: list[Output], bearing: Bearing, event: Event, profile: BearingProfile
+    ) -> list[Output]:
+        """The outputs of one event, with its records in their places."""
+        records: list[Output] = []
+        if isinstance(event, Measurement):
+            records += self._spectra(bearing, event, outputs, profile)
+            records.append(point(bearing, event, profile.monitor))
+        for output in outputs:
+            if isinstance(output, Status):
+                records.append(standing(bearing, profile.monitor))
+            records.append(output)
+        return records
+
+    def _spectra(
+        self, bearing: Bearing, event: Measurement, outputs: list[Output], profile: BearingProfile
+    ) -> list[Output]:
+        state, frame, time_s = bearing.condition, event.frame, event.stamp.time_s
+        overtaken = time_s < state.clock.latest_s.get(event.source, time_s)
+        if frame is None or overtaken or state.quality not in ("good", "transient"):
+            return []
+
+        def at(occasion: str) -> Spectra:
+            return spectra(
+                frame, profile.analysis, bearing=bearing.id, life=bearing.life, occasion=occasion
+            )
+
+        raised = [at(out.id) for out in outputs if isinstance(out, Alert) and out.level != "none"]
+        sound = state.onset_s is None and state.quality == "good" and state.has_a_range()
+        healthy = sound and not bearing.healthy_spectra_kept
+        arrived_s = event.stamp.arrived_s or time_s
+        waited_s = abs(arrived_s - self._arrived_s)
+        count, least_s = _SOONER
+        sooner = abs(state.measurements - self._measurements) >= count and waited_s >= least_s
+        moved = abs(time_s - self._time_s) >= max(_WATERFALL_S, _WATERFALL_SHARE * state.age_s)
+        if not (raised or healthy or sooner or moved or waited_s >= _EVERY_S):
+            return []
+        self._measurements, self._arrived_s, self._time_s = state.measurements, arrived_s, time_s
+        now = at("now")
+        if healthy:
+            bearing.healthy_spectra_kept = True
+            raised.append(replace(now, occasion="healthy"))
+        return [*raised, now]
