@@ -12,6 +12,7 @@ import sys
 from functools import cache
 from pathlib import Path
 
+from . import accuracy_cost as cost
 from . import accuracy_curves as curves
 from . import accuracy_recorded as recorded
 from . import accuracy_synthetic as synthetic
@@ -32,6 +33,7 @@ PARTS = {
     "intervals": lambda: recorded.report_intervals(rigs()),
     "limit": curves.report_limit,
     "learning": curves.report_learning,
+    "cost": cost.report,
     "healthy": synthetic.report_healthy,
     "impulsive": synthetic.report_impulsive,
     "plant": synthetic.report_plant,

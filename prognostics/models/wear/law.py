@@ -19,7 +19,7 @@ _FURTHEST_PULL = 3.0
 _AGE_SPREAD = 0.55  # logistic scale of a time's logarithm
 
 # Slices of the end level's law, finer where it is near, since those are the early failures.
-_EDGES = np.array([0, 0.01, 0.04, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.93, 1])
+_EDGES = np.array([0, 0.01, 0.04, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.92, 0.98, 1])
 _SLICES, _BEYOND = np.diff(_EDGES), 1 - (_EDGES[1:] + _EDGES[:-1]) / 2
 _MIDDLE = 5
 _ODDS = np.log(np.divide(PROBABILITIES, np.subtract(1, PROBABILITIES)))
