@@ -6,7 +6,7 @@ from importlib.metadata import EntryPoint, entry_points
 
 from .interface import Model, ModelError
 
-DEFAULT_METHOD = "fused"
+DEFAULT_METHOD = "wear"
 _GROUP = "spallcast.models"
 
 
@@ -18,6 +18,13 @@ def _entry_points() -> dict[str, EntryPoint]:
 def methods() -> tuple[str, ...]:
     """The name of every installed method, the default first."""
     return tuple(sorted(_entry_points(), key=lambda name: (name != DEFAULT_METHOD, name)))
+
+
+def generic_model() -> Model:
+    """The default method's model for a plant with no history."""
+    from .models.wear import Wear
+
+    return Wear.generic()
 
 
 def method(name: str) -> type[Model]:

@@ -18,7 +18,7 @@ def block(language):
 
 
 def test_the_default_comes_first_and_every_built_in_method_is_there():
-    assert methods()[0] == "fused"
+    assert methods()[0] == "wear"
     assert PAPERS | {"weibull", "lu-meeker", "exponential"} <= set(methods())
 
 
