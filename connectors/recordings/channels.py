@@ -22,11 +22,16 @@ Role = Literal["time", "counter", "rpm", "channel", "skipped"]
 
 _COUNTER = re.compile(r"n|i|no|nr|id|index|sample|seq|sequence|count|counter|sample_(no|index)")
 _NOT_A_CHANNEL = re.compile(r"|date|unnamed.*|temp.*|tach.*|speed|load|comments?")
-_OTHER_SENSOR = re.compile(
-    r"(?:^|_)(?:[gmwbq]_?[xyzw]|gyr\w*|ang\w*|mag\w*|quat\w*|roll|pitch|yaw|batt\w*|vbat\w*|rssi"
-    r"|hum\w*|press\w*|current|voltage|torque|force|mic|microphone|trigger|status|flags?|label"
-    r"|class|temp\w*|vel|velocity|disp|displacement)\d*(?:$|_)"
+_OTHER_QUANTITY = re.compile(
+    r"(?:^|_)(?:gyr\w*|angle|angular|magnetic|magnetometer|velocity|displacement)\d*(?:$|_)"
 )
+_LIKELY_OTHER = re.compile(
+    r"(?:^|_)(?:[gmwbq]_?[xyzw]|ang|rot|rotation|rate|omega|mag\w*|quat\w*|roll|pitch|yaw|batt\w*"
+    r"|vbat\w*|rssi|hum\w*|press\w*|current|voltage|torque|force|mic|microphone|trigger|status"
+    r"|flags?|label|class|temp\w*|vel|disp|odr|range|gain)\d*(?:$|_)"
+)
+_RESULTANT = re.compile(r"(?:^|_)(?:abs|absolute|total|resultant|magnitude|norm|tgf)(?:$|_)")
+_ELAPSED = re.compile(r"(?:elapsed_)?(?:secs?|seconds|ms|millis|us|micros)")
 _OTHER_UNIT = re.compile(
     r"(deg|\u00b0)(/s|/sec)?|m?dps|rad|[mun\u00b5\u03bc]t|gauss|%\w*|[hk]?pa|m?bar|psi|m?a|k?n|n\W?m"
     r"|lbf|[mu\u00b5\u03bc]?m|mils?|db\w*|k?w",
@@ -48,7 +53,8 @@ def role(heading: Heading) -> Role:
     name, unit = heading.word, (heading.unit or "").lower()
     if heading.name == SKIPPED:
         return "skipped"
-    if is_time_heading(heading.text) or (not heading.given and measures(unit) == "interval"):
+    elapsed = measures(unit) == "interval" or _ELAPSED.fullmatch(name)
+    if is_time_heading(heading.text) or (elapsed and not heading.given):
         return "time"
     if name in ("rpm", "speed_rpm") or (unit == "rpm" and not heading.inherited):
         return "rpm"
@@ -71,9 +77,9 @@ def named(heading: Heading) -> Heading:
         if not (slash and name[:1].isdigit()):
             bearing, slash, own = "", "", name
         own = word(own)
-        bare, suffix = split_suffix(own)
+        bare, suffix = split_suffix(own.replace("\u00b2", "2"))
         if unit is None and suffix and measures(suffix) != "interval":
-            own, unit = bare, suffix
+            own, unit = bare.removesuffix("_in"), suffix
         axis = _AXIS.fullmatch(own)
         name = bearing + slash + (axis[1] if axis else own)
     return replace(heading, name=name, unit=unit)
@@ -93,9 +99,13 @@ def accelerations(headings: Sequence[Heading], remarks: list[str]) -> list[int]:
             return 2
         if heading.given or _AXIS.fullmatch(heading.name):
             return 0
+        if len(headings) > 3 and _RESULTANT.search(heading.name):
+            return 1
         if measures(unit):
             return int(bool(re.match(r"mag|m_?[xyz]$", heading.name)))  # gauss is G too
-        if _OTHER_SENSOR.search(heading.name) and not re.search("acc", heading.name):
+        if "acc" not in heading.name and _OTHER_QUANTITY.search(heading.name):
+            return 2
+        if "acc" not in heading.name and _LIKELY_OTHER.search(heading.name):
             return 1
         beside_g = any(measures(one.unit or "") == "acceleration" for one in headings)
         spare = triaxial and not _LIKE_AN_AXIS.fullmatch(heading.name)
@@ -105,12 +115,14 @@ def accelerations(headings: Sequence[Heading], remarks: list[str]) -> list[int]:
     for heading, own in zip(headings, doubts, strict=True):
         if own == 2 and (heading.given or min(doubts) == 2):
             raise NoChannelError(
-                f"{shown(heading.own or heading.text)} is in {shown(heading.unit)}, and only "
+                f"{shown(heading.own or heading.text)} is another quantity, and only "
                 "acceleration can be analysed"
             )
     kept = [index for index, own in enumerate(doubts) if own == min(doubts)]
     if others := [shown(one.own) for index, one in enumerate(headings) if index not in kept]:
         remarks.append(f"left out as not acceleration: {', '.join(others)}")
+    if min(doubts) == 1:
+        remarks.append(f"{shown(headings[kept[0]].own)} is taken as acceleration")
     for index in kept:
         check_name(headings[index].name.rpartition("/")[2], "a channel")
     return kept

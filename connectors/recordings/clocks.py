@@ -19,12 +19,12 @@ _TIME_HEADING = re.compile(
     r"|zeit|zeitstempel|tiempo)(?:_([a-z]+))?"
 )
 _UNITS_S = {
-    **dict.fromkeys(("s", "sec", "second", "seconds"), 1.0),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
     **dict.fromkeys(("min", "minutes"), 60.0),
     **dict.fromkeys(("h", "hours"), 3600.0),
     **dict.fromkeys(("d", "days"), float(DAY_S)),
-    "ms": 1e-3,
-    "us": 1e-6,
+    **dict.fromkeys(("ms", "millis"), 1e-3),
+    **dict.fromkeys(("us", "micros"), 1e-6),
     "\u00b5s": 1e-6,
     "ns": 1e-9,
 }
@@ -34,7 +34,11 @@ _LOCAL = re.compile(
     r"(?:(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(am|pm)?)?"
 )
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_NAMED_MONTH = re.compile(rf"(\d\d?)[-/. ]({'|'.join(_MONTHS)})[-/. ](\d{{4}}|\d\d)\b")
+_MONTH = rf"(?P<month>{'|'.join(_MONTHS)})"
+_NAMED_MONTHS = (  # as in 14-Apr-26 and Apr 14, 2026
+    re.compile(rf"(?P<day>\d\d?)[-/. ]{_MONTH}[-/. ](?P<year>\d{{4}}|\d\d)\b"),
+    re.compile(rf"{_MONTH} (?P<day>\d\d?), (?P<year>\d{{4}})(,| @)?"),
+)
 _IN_NAME = re.compile(
     r"(?<!\d)((?:19|20)\d\d)\D?(\d\d)\D?(\d\d)"
     r"(?:\D?(\d\d)\D?(\d\d)(?:\D?(\d\d)(?:\D?(\d{3}))?)?)?(?!\d)(z?)"
@@ -118,8 +122,9 @@ class TimeColumn:
         if len(cell) == 20 and cell[4] == "-" and cell[-1] == "Z":  # the commonest, and quickly
             with suppress(ValueError):
                 return datetime.fromisoformat(cell).timestamp()
-        found = _LOCAL.fullmatch(_NAMED_MONTH.sub(_year_first, cell.lower()))
+        found = _LOCAL.fullmatch(_in_figures(cell.lower()))
         if found is None:
+            cell = re.sub(r" (?=[-+]\d\d:?\d\d$)", "", cell.replace(" +0000 UTC", "Z"))
             return parse_time(cell, self._zone, self._previous_s or UNDATED_START_S + DAY_S / 2)
         first, separator, middle, last, hours, minutes, seconds, half = found.groups()
         hour = int(hours or 0) % 12 + 12 * (half == "pm") if half else int(hours or 0)
@@ -160,10 +165,13 @@ class TimeColumn:
         return self._day_first
 
 
-def _year_first(date: re.Match[str]) -> str:
-    """PI writes 14-Apr-26."""
-    century = "" if len(date[3]) == 4 else "19" if date[3] >= "70" else "20"
-    return f"{century}{date[3]}-{_MONTHS.index(date[2]) + 1}-{date[1]}"
+def _in_figures(text: str) -> str:
+    for pattern in _NAMED_MONTHS:
+        if date := pattern.match(text):
+            year, month = date["year"], _MONTHS.index(date["month"]) + 1
+            century = "" if len(year) == 4 else "19" if year >= "70" else "20"
+            return f"{century}{year}-{month}-{date['day']}{text[date.end() :]}"
+    return text
 
 
 def _plain(heading: str) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from itertools import islice
 
 from ...messages.absent import is_absent
 from ...messages.errors import SpallcastError
@@ -11,7 +12,7 @@ from ...messages.units import measures
 from .clocks import is_time_heading
 from .headings import Heading, headings_of, names_a_sensor, word
 from .run import SKIPPED, Hints
-from .tables import Table
+from .tables import HEAD_ROWS, Table
 from .tags import Rules, Target
 from .text import is_dated, is_number
 
@@ -27,6 +28,8 @@ _TAGS = (  # where several would do, the first
 _UNITS = ("unit", "units", "uom", "engunits", "eng_units", "unit_of_measurement")
 _INFLUX = ("", "result", "table", "_start", "_stop")
 _PLACES = ("machine", "asset", "equipment")
+_SURE = ("device", "sensor", "entity", "serial", "mac", *_PLACES)
+_NO_ID = re.compile(r"-?\d*[.,]\d+|on|off|true|false|running|stopped", re.IGNORECASE)
 
 
 @dataclass
@@ -64,6 +67,7 @@ def columns_of(table: Table, hints: Hints) -> Columns:
     is_long, rules = columns.tag is not None, Rules(hints.tags)
     tagged = {} if is_long else {at: rules.find(h.own, h.name) for at, h in enumerate(headings)}
     influx = "_value" in (heading.own for heading in headings)
+    head = [cells for _, cells in islice(table.rows(), HEAD_ROWS)]
     when: dict[str, int] = {}
     for index, heading in enumerate(headings):
         name = heading.word
@@ -79,14 +83,14 @@ def columns_of(table: Table, hints: Hints) -> Columns:
             columns.unit = index
         elif name in ("quality", "questionable") or (is_long and name in ("status", "isgood")):
             columns.qualities.append(index)
-        elif names_a_sensor(heading) or (influx and heading.name != SKIPPED):
+        elif (influx and heading.name != SKIPPED) or _holds_ids(heading, index, head):
             columns.sensors.append(index)
         elif not is_long and (target := _target(heading, any(tagged.values()))):
             _add(columns, index, target)
         else:
             columns.ignored.append(index)
     columns.time = [when[key] for key in ("date", "time") if key in when]
-    if len(columns.time) == 2 and is_dated(next(table.rows())[1][when["time"]]):
+    if len(columns.time) == 2 and any(is_dated(cells[when["time"]]) for cells in head):
         columns.time.pop(0)
     if columns.bearing is not None:  # a bearing keeps its id when its sensor is changed
         columns.sensors = [at for at in columns.sensors if headings[at].word.startswith(_PLACES)]
@@ -109,6 +113,16 @@ def _long(table: Table, headings: list[Heading], hints: Hints) -> tuple[int, int
         return tag, value
     first = next(table.rows(), (0, [""] * len(headings)))[1][tag]
     return None if hints.sample_rate_hz or is_number(first) or is_absent(first) else (tag, value)
+
+
+def _holds_ids(heading: Heading, index: int, head: list[list[str]]) -> bool:
+    """`motor` may as well be a current or a switch, and `name` or `id` a row's own."""
+    if not (names_a_sensor(heading) or heading.word in ("id", "tag")):
+        return False
+    cells = [cells[index] for cells in head]
+    if all(_NO_ID.fullmatch(cell) for cell in cells if cell):
+        return False
+    return heading.word.startswith(_SURE) or len(set(cells)) < len(cells)
 
 
 def _note_time(when: dict[str, int], key: str, index: int, headings: list[Heading]) -> None:

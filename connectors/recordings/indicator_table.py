@@ -127,6 +127,11 @@ class _Reader:
                 "ignoring the columns that are not called <channel>.<name>: "
                 + _listed([heading.text for heading in ignored])
             )
+        for at in self._rows.taking_turns():
+            self._remarks.say(
+                f"{shown(headings[at].own)} changes from row to row, and all rows are taken as one "
+                "bearing's: if it names sensors, call it `bearing`, in the file or with --columns"
+            )
         return {
             series: [
                 (at, self._owner(series, target, headings[at].given), target, headings[at])

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...messages.errors import SpallcastError
 from ...messages.quoting import shown
-from .channels import Column, default_headings, named, role
+from .channels import Column, accelerations, default_headings, named, role
 from .clocks import DATED_FROM_S
 from .headings import Heading, headings_of
 from .libraries import library, reading
@@ -135,4 +135,6 @@ def _headings(found: list[str], hints: Hints) -> list[Heading]:
     # A lone vector is often named after its file, but a run's channel keeps one name.
     channels = [heading for heading in headings if role(heading) == "channel"]
     lone = channels[0] if len(channels) == 1 and len(channels[0].name) > 1 else None
+    if lone:
+        accelerations([named(lone)], [])  # refuses one that is named as another quantity
     return [Heading("x", named(one).unit, one.own) if one is lone else one for one in headings]

@@ -43,6 +43,11 @@ class Rows:
         """The id that a series' own cells give it, if any."""
         return "/".join(filter(None, (series[at] for at in self._telling)))
 
+    def taking_turns(self) -> list[int]:
+        """The ignored columns whose labels alternate, as those of several sensors would."""
+        pairs = list(pairwise(cells for _, cells in self.head))
+        return [at for at in self._labels if 2 * sum(a[at] != b[at] for a, b in pairs) > len(pairs)]
+
     def timed(self, rows: Iterable[Row] | None = None) -> Iterator[Timed]:
         """The rows whose quality is not bad, of all or of those given."""
         keyed, when, qualities = self._keyed, self._columns.time, self._columns.qualities

@@ -179,7 +179,12 @@ def _row_by_row(
     for index, heading in headings.items():
         cells = [row[index] for _, row in rows]
         if cells and role(heading) == "time" and not is_number(cells[0]):
-            heading, column = _times(heading, cells, numbers, hints)
+            try:
+                heading, column = _times(heading, cells, numbers, hints)
+            except SpallcastError:
+                if not any(role(other) == "time" for other in kept):
+                    raise
+                continue
         elif _is_spare(heading, cells):
             remarks.append(f"left out as empty or text: {shown(heading.own or heading.name)}")
             continue
@@ -199,6 +204,11 @@ def _is_spare(heading: Heading, cells: list[str]) -> bool:
         return role(heading) != "time"
     if 2 * sum(split_unit(cell) is not None for cell in filled) > len(filled):
         return False
+    if filled and not heading.own:  # the names of the others depend on it
+        raise SpallcastError(
+            f"a column holds {shown(filled[0])} and has no heading: say what each column is with "
+            "--columns, such as time,x,y for samples or bearing,time,x.rms_g for indicators"
+        )
     changes = sum(one != other for one, other in pairwise(filled))
     taking_turns = len(set(filled)) <= _MOST_SENSORS and 3 * changes > len(cells)
     if taking_turns and not is_dated(filled[0]):

@@ -26,13 +26,13 @@ _SAME_RATE = 0.01  # a rate read off rounded times wavers, and each new rate has
 
 def waveform_run(files: Sequence[Path], name: str, hints: Hints) -> Run:
     """A frame for each file and bearing. The first file is read at once, to ask what is missing."""
+    said: set[str] = set()
     with blaming(files[0]):
         first = _read(files[0], hints)
+        _tell(files[0], first, said)
         _rate_hz(first[0], None, hints)
         owners = {one.channels: _rows_by_bearing(one.channels, name) for one in first}
     listed_s = _listed_times_s(files, first[0], hints)
-    said: set[str] = set()
-    _tell(files[0], first, said)
     size = len(files) * sum(len(_pieces(one)) * len(owners[one.channels]) for one in first)
 
     def events() -> Events:

@@ -48,6 +48,8 @@ def from_columns(
 
     Gives one waveform, or one for each recording if the times show pauses.
     """
+    if any(role(h) == "time" and _newest_first(c) for h, c in zip(headings, columns, strict=True)):
+        columns = [column[::-1] for column in columns]
     remarks: list[str] = []
     by_role: dict[str, list[tuple[Heading, Column]]] = {}
     for heading, column in zip(headings, columns, strict=True):
@@ -75,6 +77,10 @@ def from_columns(
     rate_hz = hints.sample_rate_hz or whole.sample_rate_hz
     parts = list(_recordings(whole, found, rate_hz, remarks)) if found and rate_hz else [whole]
     return [replace(part, remarks=tuple(remarks)) for part in parts]
+
+
+def _newest_first(times: Column) -> bool:
+    return len(times) >= _FEWEST_SAMPLES and only_rises(times[::-1])
 
 
 def _counts(heading: Heading, column: Column) -> bool:

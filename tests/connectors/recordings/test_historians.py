@@ -118,7 +118,7 @@ def test_every_spelling_of_a_long_table_gives_the_clean_result(load, spelling):
     assert levels(load(SPELLINGS[spelling](HOME_ASSISTANT), tags=tags)) == EXPECTED
 
 
-@pytest.mark.parametrize("heading", ["bearing", "Device", "sensor_id", "Asset Name"])
+@pytest.mark.parametrize("heading", ["bearing", "Device", "sensor_id", "Asset Name", "tag", "id"])
 @pytest.mark.parametrize("rows", [ROWS, BY_TIME, BY_TIME[::-1]])
 def test_a_column_that_names_sensors_needs_no_option(load, heading, rows):
     text = lines(f"time,{heading},x.rms_g", lambda n, at, v: f"{iso(at)},{n},{v}", rows)
@@ -144,6 +144,22 @@ def test_sensors_under_an_unknown_heading_are_not_merged(load, rows):
     with pytest.raises(SpallcastError, match="'Messstelle', cover the same times"):
         load(text)
     assert levels(load(text, columns=("time", "bearing", "x.rms_g"))) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [("id", range(6)), ("name", "abcdef"), ("motor", ["on", "off"] * 3), ("motor", [4.5, 4.6] * 3)],
+)
+def test_a_column_that_only_sounds_like_a_sensors_name_parts_nothing(load, heading, cells):
+    text = lines(
+        f"time,{heading},x.rms_g", lambda at, cell: f"{iso(at)},{cell},1", enumerate(cells)
+    )
+    assert {bearing for bearing, _ in load(text)} == {"export"}
+
+
+def test_labels_that_take_turns_at_different_times_are_pointed_out(load, caplog):
+    load(lines("time,wo,x.rms_g", lambda at, cell: f"{iso(at)},{cell},1", enumerate("ababab")))
+    assert "if it names sensors, call it `bearing`" in caplog.text
 
 
 def test_a_label_that_changes_with_time_is_no_second_sensor(load):
@@ -227,8 +243,8 @@ def test_advice_names_the_indicator_that_fits_the_unit(load, text, hints, cause)
 
 
 def test_other_words_codes_and_qualities_are_absent_values(load, caplog):
-    text = "time,x.rms_g,quality\n0,Sensorfehler,192\n1,-9999.0,192\n2,7,0\n3,400,192\n"
-    assert [one.indicators for _, one in load(text, no_data=("-9999",))] == [{"x.rms_g": 400}]
+    text = "time,x.rms_g,quality\n0,Sensorfehler,192\n1,9999.0,192\n1.5,-1,192\n2,7,0\n3,400,192\n"
+    assert [one.indicators for _, one in load(text, no_data=("9999",))] == [{"x.rms_g": 400}]
     assert "'Sensorfehler' stands among the values" in caplog.text
     assert "400 g is more than a bearing gives" in caplog.text
 

@@ -69,6 +69,9 @@ SINES = {
         {"unit": "m/s2"},
     ),
     "counters": (table([TIMES_S, COUNT + 70, COUNT % 256, SINE], "time,packet,frame,x"), {}),
+    "millis": (table([5000 + COUNT, SINE, SPARE[0], [16] * 500], "millis,x,rot_x,range"), {}),
+    "a unit in words": (table([TIMES_S, G * SINE], "seconds,x in m/s²"), {}),
+    "newest first": (table([TIMES_S[::-1], SINE[::-1]], "time,x"), {}),
     "an empty column": (table([TIMES_S, SINE, [""] * 500], "time,x,y"), {}),
     "remarks": (table([TIMES_S, ["start", *[""] * 498, "stop"], SINE], "time,event,x"), {}),
 }
@@ -117,6 +120,8 @@ def test_gravity_shows_a_heading_that_is_wrong(load, caplog):
     [
         (table([TIMES_S, SINE], "t,v (mm/s)"), {}, "only acceleration", "--"),
         (table([TIMES_S, SINE], "t,w (deg/s)"), named("time", "x"), "only acceleration", "--"),
+        (table([TIMES_S, *SPARE], "t,gyro_x,gyro_y,gyro_z"), {}, "only acceleration", "--"),
+        (table([["fan"] * 500, SINE, SINE]), {}, "has no heading", "--s"),
         (table([TIMES_S, SINE], "t,a (V)"), named("time", "x"), "--scale", "--unit"),
         (table([1.8e9 + 60 * COUNT, SINE], "time,x"), {}, "x.rms_g", "time_ms|--sample-rate"),
         (
