@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 from msgspec import Struct
 
-from ..messages.events import Comb, Fault, Measurement
+from ..messages.events import Comb, Measurement
 from ..messages.outputs import Diagnosis
 
 _AVERAGE = 4  # frames
@@ -43,20 +43,12 @@ class Evidence(Struct):
     usual: list[UsualLine] = []
     unproven: list[str] = []  # faults with no geometry to vouch for them, and no healthy past
 
-    def gather(
-        self,
-        measurement: Measurement | Mapping[Fault, float],
-        *,
-        healthy: bool = False,
-        learning: bool = False,
-    ) -> None:
+    def gather(self, measurement: Measurement, *, healthy: bool, learning: bool) -> None:
         """Take in a good measurement. `healthy`: by its levels, as far as is known yet."""
-        if not isinstance(measurement, Measurement):
-            return self._average(dict(measurement.items()))
         if measurement.combs is None:
             if measurement.evidence is not None:
                 self._average(dict(measurement.evidence.items()))
-            return None
+            return
         located, named = measurement.evidence is not None, self.diagnosis().order
         frame: dict[str, float] = {}
         for comb in measurement.combs:
