@@ -2,7 +2,7 @@
 
     python -m benchmarks.large_fleet
 
-It exits 1 if a status is ten seconds late while the models are rebuilt, or the watchdog goes hungry.
+It exits 1 if, while the models are rebuilt, a status is ten seconds late or the watchdog starves.
 """
 
 import argparse
@@ -65,9 +65,7 @@ def main():
             print(f"subscribed after {time.monotonic() - began_s:.0f} s", flush=True)
             late_s, hungry_s = watch_rebuild(listener, systemd, count)
             print(f"{count + 1:,} models were rebuilt after {time.monotonic() - began_s:.0f} s")
-            print(
-                f"  the latest status: {late_s:.1f} s; the watchdog's longest wait: {hungry_s:.1f} s"
-            )
+            print(f"  the longest waits: a status {late_s:.1f} s, the watchdog {hungry_s:.1f} s")
             process = psutil.Process(service.process.pid)
             used_s = sum(process.cpu_times()[:2])
             opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))

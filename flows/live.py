@@ -11,7 +11,8 @@ from bytewax.outputs import FixedPartitionedSink, Sink
 
 from ..config.file import Config
 from ..connectors.vitals import Health
-from ..messages.outputs import Alert, Output, Rejected, Reply, Status
+from ..messages.outputs import Alert, Output, Rejected, Reply
+from ..messages.records import Point
 from ..operators.decode import decode
 from ..operators.profiles import Profiles
 from .crossing import Bundled, bundle, measure_long, to_first
@@ -69,14 +70,13 @@ def _observe(batch: list[tuple[str, Output]], health: Health) -> list[tuple[str,
     measured = 0
     for bearing, output in batch:
         match output:
-            case Status():
-                measured += output.quality != "stale"
+            case Point():
+                measured += 1
             case Alert():
                 _log.info(
                     "%r: %s alert is %s: %r", bearing, output.kind, output.level, output.reason
                 )
             case Reply():
-                measured -= output.applied and output.command != "forget"  # it gave a status too
                 _log.info("%r: %s: %r", bearing, output.command, output.reason)
             case Rejected():
                 health.counts["rejected"] += output.count

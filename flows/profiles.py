@@ -8,6 +8,7 @@ from ..messages.errors import SpallcastError
 from ..monitor.settings import Profile
 from ..operators.profiles import BearingProfile, Profiles
 from ..prognostics import Model, ModelError, model_file
+from ..prognostics.registry import generic_model
 from ..vibration import Analysis
 
 
@@ -35,9 +36,7 @@ def profiles(config: Config, model: Path | None = None) -> Profiles:
 
 def _load(path: Path | None) -> tuple[Model, str]:
     if path is None:
-        from ..prognostics.models.fused.model import Fused
-
-        generic = Fused.generic()
+        generic = generic_model()
         return generic, model_file.model_id(generic)
     try:
         loaded = model_file.loads(path.read_bytes())

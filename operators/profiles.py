@@ -7,7 +7,7 @@ from functools import cache
 from ..messages.errors import SpallcastError
 from ..monitor.settings import Profile, Settings
 from ..prognostics.model_file import model_id
-from ..prognostics.models.fused.model import Fused
+from ..prognostics.registry import generic_model
 from ..vibration import Analysis
 
 
@@ -39,5 +39,5 @@ def generic(bearing: str) -> BearingProfile:
 
 @cache
 def _generic() -> BearingProfile:
-    model = Fused.generic()
+    model = generic_model()
     return BearingProfile(Profile(Settings(), model, model_id(model), "generic"), Analysis())

@@ -1,4 +1,4 @@
-"""One update and forecast of `particle` and `fused`, against NASA's ProgPy on the same readings.
+"""One update and forecast of `particle` and `wear`, against NASA's ProgPy on the same readings.
 
 ProgPy gets `particle`'s fitted rate map, its smoothed levels and as many particles. Its predictor
 steps each particle to the threshold at the measuring interval, so its cost grows with the horizon.
@@ -15,8 +15,8 @@ from pathlib import Path
 
 from spallcast.messages.events import Measurement
 from spallcast.prognostics import FitSettings
-from spallcast.prognostics.models.fused.model import Fused
 from spallcast.prognostics.models.particle.model import PARTICLES, Particle
+from spallcast.prognostics.models.wear import Wear
 from spallcast.prognostics.remaining_life import REPORTED
 from spallcast.simulator import SyntheticBearing
 from spallcast.training.lives import Case
@@ -106,8 +106,8 @@ def models(_size):
     yield Row("  its median forecast", peer["quantiles_s"][2], "s")
     for name, model in (
         ("particle", particle),
-        ("fused, fitted", Fused.fit(training, FitSettings())),
-        ("fused, generic", Fused.generic()),
+        ("wear, fitted", Wear.fit(training, FitSettings())),
+        ("wear, generic", Wear.generic()),
     ):
         [(cost_s, quantiles_s)] = best_steps(model, readings)
         yield Row(f"{name} against ProgPy", peer_s / cost_s, "times", at_least=TARGET)

@@ -1,7 +1,9 @@
 import json
 import os
 import socket
+import sqlite3
 import threading
+from contextlib import closing
 
 import pytest
 from bytewax.outputs import DynamicSink, StatelessSinkPartition
@@ -9,6 +11,7 @@ from bytewax.outputs import DynamicSink, StatelessSinkPartition
 from spallcast.config.file import parse_config
 from spallcast.messages.errors import SpallcastError
 from spallcast.service.process import Service
+from spallcast.storage.state_dir import SPOOL_STEP, STATUS_STEP, TRACK_STEP
 from support.brokers import Cable, Listener, retained, wait_for
 from support.disks import SmallDisk
 from support.fleet import fleet, send, wait_until_done
@@ -200,3 +203,17 @@ def test_a_small_disk_slows_the_intake_and_loses_nothing(mosquitto, listener, tm
 def test_a_process_that_the_cluster_lacks_is_refused(tmp_path):
     with pytest.raises(SpallcastError, match="no process 1"):
         Service(parse_config("broker: mqtt://127.0.0.1:1", tmp_path), 1)
+
+
+def test_a_silent_bearing_is_not_stored_again_at_each_snapshot(broker, listener, tmp_path):
+    def epochs():
+        store = f"file:{tmp_path}/state/recovery/part-0.sqlite3?mode=ro"
+        with closing(sqlite3.connect(store, uri=True)) as db:
+            return dict(db.execute("SELECT step_id, max(snap_epoch) FROM snaps GROUP BY step_id"))
+
+    with in_process(tmp_path, broker, "service: {snapshot_every: 50ms, tick_every: 20ms}"):
+        measure(listener, range(20))  # hours apart by their times, and at once by arrival
+        listener.status("pump", measurements=20)
+        stored = wait_for(lambda: epochs().get(STATUS_STEP) and epochs())[SPOOL_STEP] + 1
+        wait_for(lambda: epochs()[SPOOL_STEP] > stored + 8)
+        assert epochs()[TRACK_STEP] <= epochs()[STATUS_STEP]

@@ -5,6 +5,7 @@ import shutil
 import sqlite3
 import subprocess
 import threading
+import time
 from contextlib import closing
 from pathlib import Path
 
@@ -12,12 +13,13 @@ import pytest
 
 from spallcast.config.file import parse_config
 from spallcast.messages.errors import SpallcastError
+from spallcast.messages.times import format_time
 from spallcast.service.process import Service
 from spallcast.storage.moving import export_bearings, import_bearings
 from spallcast.storage.state_dir import TRACK_STEP, StateDir
 from support.brokers import DEADLINE_S, Listener, any_broker, retained, wait_for
-from support.fleet import HOUR_S, START_S, fleet, send, wait_until_done
-from support.services import SPALLCAST
+from support.fleet import HOUR_S, START_S, fleet, life, send, wait_until_done
+from support.services import SPALLCAST, in_process
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 PLANT = fleet(2, 120, replaced=False)
@@ -93,6 +95,45 @@ def test_bearings_moved_to_another_box_go_on_as_if_they_had_stayed(state, tmp_pa
         moved["status"] for moved in json.loads(exported.stdout)["bearings"].values()
     ]
     assert work(other, LATE, PLANT.ends) == work(tmp_path, LATE, PLANT.ends)
+
+
+def test_an_imported_bearing_that_is_never_heard_goes_stale_and_comes_off_the_shelf(
+    broker, listener, tmp_path
+):
+    config = "service: {tick_every: 50ms}"
+    with in_process(tmp_path / "old", broker, "service: {tick_every: 1h}"):
+        for tenth in range(20):
+            summary = {"time": time.time() - 2 + tenth / 10, "indicators": {"x": {"rms_g": 0.4}}}
+            listener.publish("spallcast/frames/pump", summary)
+        listener.publish("spallcast/command/pump", {"command": "shelve", "for": "1s"})
+        wait_for(lambda: listener.status("pump", measurements=20)["shelved_until"])
+    text, _ = export_bearings(StateDir(tmp_path / "old/state"))
+    import_bearings(StateDir(tmp_path / "new/state"), text)
+    with in_process(tmp_path / "new", broker, config):
+        listener.status("pump", quality="stale", shelved_until=None)
+
+
+def test_alerts_after_an_older_export_or_a_forget_have_fresh_ids(broker, listener, tmp_path):
+    def wear_out(start_s, since, end):
+        payloads = life("outer_race", 1, 120, waveforms=False, start_s=start_s)[since:end]
+        send(listener, [("spallcast/frames/pump", payload) for payload in payloads])
+        last = format_time(start_s + (end - 1) * HOUR_S)
+        listener.status("pump", time=last)
+
+    state = StateDir(tmp_path / "state")
+    with in_process(tmp_path, broker):
+        wear_out(START_S, 0, 20)
+    older, _ = export_bearings(state)
+    with in_process(tmp_path, broker):
+        wear_out(START_S, 20, 120)
+    import_bearings(state, older, replace=True)
+    with in_process(tmp_path, broker):
+        wear_out(START_S + 200 * HOUR_S, 20, 120)
+        listener.publish("spallcast/command/pump", {"command": "forget"})
+        wear_out(START_S + 400 * HOUR_S, 0, 120)
+    heard = listener.json("spallcast/alert/pump")
+    assert [alert["level"] for alert in heard].count("replace") == 3
+    assert len({alert["id"] for alert in heard}) == len(heard)
 
 
 def test_an_import_overwrites_only_when_told_and_may_take_a_part(state, tmp_path):

@@ -1,0 +1,126 @@
+import json
+import signal
+import time
+
+import pytest
+
+from spallcast.connectors.mqtt import pace
+from spallcast.prognostics import model_file
+from spallcast.storage.moving import export_bearings
+from spallcast.storage.state_dir import StateDir
+from support.brokers import Listener, any_broker, free_port, wait_for
+from support.fitted import fitted
+from support.fleet import fleet, results, send, wait_until_done
+from support.services import in_process, measure
+
+PLANT = fleet(6, 150)
+
+
+def test_a_reload_publishes_the_statuses_that_change_and_no_others(
+    mosquitto, listener, new_service
+):
+    service = new_service(mosquitto, name="box").start()
+    for bearing in ("pump", "fan", "mill"):
+        measure(listener, range(30), bearing)
+    before = listener.status("mill", measurements=30)
+    (service.folder / "assets.csv").write_text("bearing,asset\npump,P-101\n")
+    (service.folder / "model.json").write_text(model_file.dumps(fitted("weibull")))
+    heard = len(listener.heard)
+    service.reload(assets="assets.csv", bearings={"mill": {"model": "model.json"}})
+    assert listener.status("pump", labels={"asset": "P-101"})["measurements"] == 30
+    assert listener.status("mill", model="weibull")["age_s"] == before["age_s"]
+    measure(listener, [0], "end")
+    listener.status("end")
+    topics = [one.topic.removeprefix("spallcast/") for one in listener.heard[heard:]]
+    assert sorted(topics) == ["status/end", "status/mill", "status/pump"]
+
+
+def test_a_bad_file_leaves_the_old_config_in_force_and_a_new_mapping_is_heard(
+    mosquitto, listener, new_service
+):
+    service = new_service(mosquitto, bearings={"pump": {"labels": {"area": "east"}}}).start()
+    (service.folder / "model.json").write_text("{")
+    sound = dict(service.config)
+    mistakes = [{"bearings": 7}, {"model": "model.json"}, {"assets": "absent.csv"}]
+    for count, mistake in enumerate(mistakes, 1):
+        service.config = sound | mistake
+        service.configure()
+        service.process.send_signal(signal.SIGHUP)
+        service.says("cannot reload, so the old config stays", count)
+    measure(listener, [0])
+    listener.status("pump", labels={"area": "east"})
+    service.config = sound
+    mapping = {"topic": "plc/rms", "bearing": "fan", "indicators": {"x.rms_g": "$"}}
+    service.reload(mappings=[mapping], prefix="other")
+    service.says("listening to", 2)
+    assert "a change of `prefix` takes effect only at a restart" in service.log
+    listener.publish("plc/rms", b"0.4")
+    listener.status("fan", measurements=1)
+    assert service.stop() == 0
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("undisturbed")
+    with any_broker(folder) as broker, Listener(broker) as listener:
+        with in_process(folder, broker):
+            send(listener, PLANT.messages)
+            wait_until_done(listener, PLANT.ends)
+        return results(broker, listener)
+
+
+@pytest.mark.parametrize("processes", [1, 2])
+def test_reloads_under_load_lose_and_repeat_nothing(
+    mosquitto, listener, new_service, undisturbed, processes
+):
+    shards = {f"line{line}": {"bearings": [f"line{line}/#"]} for line in range(2)}
+    addresses = [f"127.0.0.1:{free_port()}" for _ in range(processes)]
+    service = new_service(mosquitto, cluster={"shards": shards, "addresses": addresses}).start()
+    third = len(PLANT.messages) // 3 + 1
+    for turn in range(3):
+        for number, (topic, payload) in enumerate(PLANT.messages[turn * third :][:third]):
+            listener.publish(topic, payload, wait=number % 10 == 0)
+            if number == 50:
+                # Another limit makes it connect again, too.
+                service.configure(limits={"channels": 30 + turn % 2})
+                service.process.send_signal(signal.SIGHUP)
+        service.says("reloaded the config", (turn + 1) * processes)
+    wait_until_done(listener, PLANT.ends)
+    assert service.stop() == 0
+    assert results(mosquitto, listener) == undisturbed
+    kinds = ("status", "alert", "reply")
+    published = [
+        (one.topic, one.payload) for one in listener.heard if one.topic.split("/")[1] in kinds
+    ]
+    assert len(set(published)) == len(published)
+
+
+def test_models_are_rebuilt_a_slice_at_a_time_with_statuses_and_snapshots_between(
+    broker, listener, tmp_path, monkeypatch
+):
+    with in_process(tmp_path, broker):
+        for number in range(60):
+            measure(listener, range(12), f"pump{number}")
+        listener.status("pump59", measurements=12)
+    model, sound = fitted("weibull"), type(fitted("weibull")).start
+    (tmp_path / "model.json").write_text(model_file.dumps(model))
+    monkeypatch.setattr(type(model), "start", lambda self: time.sleep(0.03) or sound(self))
+    monkeypatch.setattr(pace, "_SLICE_S", 0.1)
+
+    def rebuilt(statuses):
+        return sum(status["model"] == "weibull" for status in statuses)
+
+    config = "model: model.json\nservice: {snapshot_every: 100ms, tick_every: 50ms}"
+    with in_process(tmp_path, broker, config):
+        wait_for(lambda: rebuilt(listener.json("spallcast/status/#")))
+        measure(listener, [0], "live")
+        listener.status("live")
+        assert rebuilt(listener.json("spallcast/status/#")) < 60
+
+        def stored():
+            moved = json.loads(export_bearings(StateDir(tmp_path / "state"))[0])["bearings"]
+            return rebuilt(one["status"] for one in moved.values())
+
+        assert wait_for(stored) < 60
+        for number in range(60):
+            listener.status(f"pump{number}", model="weibull", measurements=12)
