@@ -14,7 +14,7 @@ from ...messages.events import Command, Measurement
 from ...messages.levels import Kind, Level
 from ...messages.outputs import Alert, Status
 from ...messages.times import parse_time
-from ...monitor import Bearing, Profile, Settings, step
+from ...monitor import Bearing, Profile, Settings, point, step
 from ...operators.profiles import Profiles
 from ...prognostics.interface import Vector
 from ..lives import measured
@@ -100,7 +100,7 @@ class _Follower:
             return
         if status.rul_s.p95 is not None:
             self.p95_ages_s.append((status.life, status.age_s + status.rul_s.p95))
-        normal = {}
+        normal = point(self.bearing, event, self.profile).normal if ranges else {}
         row = _Row(event.stamp.time_s, event.rpm, event.running, event.indicators, normal)
         self.rows.setdefault((event.source, status.life), []).append(row)
 

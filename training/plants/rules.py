@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...messages.levels import LEVELS
-from ...monitor import Settings
+from ...monitor import ZONES_MM_S, Settings
 from ...prognostics.interface import Vector
 from ...prognostics.names import bare
 from .histories import Change, History, Table
@@ -26,12 +26,6 @@ _LEARNING_S, _LAG_S, _HOLD_S, _JUDGED_EVERY_S = 7 * _DAY_S, 7 * _DAY_S, 2 * _DAY
 _LEAST_RISE, _SPREADS = math.log(1.15), 1.5
 _ABOVE_RANGE = {_PLAN: math.log(1.5), _REPLACE: math.log(2.5)}
 USUAL_CLASS = "medium_rigid"
-ZONES_MM_S = {
-    "large_rigid": (4.5, 7.1),
-    "large_flexible": (7.1, 11.0),
-    "medium_rigid": (2.8, 4.5),
-    "medium_flexible": (4.5, 7.1),
-}
 _ISO_DELAY = 3  # measurements: any alarm system waits out a single knock
 
 
