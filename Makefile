@@ -31,12 +31,12 @@ constraints: | $(UV)
 		--no-header --no-annotate --quiet -o constraints.txt
 
 $(UV):
-	$(or $(PYTHON),python3) -m pip install --quiet --target .tools uv \
+	@$(or $(PYTHON),python3) -m pip install --quiet --target .tools uv \
 		|| { $(or $(PYTHON),python3) -m venv .tools && .tools/bin/pip install --quiet uv; } \
 		|| { echo "Error: cannot install uv. Install it, or pip (apt-get install python3-venv)" >&2; exit 1; }
 
 $(BIN)/python: | $(UV)
-	$(UV) venv --quiet --python $(or $(PYTHON),3.12) .venv \
+	@$(UV) venv --quiet --python $(or $(PYTHON),3.12) .venv \
 		|| { echo "Error: spallcast needs Python 3.11 or 3.12, and uv could not fetch one. Install one" \
 			"and add PYTHON=/path/to/python3.12 to this command, or set UV_PYTHON_INSTALL_MIRROR" >&2; exit 1; }
 

@@ -1,5 +1,6 @@
 """The unit, the image and the compose file, as far as they can be checked with no engine."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -56,3 +57,20 @@ def test_the_images_build_context_holds_every_package():
     needed = {*project["tool"]["setuptools"]["package-dir"].values(), project["project"]["readme"]}
     lines = (DEPLOY / "Dockerfile.dockerignore").read_text().splitlines()
     assert needed <= {line[1:] for line in lines if line.startswith("!")}
+
+
+def test_with_no_fitting_python_make_asks_uv_for_one_and_names_the_cure(tmp_path):
+    tools = f"{os.environ['PATH']}:{DEPLOY.parent / '.tools/bin'}"
+    if not (shutil.which("uv", path=tools) and shutil.which("make")):
+        pytest.skip("this needs make and uv: run `make test`")
+    env = os.environ | {
+        "PATH": tools,
+        "UV_PYTHON_DOWNLOADS": "never",
+        "UV_PYTHON_PREFERENCE": "only-managed",
+        "UV_PYTHON_INSTALL_DIR": str(tmp_path / "pythons"),
+    }
+    make = ["make", "-f", DEPLOY.parent / "Makefile", ".venv/bin/python", "PYTHON="]
+    done = subprocess.run(make, cwd=tmp_path, env=env, capture_output=True, text=True)
+    assert "3.12" in done.stderr.partition("Error: spallcast")[0]  # uv's own words
+    assert done.returncode
+    assert "PYTHON=/path/to/python3.12" in done.stderr
