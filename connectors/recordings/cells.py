@@ -14,7 +14,7 @@ from ...messages.quoting import shown
 from ...messages.units import Quantity, convert, factor, measures, quantity_of
 from .headings import Heading, scale_in_force, unit_in_force
 from .run import Hints
-from .text import parse_cell, split_unit
+from .text import is_value, parse_cell, split_unit
 
 _log = logging.getLogger(__name__)
 
@@ -96,7 +96,9 @@ class Cells:
             return None
         if self._key == "running":
             return self._flag(cell)
-        if _WORDS.fullmatch(cell):
+        if _WORDS.fullmatch(cell) or (
+            self._key == "load" and not (split_unit(cell) or is_value(cell))
+        ):
             self._remarks.say(f"{shown(cell)} stands among the values, and is taken as absent")
             return None
         digits, unit = split_unit(cell) or (cell, None)

@@ -1,6 +1,5 @@
 """A waveform as a table: with named columns, or in the layouts of PRONOSTIA, XJTU-SY and IMS."""
 
-import io
 import logging
 import re
 from collections.abc import Sequence
@@ -74,7 +73,7 @@ def _as_published(path: Path) -> Waveform | None:
     if row is None or row[5].count(b".") > 1 or not text.endswith(b"\n"):
         return None
     try:
-        lines = io.StringIO(text.decode("ascii"))
+        lines = text.decode("ascii").splitlines()
         samples = np.loadtxt(
             lines, delimiter=row[2].decode(), usecols=(4, 5), comments=None, ndmin=2
         )

@@ -108,6 +108,12 @@ def test_hints_supply_what_the_file_lacks(load):
     assert (last.stamp.time_s, last.rpm, last.indicators) == (946_685_400, 900, {"DE.rms_g": 0.6})
 
 
+def test_a_load_is_any_number_and_the_name_of_a_step_is_none(load, caplog):
+    text = "time,x.rms_g,load\n0,1,11.5\n1,1,12 A\n2,1,L3\n"
+    assert [each.load for each in load(text)] == [11.5, 12, None]
+    assert "'L3'" in caplog.text
+
+
 def test_other_columns_are_ignored_aloud(load, caplog):
     (summary,) = load("time,note,x.rms_g,running\n0,greased,0.5,FALSE\n")
     assert (summary.indicators, summary.running) == ({"x.rms_g": 0.5}, False)
