@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 BEARINGS = 90
 EVERY_S = 3600
@@ -26,13 +27,26 @@ def main():
             began_s = time.monotonic()
             command = [sys.executable, "-m", "spallcast.cli", "import", "plant.yaml", "export.csv"]
             child = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
-            _, status, used = os.wait4(child.pid, 0)
+            peak = 0
+            while not (ended := os.wait4(child.pid, os.WNOHANG))[0]:
+                peak = max(peak, resident_bytes(child.pid))
+                time.sleep(0.1)
+            _, status, used = ended
             if status:
                 sys.exit("the import failed")
             print(
-                f"{rows:,} rows: {time.monotonic() - began_s:.0f} s, of which "
-                f"{used.ru_utime + used.ru_stime:.0f} s on the CPU; {used.ru_maxrss / 1000:.0f} MB"
+                f"{rows:,} rows: {time.monotonic() - began_s:.0f} s, with "
+                f"{used.ru_utime + used.ru_stime:.0f} s on the CPU; {peak / 1e6:.0f} MB"
             )
+
+
+def resident_bytes(pid):
+    """Of all its processes together, with what they share counted for each."""
+    try:
+        parent = psutil.Process(pid)
+        return sum(one.memory_info().rss for one in (parent, *parent.children()))
+    except psutil.NoSuchProcess:
+        return 0
 
 
 def write_export(path, rows):

@@ -42,9 +42,10 @@ def command(
     hints = replace(hints, zone=config.inputs.zone)
     known = {*config.asset_list.rows, *config.bearings, *known_bearings(StateDir(config.state_dir))}
     runs = _runs(arguments, hints, bearing, known)
+    tqdm.monitor_interval = 0  # no thread of its own, since the import forks
     with ExitStack() as bars:
 
-        def stage(name: str, size: int | None) -> Callable[[], object]:
+        def stage(name: str, size: int | None) -> Callable[[int], object]:
             bars.close()
             every_s = 0.1 if os.isatty(2) else _LOGGED_EVERY_S
             bar = tqdm(desc=name, total=size, unit=" rows", unit_scale=True, mininterval=every_s)

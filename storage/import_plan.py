@@ -7,7 +7,7 @@ and an export that overlaps the last one adds only its end.
 import math
 import time
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from msgspec.structs import replace
@@ -49,12 +49,12 @@ class Plan:
         runs: Sequence[Run],
         config: Config,
         heard_until_s: Mapping[str, float],
-        progress: Callable[[], object],
+        progress: Callable[[int], object],
     ) -> None:
         self._config, self._until_s = config, dict(heard_until_s)
         self._histories: defaultdict[str, _History] = defaultdict(_History)
+        self._bearings = len(heard_until_s)
         self.size = 0  # events
-        self.left_out: Counter[str] = Counter()  # measurements, by bearing
         surveyed = [(run, self._survey(run, progress)) for run in runs]
         self._runs = sorted(
             surveyed, key=lambda one: min((p.first_s for p in one[1].values()), default=0.0)
@@ -67,20 +67,34 @@ class Plan:
         sources = self._histories[bearing].sources
         return max(sources, key=sources.__getitem__, default="")
 
-    def events(self, progress: Callable[[], object]) -> Iterator[tuple[str, Recorded]]:
-        """What is new, run after run. Call it once."""
-        for run, parts in self._runs:
-            yield from self._new_in(run, parts, progress)
+    def shares(self, most: int) -> list[set[str]]:
+        """The bearings in as many groups, each with about as many measurements."""
+        counts = {bearing: one.sources.total() for bearing, one in self._histories.items()}
+        shares: list[set[str]] = [set() for _ in range(max(min(most, len(counts)), 1))]
+        totals = [0] * len(shares)
+        for bearing in sorted(counts, key=counts.__getitem__, reverse=True):
+            least = totals.index(min(totals))
+            shares[least].add(bearing)
+            totals[least] += counts[bearing]
+        return shares
+
+    def events(
+        self, bearings: Collection[str], left_out: Counter[str]
+    ) -> Iterator[tuple[str, Recorded]]:
+        """What is new of some bearings, run after run. Each may be asked for once."""
+        for run, all_parts in self._runs:
+            if parts := {key: part for key, part in all_parts.items() if key in bearings}:
+                yield from self._new_in(run, parts, left_out)
             for bearing, part in parts.items():
                 self._until_s[bearing] = max(self._until_s.get(bearing, -math.inf), part.last_s)
-        for bearing, history in self._histories.items():
-            yield from ((bearing, command) for command in history.due)
+        for bearing in sorted(bearings):
+            yield from ((bearing, command) for command in self._histories[bearing].due)
 
-    def _survey(self, run: Run, progress: Callable[[], object]) -> dict[str, _Part]:
+    def _survey(self, run: Run, progress: Callable[[int], object]) -> dict[str, _Part]:
         parts: dict[str, _Part] = {}
         apart: defaultdict[str, list[Command]] = defaultdict(list)
         for bearing, event in run.events():
-            progress()
+            progress(1)
             self.size += 1
             if (part := parts.get(bearing)) is None:
                 part = parts[bearing] = _Part()
@@ -110,9 +124,8 @@ class Plan:
         limits = self._config.limits
         limits.check_id(bearing)
         if bearing not in self._histories and bearing not in self._until_s:
-            others = len(self._until_s.keys() | self._histories.keys())
-            most = limits.bearings * max(1, len(self._config.cluster.shards))
-            if others >= most:
+            self._bearings += 1
+            if self._bearings > limits.bearings * max(1, len(self._config.cluster.shards)):
                 raise limits.refusal("bearings", f"{bearing!r} is one bearing too many")
 
     def _fitting(self, bearing: str, history: _History) -> list[Command]:
@@ -122,14 +135,15 @@ class Plan:
         if installed_s is None or not known_s < installed_s <= time.time():
             return []
         told = any(abs(at_s - installed_s) < _SAME_REPLACEMENT_S for at_s in history.replaced_s)
-        return [] if told else [Command("replaced", time_s=float(installed_s), note="by `installed`")]
+        return (
+            [] if told else [Command("replaced", time_s=float(installed_s), note="by `installed`")]
+        )
 
     def _new_in(
-        self, run: Run, parts: dict[str, _Part], progress: Callable[[], object]
+        self, run: Run, parts: dict[str, _Part], left_out: Counter[str]
     ) -> Iterator[tuple[str, Recorded]]:
         for bearing, event in run.events():
-            progress()
-            if (part := parts.get(bearing)) is None:  # the file has grown since it was surveyed
+            if (part := parts.get(bearing)) is None:
                 continue
             part.old_events -= 1
             until_s = self._until_s.get(bearing, -math.inf)
@@ -140,7 +154,7 @@ class Plan:
                 if is_new and part.old_events < 0:
                     yield bearing, replace(event, retained=False, arrived_s=None)
             elif part.old_events >= 0 or event.stamp.time_s <= until_s:
-                self.left_out[bearing] += 1
+                left_out[bearing] += 1
             else:
                 due = self._histories[bearing].due
                 while due and (due[0].time_s or 0.0) <= event.stamp.time_s:

@@ -1,9 +1,11 @@
 """A plant's history into the service's state and archive. Nothing is published."""
 
+import os
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from msgspec.structs import replace
@@ -17,22 +19,27 @@ from ..flows.last_status import dump_status
 from ..flows.profiles import profiles
 from ..messages.errors import SpallcastError
 from ..messages.events import Frame, Measurement, Summary
+from ..messages.history import LifeRecord
 from ..messages.outputs import Alert, Forgotten, Output, Rejected, Reply, Status
-from ..messages.records import JournalEntry
+from ..messages.records import JournalEntry, Standing
 from ..monitor import load
 from ..monitor.source import IMPORTED
 from ..operators.ticks import Sleepers
 from ..operators.track import Tracker
 from ..vibration import measure
 from ..vibration.windows import Windows
+from .forking import interleaved
 from .import_plan import Plan
 from .recovery import Snapshot
 from .state_dir import STATUS_STEP, TRACK_STEP, StateDir
 
 # What is held at once. A bearing's events go to its monitor together, which is the faster way.
-_CHUNK_EVENTS, _CHUNK_SAMPLES = 20_000, 2**22
+_CHUNK_EVENTS, _CHUNK_SAMPLES = 10_000, 2**21
 _BATCH = 500  # events of one bearing, whose outputs are held at once
 _MOST_REASONS = 20
+_MOST_ALERTS = 100  # between two writes: the archive holds only so many of a bearing's
+# Each process reads all rows, and holds some 90 MB, so more would gain little.
+_MOST_PROCESSES, _SHARED_FROM_EVENTS = 2, 5000
 
 
 @dataclass
@@ -40,9 +47,20 @@ class Outcome:
     statuses: dict[str, Status] = field(default_factory=dict)  # of the bearings that changed
     measurements: int = 0
     replacements: int = 0
-    alerts: int = 0  # in the archive, and nowhere else
     left_out: Counter[str] = field(default_factory=Counter)  # measurements, by bearing
     refused: Counter[str] = field(default_factory=Counter)  # by reason
+    snapshots: list[Snapshot] = field(default_factory=list)
+
+    def add(self, other: "Outcome") -> None:
+        self.statuses |= other.statuses
+        self.measurements += other.measurements
+        self.replacements += other.replacements
+        self.left_out += other.left_out
+        self.refused += other.refused
+        self.snapshots += other.snapshots
+
+
+_Step = tuple[int, list[Output]] | Outcome  # events done and what to archive; at last, the outcome
 
 
 def known_bearings(state_dir: StateDir) -> dict[str, Any]:
@@ -57,12 +75,12 @@ def import_history(
     runs: Sequence[Run],
     *,
     afresh: bool = False,
-    stage: Callable[[str, int | None], Callable[[], object]] = lambda *_: lambda: None,
+    stage: Callable[[str, int | None], Callable[[int], object]] = lambda *_: lambda _: None,
 ) -> Outcome:
     """Take in all that is new, or on an error leave the state as it was. No service may be running.
 
     `afresh` first forgets the runs' bearings. `stage` is told of each pass and its size, and gives
-    what is called for each event.
+    what is told of each count of events that is done.
     """
     state_dir, wanted = StateDir(config.state_dir), {one for run in runs for one in run.bearings}
     with state_dir.locked(None):
@@ -76,61 +94,80 @@ def import_history(
         size = sum(sizes) if len(sizes) == len(runs) else None
         plan = Plan(runs, config, until_s, stage("checking", size))
         state_dir.ensure_store()
-        sink = ArchiveSink(state_dir.archive, config.archive)
-        with closing(sink.build_part("archive", "archive", None)) as archive:
-            archive.write_batch([Forgotten(bearing) for bearing in dropped])
-            for outputs in importer.take(plan, plan.events(stage("importing", plan.size))):
-                archive.write_batch(outputs)
-                if importer.has_many_alerts():
-                    archive.snapshot()
-            archive.write_batch(list(importer.outcome.statuses.values()))
-        if backlog_of(state_dir.archive).bearings:
-            raise SpallcastError(
-                f"cannot write {state_dir.archive}: check the disk's free space, and import again"
-            )
+        processes = min(os.cpu_count() or 1, _MOST_PROCESSES)
+        shares = plan.shares(processes if plan.size >= _SHARED_FROM_EVENTS else 1)
+        steps = interleaved([partial(importer.take, plan, share) for share in shares])
+        outcome = _archived(steps, dropped, state_dir, config, stage("importing", plan.size))
         # The archive goes first: writing it again changes nothing, should this never be reached.
         forgotten = [(step, key, None) for key in dropped for step in (TRACK_STEP, STATUS_STEP)]
-        if snapshots := [*forgotten, *importer.snapshots()]:
-            state_dir.store.rewrite(snapshots)
-    importer.outcome.left_out = plan.left_out
-    return importer.outcome
+        if forgotten or outcome.snapshots:
+            state_dir.store.rewrite([*forgotten, *outcome.snapshots])
+    return outcome
+
+
+def _archived(
+    steps: Iterable[_Step],
+    dropped: list[str],
+    state_dir: StateDir,
+    config: Config,
+    progress: Callable[[int], object],
+) -> Outcome:
+    outcome, alerts = Outcome(), 0
+    sink = ArchiveSink(state_dir.archive, config.archive)
+    with closing(sink.build_part("archive", "archive", None)) as archive:
+        archive.write_batch([Forgotten(bearing) for bearing in dropped])
+        for step in steps:
+            if isinstance(step, Outcome):
+                outcome.add(step)
+                continue
+            progress(step[0])
+            archive.write_batch(step[1])
+            alerts += sum(isinstance(output, Alert) for output in step[1])
+            if alerts >= _MOST_ALERTS:
+                archive.snapshot()
+                alerts = 0
+        # Only now, so that the page shows no bearing that the state lacks.
+        archive.write_batch(list(outcome.statuses.values()))
+    if backlog_of(state_dir.archive).bearings:
+        raise SpallcastError(
+            f"cannot write {state_dir.archive}: check the disk's free space, and import again"
+        )
+    return outcome
 
 
 class _Importer:
     """The live flow's steps, one after the other."""
 
     def __init__(self, config: Config, kept: dict[str, Any]) -> None:
-        self.outcome = Outcome()
+        self._outcome = Outcome()
         self._inputs, self._profiles, self._kept = config.inputs, profiles(config), kept
         self._windows: dict[str, Windows] = {}
         self._trackers: dict[str, Tracker] = {}
-        self._changed: set[str] = set()
-        self._alerts_written = 0
+        # Of the bearings that changed: what only needs archiving as it is in the end.
+        self._latest: dict[str, dict[type, Output]] = {}
 
-    def take(self, plan: Plan, events: Iterable[tuple[str, Recorded]]) -> Iterator[list[Output]]:
-        """What the archive is to hold."""
-        for chunk in _chunks(events):
+    def take(self, plan: Plan, bearings: Collection[str]) -> Iterator[_Step]:
+        outcome, left_out = self._outcome, 0
+        for chunk in _chunks(plan.events(bearings, outcome.left_out)):
             for bearing, own in chunk.items():
                 if bearing not in self._trackers:
                     kept = self._kept.pop(bearing, None)
                     self._trackers[bearing] = Tracker(kept, self._profiles, True, Sleepers())
-                measured = [(bearing, one) for one in self._measured(bearing, own, plan)]
-                for start in range(0, len(measured), _BATCH):
-                    outputs, _ = self._trackers[bearing].on_batch(measured[start : start + _BATCH])
-                    yield self._sifted(bearing, outputs)
-
-    def has_many_alerts(self) -> bool:
-        """The archive holds only so many of a bearing's between two writes."""
-        many = self.outcome.alerts - self._alerts_written >= 100
-        if many:
-            self._alerts_written = self.outcome.alerts
-        return many
-
-    def snapshots(self) -> Iterator[Snapshot]:
-        for bearing in sorted(self._changed):
-            status = self.outcome.statuses.get(bearing)
-            yield TRACK_STEP, bearing, self._trackers[bearing].snapshot() or None
-            yield STATUS_STEP, bearing, status and dump_status(status)
+                for start in range(0, len(own), _BATCH):
+                    batch = own[start : start + _BATCH]
+                    measured = [(bearing, one) for one in self._measured(bearing, batch, plan)]
+                    outputs, _ = self._trackers[bearing].on_batch(measured)
+                    yield len(batch), self._sifted(bearing, outputs)
+            yield outcome.left_out.total() - left_out, []
+            left_out = outcome.left_out.total()
+        for bearing, latest in self._latest.items():
+            yield 0, list(latest.values())
+            status = outcome.statuses.get(bearing)
+            outcome.snapshots += [
+                (TRACK_STEP, bearing, self._trackers.pop(bearing).snapshot() or None),
+                (STATUS_STEP, bearing, status and dump_status(status)),
+            ]
+        yield outcome
 
     def _measured(self, bearing: str, events: list[Recorded], plan: Plan) -> Iterator[Any]:
         """The source that most of the history is from is the one that live sensors carry on."""
@@ -150,13 +187,15 @@ class _Importer:
                 yield event
 
     def _sifted(self, bearing: str, outputs: Iterable[Output]) -> list[Output]:
-        """Statuses wait for the end, so that the page shows no bearing that the state lacks."""
-        outcome, archived = self.outcome, []
+        """What is to be archived at once."""
+        outcome, archived = self._outcome, []
+        latest = self._latest.get(bearing, {})
         for output in outputs:
             if isinstance(output, Status):
-                outcome.statuses[bearing] = output
+                outcome.statuses[bearing], self._latest[bearing] = output, latest
                 outcome.measurements += 1
-                self._changed.add(bearing)
+            elif _will_be_overtaken(output):
+                latest[type(output)] = output
             elif isinstance(output, Reply):
                 outcome.measurements -= output.applied and output.command != "forget"
                 outcome.replacements += output.applied and output.command == "replaced"
@@ -166,15 +205,21 @@ class _Importer:
                 self._refuse(f"{bearing}: {output.reason}")
             elif not isinstance(output, JournalEntry) or output.applied:
                 archived.append(output)
-                outcome.alerts += isinstance(output, Alert)
+                latest.pop(type(output), None)
                 if isinstance(output, Forgotten):
                     outcome.statuses.pop(bearing, None)
-                    self._changed.add(bearing)
+                    latest = self._latest[bearing] = {}
         return archived
 
     def _refuse(self, reason: str) -> None:
-        refused = self.outcome.refused
+        refused = self._outcome.refused
         refused[reason if reason in refused or len(refused) < _MOST_REASONS else "and more"] += 1
+
+
+def _will_be_overtaken(output: Output) -> bool:
+    if isinstance(output, Standing):  # the archive notes from it who handled an alert
+        return not any(alert.acknowledged or alert.shelved for alert in output.alerts)
+    return isinstance(output, LifeRecord) and output.ended_s is None
 
 
 def _chunks(events: Iterable[tuple[str, Recorded]]) -> Iterator[dict[str, list[Recorded]]]:

@@ -106,6 +106,21 @@ def test_overlapping_exports_in_any_order_give_the_result_of_one(site, tmp_path)
         assert other.statuses() == site.statuses()
 
 
+def test_two_processes_give_the_result_of_one(site, tmp_path, monkeypatch):
+    def imported(site):
+        worn = site.export("a.csv", range(150), ("a/de", "b", "c"), lambda day: max(1, day - 120))
+        told = site.take(worn, site.write("orders.jsonl", [replaced(140.5)]))
+        with site.archive() as archive:
+            alerts = sorted(alert.id for alert in archive.alerts())
+            return told, site.everything()[0], archive.standings(), list(archive.lives()), alerts
+
+    alone = imported(site)
+    monkeypatch.setattr("spallcast.storage.importing._SHARED_FROM_EVENTS", 0)
+    monkeypatch.setattr("os.cpu_count", lambda: 2)
+    assert imported(Site(tmp_path / "shared")) == alone
+    assert all(alone)
+
+
 def test_a_bad_row_changes_nothing(site):
     site.take(site.export("first.csv", range(30)))
     before, path = site.everything(), site.export("second.csv", range(30, 400))
