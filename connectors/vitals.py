@@ -42,7 +42,7 @@ class Health:
         self.problems: dict[str, str] = {}  # by what has the problem
         self.recovering: set[str] = set()  # shards that replay what was spooled before this start
         self.lag_s: dict[str, float] = {}  # by shard
-        self.unreported: deque[Rejected] = deque()  # set aside, and yet to be published as such
+        self.unreported: deque[Rejected] = deque(maxlen=1000)  # set aside, and yet to be published
         self.failure: BaseException | None = None
         self._beat_s = time.monotonic()
         self._noted: set[str] = set()

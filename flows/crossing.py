@@ -25,8 +25,8 @@ _LONG_SAMPLES = 1 << 18
 Bundle = list[Any]
 
 
-def adopt_worker() -> None:
-    """Call this in a cluster's worker, which is a thread that Python did not start.
+def _adopt_worker() -> None:
+    """A cluster's worker is a thread that Python did not start.
 
     Python would make it a thread state for each call from Bytewax and destroy it again, which took
     a third of a cluster's CPU time. This reference keeps one.
@@ -74,6 +74,7 @@ class Bundled(FixedPartitionedSink[Bundle, Any]):
         self._sink = sink
 
     def list_parts(self) -> list[str]:
+        _adopt_worker()  # every worker asks this as it begins
         return self._sink.list_parts()
 
     def part_fn(self, item_key: str) -> int:

@@ -2,20 +2,16 @@
 
 from collections import deque
 from collections.abc import Callable
-from datetime import datetime
 from itertools import islice
 from typing import Any, NamedTuple
 
 import bytewax.operators as op
-from bytewax.dataflow import Dataflow
-from bytewax.inputs import DynamicSource, StatelessSourcePartition
 from bytewax.operators import KeyedStream
 
-from ..connectors.mqtt.pace import LONG_AGO, Pace, Slices
+from ..connectors.mqtt.pace import Slices
 from ..connectors.vitals import Health
 from ..messages.decoder import NO_BEARING
-from ..messages.events import Review
-from .crossing import adopt_worker
+from ..messages.events import Message, Review, Tick
 
 _KEYS_A_PROCESS = 40  # Bytewax cannot broadcast. With this many keys, every process gets some
 
@@ -26,60 +22,45 @@ class Renewal(NamedTuple):
     reload: bool
 
 
-class Errands(DynamicSource[tuple[str, Any]], StatelessSourcePartition[tuple[str, Any]]):
+class Errands:
     """Renewals, reports of what was set aside, and reviews for as long as the spools are idle.
 
-    `renew` is called in every process, whichever of them has asked for it.
+    They come from the spool's source. One of their own would keep its own time for snapshots, and
+    wait for the other most of each minute. `renew` is called in every process, whichever asked.
     """
 
-    def __init__(
-        self, pace: Pace, health: Health, processes: int, renew: Callable[[Renewal], None]
-    ) -> None:
+    def __init__(self, health: Health, processes: int, renew: Callable[[Renewal], None]) -> None:
         self.renewals: deque[Renewal] = deque()
         self.reviews: dict[str, None] = {}  # bearings, in order
-        self._pace, self._health, self._processes, self._renew = pace, health, processes, renew
+        self._health, self._processes, self._renew = health, processes, renew
         self._slices = Slices()
 
-    def stream(self, flow: Dataflow) -> KeyedStream[Any]:
-        """Add the errands to a flow, and give those that go the way of decoded events."""
+    def take(self, idle: bool) -> list[tuple[str, Any]]:
+        """The next batch. Call it at every poll."""
+        size = self._slices.next_size()
+        items: list[tuple[str, Any]] = []
+        while self._health.unreported:
+            items.append((NO_BEARING, self._health.unreported.popleft()))
+        while self.renewals:
+            renewal = self.renewals.popleft()
+            items += ((str(key), renewal) for key in range(_KEYS_A_PROCESS * self._processes))
+        if self.reviews and idle and not items:
+            items = [(bearing, Review()) for bearing in islice(self.reviews, size)]
+            for bearing, _ in items:
+                del self.reviews[bearing]
+            self._slices.gave(len(items))
+        return items
+
+    def split(self, up: KeyedStream[Any]) -> tuple[KeyedStream[Any], KeyedStream[Any]]:
+        """What is to be decoded, and the errands that go the way of decoded events."""
 
         def hear(_state: object, renewal: Renewal) -> tuple[None, list[None]]:
             self._renew(renewal)
             return None, []
 
-        errands = op.input("errands", flow, self)
-        sorted_out = op.branch("is_renewal", errands, lambda item: isinstance(item[1], Renewal))
-        op.inspect("renewed", op.stateful_flat_map("renew", sorted_out.trues, hear))
-        return sorted_out.falses
-
-    def build(self, step_id: str, worker_index: int, worker_count: int) -> "Errands":
-        if worker_count > 1:
-            adopt_worker()
-        self._pace.partitions += 1
-        return self
-
-    def next_batch(self) -> list[tuple[str, Any]]:
-        pace, health = self._pace, self._health
-        size = self._slices.next_size()
-        items: list[tuple[str, Any]] = []
-        while health.unreported:
-            items.append((NO_BEARING, health.unreported.popleft()))
-        if not items and (pace.stopping or pace.renewing or health.failure):
-            raise StopIteration
-        health.beat()
-        while self.renewals:
-            renewal = self.renewals.popleft()
-            items += ((str(key), renewal) for key in range(_KEYS_A_PROCESS * self._processes))
-        if self.reviews and pace.others_idle and not items:
-            items = [(bearing, Review()) for bearing in islice(self.reviews, size)]
-            for bearing, _ in items:
-                del self.reviews[bearing]
-            self._slices.gave(len(items))
-        if items:
-            pace.busy()
-        else:
-            pace.idle()
-        return items
-
-    def next_awake(self) -> datetime:
-        return LONG_AGO
+        spooled = op.branch("is_spooled", up, lambda item: isinstance(item[1], Message | Tick))
+        renewals = op.branch(
+            "is_renewal", spooled.falses, lambda item: isinstance(item[1], Renewal)
+        )
+        op.inspect("renewed", op.stateful_flat_map("renew", renewals.trues, hear))
+        return spooled.trues, renewals.falses

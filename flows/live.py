@@ -44,12 +44,12 @@ def live_flow(
     """From spooled messages to every sink."""
     clustered = len(config.cluster.addresses) > 1
     flow = Dataflow("spallcast")
-    messages = op.input("spool", flow, source)
+    messages, own = errands.split(op.input("spool", flow, source))
     events = decode("decode", messages, config.inputs)
     report_gaps(events, config.inputs, health)
     if clustered:
         events = measure_long("measure_long", events, config.inputs, profiles)
-    events = op.merge("with_errands", events, errands.stream(flow))
+    events = op.merge("with_errands", events, own)
     outputs = analyse(events, config, profiles)
     outputs = op.flat_map_batch("observe", outputs, lambda batch: _observe(batch, health))
     outputs = last_status("last_status", outputs)

@@ -18,6 +18,7 @@ from ..connectors.mqtt.sink import ProcessSink
 from ..connectors.mqtt.source import ShardSource
 from ..connectors.notify.sink import NotifySink
 from ..connectors.vitals import Health
+from ..flows.errands import Errands
 from ..flows.live import Sinks
 from ..messages.errors import SpallcastError
 from ..messages.topics import encode_id
@@ -34,7 +35,13 @@ class Ends:
     """This process's spools and its links to the broker, and the sinks for each flow."""
 
     def __init__(
-        self, setup: Setup, process: int, state: StateDir, health: Health, pace: Pace
+        self,
+        setup: Setup,
+        process: int,
+        state: StateDir,
+        health: Health,
+        pace: Pace,
+        errands: Errands,
     ) -> None:
         self._setup, self._process, self._state, self._health = setup, process, state, health
         self._broker = setup.config.endpoint()
@@ -51,7 +58,9 @@ class Ends:
             self.outbox = held.enter_context(closing(Outbox(self._broker, health, process)))
             self._held = held.pop_all()
         keys = {shard.name: shard.key for shard in setup.shards}
-        self.source = ShardSource(self.intakes, self.guards, keys, pace, self._wait_for_disk)
+        self.source = ShardSource(
+            self.intakes, self.guards, keys, pace, self._wait_for_disk, errands.take
+        )
 
     def follow(self, setup: Setup) -> None:
         """Get ready for the next flow. The links stay up, unless what they hear has changed."""

@@ -62,7 +62,7 @@ class Service:
         self._reload_asked = self._reload_due = False
         self._health = Health()
         self._pace = Pace(_CLUSTER_IDLE_WAIT_S) if self._address else Pace()
-        self._errands = Errands(self._pace, self._health, processes, self._end_flow)
+        self._errands = Errands(self._health, processes, self._end_flow)
         self._state = StateDir(config.state_dir)
         self.archive_path = self._state.archive
         self._ended = threading.Event()
@@ -72,7 +72,9 @@ class Service:
             if process == 0:
                 self._state.ensure_store()
                 self._state.check_shards([shard.name for shard in self._setup.shards])
-            self._ends = Ends(self._setup, process, self._state, self._health, self._pace)
+            self._ends = Ends(
+                self._setup, process, self._state, self._health, self._pace, self._errands
+            )
             held.enter_context(closing(self._ends))
             if process == 0:  # only once nothing else has been refused
                 _log.info("%s holds %d bearings", self._state.path, self._prepare(self._setup))
@@ -255,7 +257,7 @@ class Service:
             if not -_HARMLESS_STEP_S <= step_s < 0:  # small steps back add up
                 clock = now
             if not (ends.outbox.up and self._pace.partitions):
-                health.beat()  # the broker is away, or the cluster is gathering
+                health.beat()  # the broker is away, the cluster is gathering, or we read no shard
             if self._stalled():
                 health.trouble("flow", "the flow has stalled")
                 ends.blame("the flow stalled on it")
@@ -265,7 +267,9 @@ class Service:
 
     def _begin_reload(self) -> None:
         self._health.problems.pop("reload", None)  # so that each try is answered in the log
-        if setup := self._read_setup():
+        if not self._ends.intakes:
+            _log.warning("this process reads no shard: send SIGHUP to the first")
+        elif setup := self._read_setup():
             self._next_setup = setup
             self._errands.renewals.append(Renewal(reload=True))
             self._pace.arrived.set()

@@ -3,6 +3,7 @@
 It overrides methods that are private to paho, so pyproject.toml allows only the tested versions.
 """
 
+import mmap
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from paho.mqtt.enums import MQTTErrorCode, MQTTProtocolVersion
 
 _READ_BYTES = 1 << 18
 _HEAD_BYTES = 2 + 65_535 + 2 + 4  # the longest topic, a packet id, the properties' length
+_LONG_BYTES = 1 << 20
+_COPIES = 4  # of a payload that may exist at once on its way through the spool
 _PINGREQ, _PUBACK = b"\xc0\x00", b"\x40\x02"
 
 
@@ -18,7 +21,7 @@ class Delivery(NamedTuple):
     """A PUBLISH from the broker."""
 
     topic: bytes
-    payload: bytes | None  # None: it is longer than `longest_payload`, and was not kept
+    payload: bytes | None  # None: it is longer than `longest_payload`, or than memory allows
     size: int  # of the payload
     packet_id: int  # 0 at QoS 0
     retained: bool
@@ -40,6 +43,7 @@ class BatchingClient(Client):
     unsent = b""
     on_delivery: Callable[[Delivery], None] | None = None
     longest_payload = 1 << 28
+    _keeping: bool | None = None  # the payload that is coming in. None: not yet decided
 
     def flush(self) -> None:
         """Write as much as the socket takes now. Raises `OSError` if the link is dead."""
@@ -79,15 +83,21 @@ class BatchingClient(Client):
         packet, flags = self._in_packet["packet"], self._in_packet["command"]
         topic_end, packet_id, start = self._layout()
         size = self._in_packet["remaining_length"] - start
-        payload = bytes(memoryview(packet)[start:]) if size <= self.longest_payload else None
+        payload = bytes(memoryview(packet)[start:]) if self._keeps(size) else None
+        self._keeping = None
         topic, retained, duplicate = bytes(packet[2:topic_end]), flags & 1 > 0, flags & 8 > 0
         self.on_delivery(Delivery(topic, payload, size, packet_id, retained, duplicate))
         return MQTTErrorCode.MQTT_ERR_SUCCESS
 
     def _drop_excess(self) -> None:
         packet, length = self._in_packet["packet"], self._in_packet["remaining_length"]
-        if len(packet) > _HEAD_BYTES and length - self._layout()[2] > self.longest_payload:
+        if len(packet) > _HEAD_BYTES and not self._keeps(length - self._layout()[2]):
             del packet[_HEAD_BYTES:]
+
+    def _keeps(self, size: int) -> bool:
+        if self._keeping is None:
+            self._keeping = size <= self.longest_payload and _memory_allows(size)
+        return self._keeping
 
     def _layout(self) -> tuple[int, int, int]:
         """Where the topic ends, the packet id, and where the payload starts (MQTT 5, 3.3.2)."""
@@ -104,3 +114,13 @@ class BatchingClient(Client):
             if byte < 128:
                 break
         return topic_end, packet_id, at + skipped
+
+
+def _memory_allows(size: int) -> bool:
+    """What could be spooled but not read back would stop every start, before any guard."""
+    if size > _LONG_BYTES:
+        try:
+            mmap.mmap(-1, _COPIES * size).close()
+        except (OSError, MemoryError):
+            return False
+    return True

@@ -14,6 +14,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from ...messages.errors import SpallcastError
 from ...messages.events import Message, Tick
 from ...messages.limits import Limits
+from ...messages.outputs import Rejected
 from ...messages.reader import OVERSIZED
 from ...messages.topics import matches, without_overlap
 from ..durable import write_record
@@ -244,6 +245,9 @@ class Intake(Link):
             return self._presence.hear(connection, heard)
         if self._widened and self._is_bycatch(topic):
             return
+        if heard.payload is None and heard.size <= self.feed.message_bytes:
+            cause = f"there is too little memory to take in its {heard.size:,} bytes"
+            return self.health.set_aside(Rejected(topic, f"{cause}: raise the service's cap"))
         if heard.duplicate and self._spooled.get(heard.packet_id) == hash((topic, payload)):
             return  # it is in the spool, and only our acknowledgement was lost
         message = Message(topic, payload, clock.wall_s, heard.retained, heard.duplicate)

@@ -45,21 +45,22 @@ class Pulse:
     def __init__(self, every_s: float, now_s: float) -> None:
         self._every_s = every_s
         self._due_s = now_s + every_s
-        self._asked = False
+        self._answer_due_s: float | None = None  # set while a question is open
         self.listening_since_s = now_s
 
     def wakes_s(self, now_s: float) -> float:
         if self.silent(now_s):
             return math.inf
-        return self._due_s + _ANSWER_WITHIN_S if self._asked else self._due_s
+        return self._answer_due_s or self._due_s
 
     def silent(self, now_s: float) -> bool:
-        return self._asked and now_s >= self._due_s + _ANSWER_WITHIN_S
+        return self._answer_due_s is not None and now_s >= self._answer_due_s
 
     def ask(self, now_s: float) -> bool:
         """Whether to ask the broker for a sign of life now."""
-        asking = now_s >= self._due_s and not self._asked
-        self._asked |= asking
+        asking = now_s >= self._due_s and self._answer_due_s is None
+        if asking:
+            self._answer_due_s = now_s + _ANSWER_WITHIN_S
         return asking
 
     def heard(self, now_s: float) -> bool:
@@ -68,5 +69,5 @@ class Pulse:
             return False
         if now_s >= self._due_s + _ANSWER_WITHIN_S:  # it was frozen, or we were
             self.listening_since_s = now_s
-        self._due_s, self._asked = now_s + self._every_s, False
+        self._due_s, self._answer_due_s = now_s + self._every_s, None
         return True

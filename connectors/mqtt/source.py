@@ -27,6 +27,9 @@ POSITION_VERSION = 2  # version 1 had neither `row` nor `clock`
 
 Item = tuple[str, Message | Tick]
 Position = dict[str, Any]
+Errands = Callable[
+    [bool], list[tuple[str, Any]]
+]  # the service's own items, given whether all is idle
 
 
 def check_position(position: Any) -> None:
@@ -56,10 +59,11 @@ class SpoolPartition(StatefulSourcePartition[Item, Position]):
         position: Position | None,
         guard: Guard | None = None,
         before_snapshot: Callable[[], None] = lambda: None,
+        errands: Errands | None = None,
     ) -> None:
         self._intake, self._key, self._pace, self._guard = intake, key, pace, guard
         self._spool, self._health, self._name = intake.spool, intake.health, intake.feed.name
-        self._before_snapshot = before_snapshot
+        self._before_snapshot, self._errands = before_snapshot, errands
         self._replay_to = self._spool.end
         self._snapshotted: Place | None = None
         self._slices = Slices()
@@ -109,7 +113,12 @@ class SpoolPartition(StatefulSourcePartition[Item, Position]):
             raise StopIteration
         if self._health.failure:
             return self._failed(self._health.failure)
-        if self.place[0] == self._spool.end:
+        idle = self.place[0] == self._spool.end
+        errands = self._errands if pace.alone is None else None
+        if errands and (own := errands(idle and pace.others_idle)):
+            pace.busy()
+            return own
+        if idle:
             self._health.lag_s[self._name] = 0.0
             pace.idle()
         if pace.alone is not None:
@@ -211,7 +220,10 @@ class SpoolPartition(StatefulSourcePartition[Item, Position]):
 
 
 class ShardSource(FixedPartitionedSource[Item, Position]):
-    """This process's shards, each keyed as `keys` says. Their owner closes the intakes."""
+    """This process's shards, each keyed as `keys` says. Their owner closes the intakes.
+
+    The first also gives the `errands`.
+    """
 
     def __init__(
         self,
@@ -220,9 +232,10 @@ class ShardSource(FixedPartitionedSource[Item, Position]):
         keys: Mapping[str, str],
         pace: Pace,
         before_snapshot: Callable[[], None],
+        errands: Errands,
     ) -> None:
         self._intakes, self._guards, self._keys, self._pace = intakes, guards, keys, pace
-        self._before_snapshot = before_snapshot
+        self._before_snapshot, self._errands = before_snapshot, errands
         self._partitions: dict[str, SpoolPartition] = {}
 
     @property
@@ -237,8 +250,9 @@ class ShardSource(FixedPartitionedSource[Item, Position]):
         self, step_id: str, for_part: str, resume_state: Position | None
     ) -> SpoolPartition:
         intake, guard, key = self._intakes[for_part], self._guards[for_part], self._keys[for_part]
+        errands = self._errands if for_part == self.list_parts()[0] else None
         partition = SpoolPartition(
-            intake, key, self._pace, resume_state, guard, self._before_snapshot
+            intake, key, self._pace, resume_state, guard, self._before_snapshot, errands
         )
         self._partitions[for_part] = partition
         return partition

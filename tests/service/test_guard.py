@@ -1,7 +1,9 @@
 """A message that stops the process, by a fault that the test plants at the flow's far end."""
 
+import resource
 import sys
 
+import psutil
 import pytest
 
 from spallcast.cli.check import read_samples
@@ -9,6 +11,7 @@ from spallcast.connectors.mqtt.guard import Guard
 from spallcast.messages.events import Message
 from support.brokers import DEADLINE_S, wait_for
 from support.services import measure
+from support.traffic import noise, packed
 
 FAULTY = """
 import os, signal
@@ -57,6 +60,25 @@ def test_a_message_that_stops_it_twice_is_set_aside_and_the_rest_count(
     service.start()
     measure(listener, [40])
     listener.status("pump", measurements=41)
+
+
+@pytest.mark.parametrize("room_mb", [20, 75, 350])
+def test_under_a_cap_on_memory_a_long_frame_is_analysed_or_refused_with_that_cause(
+    mosquitto, listener, new_service, room_mb
+):
+    service = new_service(mosquitto).start()
+    measure(listener, range(2))
+    listener.status("pump", measurements=2)
+    cap = psutil.Process(service.process.pid).memory_info().vms + room_mb * 10**6
+    resource.prlimit(service.process.pid, resource.RLIMIT_AS, (cap, cap))
+    channels = {name: packed(1000 * noise(2_090_003), "int16", scale=0.001) for name in "xyz"}
+    listener.publish("spallcast/frames/long", {"sample_rate_hz": 25_600, "channels": channels})
+    measure(listener, [2])
+    listener.status("pump", measurements=3)
+    if room_mb == 350:
+        assert listener.status("long")["indicators"]["z"]["rms_g"] == pytest.approx(1, abs=0.01)
+    else:
+        assert "memory" in wait_for(lambda: listener.last("spallcast/rejected"))["reason"].lower()
 
 
 def test_kills_from_outside_blame_no_message_that_has_gone_through(tmp_path):
