@@ -20,10 +20,11 @@ from ..messages.errors import SpallcastError
 from ..messages.events import Command, Frame, Measurement, Summary
 from ..messages.history import LifeRecord
 from ..messages.outputs import Rejected
-from ..monitor import Bearing, Condition, Profile, Settings, assess, life_of, step
+from ..monitor import Bearing, Profile, Settings, assess, life_of, step
+from ..monitor.installed import credit_age
 from ..prognostics import Life, Reading
 from ..prognostics.interface import Ending, Vector
-from ..prognostics.models.fused.model import Fused
+from ..prognostics.registry import generic_model
 from ..vibration import Analysis, measure
 from ..vibration.windows import Windows
 
@@ -83,11 +84,14 @@ class Case:
 
     @cached_property
     def _conditioned(self) -> tuple[Life, Running]:
-        state = Condition()
+        bearing = Bearing(self.bearing)
+        state = bearing.condition
         readings: list[Reading] = []
         defects_mm: list[float] = []
         ages_s: dict[int, float] = {}
         for row, measurement in enumerate(self.measurements):
+            bearing.started_s = bearing.started_s or measurement.stamp.time_s
+            credit_age(bearing, self.settings)
             repeat, _, first_start, reading = assess(state, measurement, self.settings)
             if first_start:  # all before this turned out to be a standstill
                 readings, defects_mm, ages_s = [], [], {}
@@ -103,7 +107,7 @@ class Case:
             state.age_s,
             self.ending,
             defects_mm if inspected else None,
-            age_known=self.began_new,
+            age_known=self.began_new or bearing.age_known,
         )
         return life, Running(np.array(list(ages_s.values())), list(ages_s))
 
@@ -145,7 +149,8 @@ def read_cases(
         for number, (measurements, ending) in enumerate(lives, 1):
             name = bearing if len(lives) == 1 else f"{bearing} (life {number})"
             new = began_new or number > 1
-            cases.append(Case(name, measurements, ending, settings, group, computed, new))
+            own_settings = settings if number == 1 else replace(settings, installed_s=None)
+            cases.append(Case(name, measurements, ending, own_settings, group, computed, new))
     return cases
 
 
@@ -243,7 +248,7 @@ def _split(
     measurements = [event for event in events if isinstance(event, Measurement)]
     closed: dict[float, Ending] = {}
     if len(measurements) < len(events):
-        bearing, profile = Bearing(name), Profile(settings, Fused.generic(), "generic")
+        bearing, profile = Bearing(name), Profile(settings, generic_model(), "generic")
         for event in events:
             bearing, outputs = step(bearing, event, profile)
             for output in outputs:

@@ -106,7 +106,7 @@ def test_the_archive_scores_about_as_the_recordings_of_its_lives_do(folder):
     (kept,) = evaluate(*options, "a", "--bearings", "b", "--bearings", "c", *outputs)[
         "methods"
     ].values()
-    (recorded,) = evaluate("runs/*")["methods"].values()
+    (recorded,) = evaluate("--not-new", "runs/*")["methods"].values()
     assert list(kept["bearings"]) == ["a (life 1)", "b (life 1)", "c (life 1)"]
     assert kept["scores"]["late_skill"] > 0.3
     for name in ("late_skill", "coverage"):
@@ -138,9 +138,9 @@ def test_a_place_that_cannot_be_written_is_refused_before_the_work():
 
 def test_the_report_stands_alone_and_names_stay_text(folder, page):
     hostile = (folder / "runs" / "c.csv").rename(folder / f"{HOSTILE}.csv")
-    options = "--method", "fused", "--method", "weibull", "--failure-cost", 5
+    options = "--method", "wear", "--method", "weibull", "--failure-cost", 5
     outputs = "--report", "report.html", "--predictions", "p.csv"
-    scores = evaluate("runs/*", "--test", hostile, *options, *outputs)["methods"]["fused"]["scores"]
+    scores = evaluate("runs/*", "--test", hostile, *options, *outputs)["methods"]["wear"]["scores"]
     assert {row["bearing"] for row in predictions()} == {f"'{HOSTILE}"}
 
     asked = []
@@ -150,6 +150,6 @@ def test_the_report_stands_alone_and_names_stay_text(folder, page):
     assert page.locator("script").count() == 0
     assert page.locator("h3").inner_text().startswith(HOSTILE)
     drawn = page.eval_on_selector_all("img", "all => all.map(image => image.naturalWidth > 0)")
-    assert drawn == [True] * 4  # calibration, indicators and a fan for each method
+    assert drawn == [True] * 5  # calibration, indicators, projections and a fan for each method
     assert f"{scores['skill']:z.2f}" in page.locator("table").first.inner_text()
     assert "replace" in page.locator("table.alerts").inner_text()

@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from spallcast.connectors.archive import Archive
 from spallcast.messages.codec import encode_measurement
 from spallcast.messages.errors import SpallcastError
 from spallcast.prognostics import ModelError, model_file
@@ -33,10 +34,10 @@ def endings(document):
 def test_writes_a_model_and_ends_with_what_it_learned(folder):
     result, document = fit("a.csv", "b.csv")
     loaded = model_file.loads((folder / "model.json").read_bytes())
-    assert (loaded.model.name, endings(document)) == ("fused", {"a": "failed", "b": "failed"})
+    assert (loaded.model.name, endings(document)) == ("wear", {"a": "failed", "b": "failed"})
     assert loaded.fitted_on[0].life_s == case(1).life.end_s
     assert all(line in result.stdout for line in loaded.model.describe())
-    assert "Fitting fused" in result.stderr
+    assert "Fitting wear" in result.stderr
 
 
 def test_takes_the_indicator_and_threshold_that_it_is_given():
@@ -84,16 +85,17 @@ def test_learns_from_the_archive(folder):
         fit(*options, "fan/#")
 
 
-def test_a_life_counts_as_soon_as_the_service_has_answered_replaced(folder):
+def test_a_life_counts_once_it_is_replaced_and_waits_for_no_snapshot(folder):
     with (
         any_broker(folder) as broker,
-        ServiceProcess(folder, broker) as service,
+        ServiceProcess(folder, broker, service={"snapshot_every": "1h"}) as service,
         Listener(broker) as plant,
     ):
         for summary in summaries(1):
             plant.publish("spallcast/frames/pump", encode_measurement(summary))
         plant.publish("spallcast/command/pump", b'{"command": "replaced", "found": "failed"}')
-        wait_for(lambda: plant.json("spallcast/reply/pump"))
+        archive = Archive(service.state_dir / "archive.sqlite")
+        wait_for(lambda: any(life.found for life in archive.lives()))
         options = "--from-history", "--config", service.config_path, "--method", "weibull"
         _, document = fit("b.csv", *options)
     assert endings(document) == {"pump (life 1)": "failed", "b": "failed"}
@@ -107,7 +109,7 @@ def test_a_life_counts_as_soon_as_the_service_has_answered_replaced(folder):
         (["a.csv", "b.csv", "--indicator", "x.rms"], "did you mean `x.rms_g`"),
         (["a.csv", "b.csv", "--threshold", "2"], "--indicator"),
         (["a.csv", "b.csv", "--failed", "d"], "not one bearing"),
-        (["--censored", "a.csv"], "fail"),
+        (["--censored", "a.csv", "--method", "fused"], "fail"),
         (["--from-history"], "archive"),
         (["a.csv", "model.json"], "in use by this command"),
     ],

@@ -1,10 +1,11 @@
 import pytest
 from msgspec.structs import replace
 
-from spallcast.config.file import Config
+from spallcast.config.file import Config, parse_config
 from spallcast.connectors.recordings import Run
 from spallcast.messages.errors import SpallcastError
 from spallcast.messages.events import Command, Frame, Stamp, Summary
+from spallcast.messages.times import parse_time
 from spallcast.simulator import synthetic_run
 from spallcast.training.copies import without_copies
 from spallcast.training.folds import held_out, leave_one_out
@@ -122,3 +123,12 @@ def test_only_the_first_life_of_a_run_can_have_begun_used():
     events = [*minutes(0, 40), ("pump", Command("replaced")), *minutes(40, 80)]
     cases = read_cases(Run(("pump",), None, lambda: iter(events)), Config(), began_new=False)
     assert [each.life.age_known for each in cases] == [False, True]
+
+
+def test_a_life_is_learned_at_the_age_that_installed_gives_it_live():
+    config = parse_config("bearings: {pump: {installed: 2001-09-01, lead_time: 1h}}")
+    events = [*minutes(0, 200), ("pump", Command("replaced")), *minutes(200, 400)]
+    first, second = read_cases(Run(("pump",), None, lambda: iter(events)), config, began_new=False)
+    before_s = 1e9 - parse_time("2001-09-01")
+    assert first.life.end_s == pytest.approx(before_s + 199 * 60, rel=0.001)
+    assert (first.life.age_known, second.life.end_s) == (True, 199 * 60)
