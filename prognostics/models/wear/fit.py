@@ -24,18 +24,20 @@ class Course:
 
     ages_s: Vector  # (reading,)
     levels: Vector  # (reading,): medians of three
-    signs: Sequence[Signs]  # of the readings after an onset
+    worn: NDArray[np.bool_]  # (reading,): whether the filter ran
+    signs: Sequence[Signs]  # of those readings
     rpm: float | None
 
     @classmethod
-    def of(cls, life: Life, gauge: Gauge) -> Self:
-        state, levels, seen = track.start(), [], []
+    def of(cls, life: Life, gauge: Gauge, eager: bool = False) -> Self:
+        state, levels, worn, seen = track.start(), [], [], []
         for reading in life.readings:
-            track.advance(state, reading, gauge.read(reading))
+            track.advance(state, reading, gauge.read(reading), eager)
             levels.append(state["recent"])
+            worn.append(state["filter"] is not None)
             if (signs := track.signs(state)) is not None:
                 seen.append(signs)
-        return cls(life.ages_s(), np.array(levels), seen, track.mean_rpm(state))
+        return cls(life.ages_s(), np.array(levels), np.array(worn), seen, track.mean_rpm(state))
 
     def held_s(self, level: float) -> float | None:
         """The age at which it first held this level."""

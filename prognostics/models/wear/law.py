@@ -21,7 +21,7 @@ _AGE_SPREAD = 0.55  # logistic scale of a time's logarithm
 # Slices of the end level's law, finer where it is near, since those are the early failures.
 _EDGES = np.array([0, 0.01, 0.04, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.92, 0.98, 1])
 _SLICES, _BEYOND = np.diff(_EDGES), 1 - (_EDGES[1:] + _EDGES[:-1]) / 2
-_MIDDLE = 5
+_MIDDLE, _MEDIAN = 5, PROBABILITIES.index(0.5)
 _ODDS = np.log(np.divide(PROBABILITIES, np.subtract(1, PROBABILITIES)))
 _AROUND = np.array([-7.0, -3.5, -1.5, 0, 1.5, 3.5, 7])[:, None]  # logistic scales
 
@@ -94,7 +94,7 @@ class Passage(NamedTuple):
         settled = settles * _falling((times - self.settled) / _AGE_SPREAD)
         return wearing.sum(-1) + settled[..., 0]
 
-    def quantiles_s(self) -> Vector:
+    def quantiles_s(self, widening: float = 1.0) -> Vector:
         """At `PROBABILITIES`, for one forecast. Log odds are nearly straight in log time."""
         nearest, middle, furthest = (self.passage[:, at] for at in (1, _MIDDLE, -1))
         times = np.concatenate(
@@ -107,7 +107,8 @@ class Passage(NamedTuple):
         )
         times.sort()
         lasting = self.survival(times).clip(1e-12, 1 - 1e-12)
-        return np.exp(np.interp(_ODDS, np.log(1 / lasting - 1), times))
+        logs = np.interp(_ODDS, np.log(1 / lasting - 1), times)
+        return np.exp(widening * logs + (1 - widening) * logs[_MEDIAN])
 
 
 def passage(law: Law, signs: Signs, setting: Setting) -> Passage:

@@ -54,6 +54,7 @@ GENERIC_FILE = "generic.json"
 
 _LIMIT_SCORE = 0.67  # standard deviations: three in four bearings have ended by this level
 _LOWEST_LIMIT = math.log(2.5)
+_WIDENING = 1.05  # of the logarithms: a law does worse on the next machine than on its own
 _CALIBRATED_FROM = 5  # ended lives
 
 _Coefficient = Annotated[float, Meta(ge=-30, le=30)]
@@ -116,7 +117,7 @@ class Wear:
             choose_indicators(lives, settings)
         courses = []
         for done, life in enumerate(lives, 1):
-            courses.append(Course.of(life, Gauge(chosen, end)))
+            courses.append(Course.of(life, Gauge(chosen, end), eager=True))
             settings.progress(done / (len(lives) + 1))
         law, setting, fleet, waiting = learn(lives, courses, self._law, self._setting, chosen)
         settings.progress(1.0)
@@ -175,7 +176,7 @@ class Wear:
         gauged = self._gauge.read(reading)
         if gauged is None and state["end"] is None:  # a misnamed limit must not end the forecasts
             gauged = Gauge(self.learned.indicators).read(reading)
-        track.advance(state, reading, gauged)
+        track.advance(state, reading, gauged, eager=self.learned.fleet is not None)
         if self.learned.fleet is not None:
             self.learned.fleet.compare(state["unlike"], reading, self.learned.indicators)
         return state
@@ -211,7 +212,7 @@ class Wear:
         if reached and given is not None:  # that is the end by definition
             quantiles_s = [0.0] * len(PROBABILITIES)
         else:
-            quantiles_s = passage(self._law, signs, setting).quantiles_s().tolist()
+            quantiles_s = passage(self._law, signs, setting).quantiles_s(_WIDENING).tolist()
         life = RemainingLife.of(
             quantiles_s,
             limit_reached=reached,

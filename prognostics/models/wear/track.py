@@ -25,6 +25,7 @@ _WIDEST_WANDER = 8  # variances: a reading that is further off is news, however 
 # A limit in an indicator's unit is met first at the highest speed. So its level is quick to come
 # nearer, and slow to recede.
 _END_READINGS = (3, 200)
+_LEAST_RISE, _RISE_IN_SCATTERS = math.log(1.5), 3
 _SOURCE_MEMORY = 0.1  # of the age, for a source that has fallen silent
 _BLOCK_SHARE = 0.5  # the longest block, as a share of how long ago it ended
 _KEPT_BLOCKS, _MOST_BLOCKS = 32, 48
@@ -49,6 +50,8 @@ def start() -> State:
         "first_s": None,  # the age at the first news of wear
         "sources": {},  # by `Gauged.source`: its latest age, three latest levels, noise and count
         "recent": 0.0,  # the median of those three, in the source that is followed
+        "healthy": 0,  # how many readings were
+        "scatter": 0.0,  # and the mean square of their levels
         "end": None,
         "shown": None,  # the highest indicator, its healthy value and its limit
         "past": [],  # blocks: first age, last age, mean level, count
@@ -58,14 +61,14 @@ def start() -> State:
     }
 
 
-def advance(state: State, reading: Reading, gauged: Gauged | None) -> None:
-    """Take in a reading."""
+def advance(state: State, reading: Reading, gauged: Gauged | None, eager: bool) -> None:
+    """Take in a reading. If `eager`, a clear rise starts the filter before any onset."""
     age_s = reading.age_s
     if reading.rpm and 0 < reading.rpm < math.inf:
         state["turns"] += reading.rpm / 60 * (age_s - state["age_s"])
         state["turning_s"] += age_s - state["age_s"]
     state["age_s"] = age_s
-    if reading.onset_s is None:
+    if reading.onset_s is None and not (eager and _has_risen(state)):
         state["filter"] = None
     declared = reading.onset_s is not None and state["filter"] is None
     if gauged is None or (heard := _heard(state, age_s, gauged, declared)) is None:
@@ -83,7 +86,10 @@ def advance(state: State, reading: Reading, gauged: Gauged | None) -> None:
     if len(past) > _MOST_BLOCKS:
         past = state["past"] = _merged(past)
     watched_s = age_s - state["first_s"]
-    if reading.onset_s is None or watched_s <= 0:
+    if watched_s <= 0 or (reading.onset_s is None and not (eager and _has_risen(state))):
+        state["healthy"] += 1
+        state["scatter"] += (level * level - state["scatter"]) / state["healthy"]
+        state["filter"] = None
         return
     if state["filter"] is None:
         state["filter"] = _first_filter(watched_s)
@@ -94,7 +100,7 @@ def advance(state: State, reading: Reading, gauged: Gauged | None) -> None:
 
 
 def signs(state: State) -> Signs | None:
-    """None unless the bearing is past its onset."""
+    """None while the filter does not run."""
     if (own := state["filter"]) is None:
         return None
     (weight, mean, variance), level = own["grid"], own["level"]
@@ -109,6 +115,12 @@ def signs(state: State) -> Signs | None:
 
 def mean_rpm(state: State) -> float | None:
     return 60 * state["turns"] / state["turning_s"] if state["turns"] > 0 else None
+
+
+def _has_risen(state: State) -> bool:
+    """Beyond what its loads have done to it. It must fall half-way back to end that."""
+    needed = max(_LEAST_RISE, _RISE_IN_SCATTERS * math.sqrt(state["scatter"]))
+    return state["recent"] > (needed if state["filter"] is None else needed / 2)
 
 
 def _heard(

@@ -32,7 +32,7 @@ class Waited(NamedTuple):
 class Waiting(NamedTuple):
     """The factor, shape and tail are logarithms. The defaults are the prior's means."""
 
-    factor: float = -0.4
+    factor: float = -0.7  # at a random age, half of a life is left
     by_age: float = -0.3
     by_level: float = 0.0
     shape: float = 0.2
