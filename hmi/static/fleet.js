@@ -48,7 +48,7 @@ function row(status) {
     { class: isDoubtful(status) && "doubtful" },
     h("td", { class: "alert" }, badges(status)),
     name(status),
-    h("td", { class: "life" }, remaining(status)),
+    h("td", { class: "life" }, remaining(status, h("span", { class: "narrow" }, " left"))),
     h("td", { class: "range" }, rangeBar(status.rul_s)),
     h("td", { class: "due" }, dueDate(status)),
     h("td", { class: status.alerts.length ? "reason" : "reason calm" }, task(status.action), sentence(status.reason)),

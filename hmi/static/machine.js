@@ -11,7 +11,7 @@ const MOST_CHARTS = 16;
 export function machineView(refresh) {
   const cards = []; // they are kept, since a chart is costly to make
   const card = (index) => (cards[index] ??= newCard());
-  let indicator;
+  let [subject, indicator] = [null, null];
   byId("point-indicator").addEventListener("change", ({ target }) => {
     indicator = target.value;
     refresh();
@@ -22,18 +22,17 @@ export function machineView(refresh) {
 
     async load({ machine }) {
       const view = await get("machine", { machine });
+      if (machine !== subject) [subject, indicator] = [machine, null];
       const curve = (name) => (point, index) => card(index).trend({ bearing: point.bearing, name }, point.time);
       const drawn = view.points.slice(0, MOST_CHARTS);
-      const [first] = await Promise.all(drawn.slice(0, 1).map(curve(indicator)));
-      const curves = await Promise.all(drawn.map((point, index) => (index ? curve(first?.name)(point, index) : first)));
-      return { ...view, curves };
+      return { ...view, curves: await Promise.all(drawn.map(curve(indicator ?? shared(drawn)))) };
     },
 
     draw({ points, unheard, curves }, { machine }) {
       const all = [...points, ...unheard];
       fill(byId("machine-name"), h("h1", {}, machine), small(all.length ? "Its points, the likeliest source first" : "No bearing has this machine"));
-      const names = [...new Set(curves[0]?.choices.map(([, name]) => name))].sort();
-      const name = offer(byId("point-indicator"), names.map((name) => [name, name]), curves[0]?.name);
+      const names = [...new Set(curves.flatMap((curve) => curve?.choices.map(([, name]) => name) ?? []))].sort();
+      const name = offer(byId("point-indicator"), names.map((name) => [name, name]), indicator ?? shared(points.slice(0, MOST_CHARTS)));
       const alike = curves.filter((curve) => curve?.name === name);
       const atLeast = Math.max(0, ...alike.map(({ level }) => level.reduce((one, other) => Math.max(one, other), 0)));
       all.forEach((point, index) => {
@@ -51,6 +50,15 @@ export function machineView(refresh) {
   };
 }
 
+/** The indicator that most points have: the one that the first point's reason names, or else an overall level. */
+function shared(points) {
+  const names = points.flatMap(({ indicators }) =>
+    Object.entries(indicators).flatMap(([channel, levels]) => Object.keys(levels).map((name) => `${channel}.${name}`)));
+  const fit = (name) =>
+    4 * names.filter((other) => other === name).length + 2 * points[0].reason.includes(name) + name.endsWith(".rms_g");
+  return [...new Set(names)].sort((one, other) => fit(other) - fit(one))[0];
+}
+
 function newCard() {
   const [head, box, foot] = [h("div"), h("div", { class: "chart" }), h("p", { class: "reason" })];
   const element = byId("points").appendChild(h("section", { hidden: true }, head, box, foot));
@@ -59,6 +67,6 @@ function newCard() {
 
 function facts(point) {
   if (!point.quality) return h("div", { class: "facts" }, quality(point));
-  const parts = [badges(point), remaining(point), dueDate(point), point.diagnosis.fault && [small("Diagnosis"), word(point.diagnosis.fault)]];
+  const parts = [badges(point), remaining(point, " left"), dueDate(point), point.diagnosis.fault && [small("Diagnosis"), word(point.diagnosis.fault)]];
   return h("div", { class: "facts" }, [...parts, isDoubtful(point) && quality(point)].map((part) => part && h("div", {}, part)));
 }

@@ -2,7 +2,7 @@
 
 import { get } from "./api.js";
 import { byId, cell, fill, h, small } from "./dom.js";
-import { alertName, badge, handling, isDoubtful, labels, linkTo, machineLink, overdue, quality, remaining, stateOf } from "./status.js";
+import { alertName, badge, handling, isDoubtful, labels, linkTo, machineLink, overdue, quality, remaining, stateOf, task } from "./status.js";
 import { count, date, sentence, word } from "./words.js";
 
 const MOST_JOBS = 300; // of one period; the CSV has them all
@@ -44,12 +44,12 @@ function row({ machine, status, alert, others, level, action, due, period, chang
   return h(
     "tr",
     { class: isDoubtful(status) && "doubtful" },
-    cell([due ? h("b", {}, date(due)) : h("span", { class: "calm" }, "No date"), period === "overdue" && overdue(),
+    cell([due ? h("b", {}, `Due ${date(due)}`) : h("span", { class: "calm" }, "No date"), period === "overdue" && overdue(),
       h("small", { class: news && "limit" }, news ?? "As last week")], "due"),
     cell([machine ? [machineLink(machine), small(link(status.bearing))] : link(status.bearing), small(labels({ labels: status.labels }))], "name"),
-    cell([badge({ level, kind: alert.kind }, stateOf(alert)), h("strong", {}, word(action))], "alert"),
-    cell([alert.kind === "bearing" && remaining(status), isDoubtful(status) && quality(status)], "life"),
-    cell([sentence(alert.reason), handling(alert),
+    cell(badge({ level, kind: alert.kind }, stateOf(alert)), "alert"),
+    cell([alert.kind === "bearing" && remaining(status, " left"), isDoubtful(status) && quality(status)], "life"),
+    cell([task(action), sentence(alert.reason), handling(alert),
       small(others.map(([bearing, other], at) => [at ? ", " : "Also: ", link(bearing), ` (${alertName(other.level, other.kind)})`]))], "reason"),
   );
 }

@@ -58,8 +58,8 @@ export function dueDate({ due, replace_by, overdue: late }) {
   return when && [small(due ? "Due" : "Replace by"), h("span", { title: clock(when) }, date(when)), late && overdue()];
 }
 
-export function remaining({ rul_s: { p05, p50, p95 }, state }) {
+export function remaining({ rul_s: { p05, p50, p95 }, state }, suffix) {
   const why = { learning: "Learning its baseline", healthy: "No sign of wear" }[state] ?? "No forecast";
   if (p50 == null) return h("span", { class: "calm" }, why);
-  return [h("b", {}, duration(p50)), small(span(p05, p95)), state === "limit_reached" && h("small", { class: "limit" }, word(state))];
+  return [h("b", {}, duration(p50)), suffix, small(span(p05, p95)), state === "limit_reached" && h("small", { class: "limit" }, word(state))];
 }
