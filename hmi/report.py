@@ -144,9 +144,9 @@ def _review(review: Review, now_s: float, zone: tzinfo) -> Iterator[Child]:
         if ended is None:
             text = "Ended" if row.state == "gone" else "Stands"
         elif ended.level == "none":
-            text = f"Cleared {moment(ended.time, zone)}"
+            text = f"Cleared {date(ended.time, zone)}"
         else:
-            text = f"Became {ended.level} {moment(ended.time, zone)}"
+            text = f"Became {ended.level} on {date(ended.time, zone)}"
         return [text, tag("small", _handled(row.handled, zone))]
 
     def notice(one: Replacement) -> str:

@@ -39,7 +39,7 @@ function row({ bearing, life, machine, time_s, state, handled, ended_by, action,
     cell([h("a", { href: linkTo(bearing), "data-key": `open ${alert.id}` }, bearing), small(machine && `machine: ${machine}`)], "name"),
     cell([!past && task(action), sentence(reason)], "reason"),
     cell(past
-      ? [h("div", {}, ending ?? "Ended", small(ended_by && moment(ended_by.time))), handling(handled && { ...handled, shelved_until_s: null })]
+      ? [h("div", {}, ending ?? "Ended", small(ended_by && moment(ended_by.time), ended_by?.level === "none" && ` · ${sentence(ended_by.reason)}`)), handling(handled && { ...handled, shelved_until_s: null })]
       : [handling(handled), alertButtons(bearing, life, handled, true)], "handled"),
   );
 }

@@ -9,7 +9,7 @@ import {
   alertName, badge, badges, handling, isDoubtful, labels, lastHeard, linkTo, machineLink, mark, overdue, quality, remaining, stateOf, task,
 } from "./status.js";
 import { DONE, trendsPanel } from "./trends.js";
-import { count, date, duration, level, moment, sentence, word } from "./words.js";
+import { count, date, duration, HOUR, level, moment, sentence, word } from "./words.js";
 
 export function bearingView(refresh) {
   const [trends, spectra] = [trendsPanel(refresh), spectraPanel(refresh)];
@@ -58,6 +58,9 @@ function summary(status) {
   const calm = (text) => h("span", { class: "calm" }, text);
   const model = `the ${status.basis} ${status.model} model`;
   const evidence = [confidence != null && `${Math.round(100 * confidence)}% confidence`, order && `${level(order)}× shaft`];
+  // Each alert's own row gives its reason.
+  const told = status.alerts.flatMap(({ reason }) => reason.split("; "));
+  const besides = status.reason.split("; ").filter((part) => !told.includes(part)).join("; ");
   const late = status.overdue && overdue();
   return [
     h(
@@ -72,8 +75,7 @@ function summary(status) {
       fact("Running time", duration(status.age_s), `life ${status.life}, ${count(status.measurements)} measurements`),
       fact("Data", quality(status), lastHeard(status), "data"),
     ),
-    // An alert's own row says the same.
-    !status.alerts.some(({ reason }) => reason === status.reason) && h("p", { class: "reason" }, sentence(status.reason)),
+    besides && h("p", { class: "reason" }, sentence(besides)),
   ];
 }
 
@@ -96,9 +98,10 @@ function alertRow({ time, life, level, kind, shelved, reason }) {
 }
 
 function journalRow({ command, arrived_s, time_s, applied, reason, by, note }) {
+  const late = applied && command === "greased" && arrived_s - time_s > HOUR;
   const name = applied ? (DONE[command] ?? word(command)) : [word(command), small("refused")];
   return h("tr", { class: !applied && "past" }, cell(moment(arrived_s ?? time_s), "whole"), cell(name, "whole"),
-    cell(by), cell([note && h("q", {}, note), small(sentence(reason))], "text"));
+    cell(by), cell([note && h("q", {}, note), small(sentence(reason), late && `. Dated ${moment(time_s)}`)], "text"));
 }
 
 function lifeRow({ bearing, life, started_s, ended_s, age_s, found, by, note }) {

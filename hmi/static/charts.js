@@ -214,8 +214,8 @@ export function trendChart(box, options) {
   });
   return {
     blank: (why) => chart.blank(why),
-    /** `baseline` stands in where no range was kept. `atLeast` lets charts share a scale. */
-    show(curve, marks, { baseline = [[], []], fan = curve.fan, atLeast = null } = {}) {
+    /** `baseline` stands in where no range was kept. `atLeast` and `spanning` let charts share their scales. */
+    show(curve, marks, { baseline = [[], []], fan = curve.fan, atLeast = null, spanning = [] } = {}) {
       const ahead = fan
         ? [fan.time_s, ...fan.levels, fan.time_s.map(() => curve.projection.end)]
         : Array.from({ length: 7 }, () => []);
@@ -223,7 +223,7 @@ export function trendChart(box, options) {
       const past = [curve.time_s, ...curve.normal, ...curve.spread, curve.other, curve.level];
       if (top !== atLeast) chart.redrawNext();
       top = atLeast;
-      chart.show(joined([past, ranged ? [[], []] : baseline, ahead]), marks);
+      chart.show(joined([past, ranged ? [[], []] : baseline, ahead, [spanning]]), marks);
     },
   };
 }
@@ -232,7 +232,7 @@ export function trendChart(box, options) {
 export const joined = (tables) => uPlot.join(tables).map((values) => Array.from(values, (value) => value ?? null));
 
 const hertzAxis = () =>
-  axis({ size: 28, space: 64, values: (plot, ticks) => ticks.map((hz) => (hz < 2000 ? `${hz} Hz` : `${hz / 1000} kHz`)) });
+  axis({ size: 28, space: 64, values: (plot, ticks) => ticks.map((hz) => (hz < 1000 ? `${hz} Hz` : `${hz / 1000} kHz`)) });
 
 export function spectrumChart(box, onPick) {
   return new Chart(box, 3, {

@@ -35,12 +35,14 @@ export function machineView(refresh) {
       const name = offer(byId("point-indicator"), names.map((name) => [name, name]), indicator ?? shared(points.slice(0, MOST_CHARTS)));
       const alike = curves.filter((curve) => curve?.name === name);
       const atLeast = Math.max(0, ...alike.map(({ level }) => level.reduce((one, other) => Math.max(one, other), 0)));
+      const ends = alike.flatMap(({ time_s }) => (time_s.length ? [time_s[0], time_s.at(-1)] : []));
+      const spanning = ends.length ? [Math.min(...ends), Math.max(...ends)] : [];
       all.forEach((point, index) => {
         const [{ element, head, foot, chart }, curve] = [card(index), curves[index]];
         element.className = isDoubtful(point) ? "panel doubtful" : "panel";
         fill(head, h("h2", {}, h("a", { href: linkTo(point.bearing) }, point.bearing)), small(labels({ labels: point.labels })), facts(point));
         fill(foot, point.reason && [task(point.action), sentence(point.reason)]);
-        if (curve && curve.name === name) chart.show(curve, [], { fan: null, atLeast });
+        if (curve && curve.name === name) chart.show(curve, [], { fan: null, atLeast, spanning });
         else if (index >= MOST_CHARTS && point.quality) chart.blank("Open the bearing for its trend.");
         else chart.blank(point.quality ? "It has no such indicator." : "It is listed, but no measurement has come.");
       });

@@ -9,7 +9,6 @@ import { count, date, level, moment } from "./words.js";
 
 const MARKS = { shaft: "Shaft", outer_race: "BPFO", inner_race: "BPFI", element: "Element", cage: "Cage", unlocated: "Defect" };
 const BOXES = { velocity_mm_s: "velocity", envelope_g: "envelope", acceleration_g: "acceleration" };
-const NO_SPECTRA = "No spectra: they need a sensor that sends waveforms.";
 const [HARMONICS, CURSOR_HARMONICS] = [5, 20];
 
 export function spectraPanel(refresh) {
@@ -55,7 +54,6 @@ export function spectraPanel(refresh) {
       const lead = shown ?? healthy;
       byId("evidence").hidden = byId("fall").hidden = !lead;
       byId("no-spectra").hidden = Boolean(lead);
-      fill(byId("no-spectra"), NO_SPECTRA);
       if (!lead) return;
       const latest = ["now", occasion === "now" && shown ? `Latest, ${moment(shown.time_s)}` : "Latest"];
       offer(byId("occasion"), [latest, ...atAlerts(view)], occasion);

@@ -55,11 +55,11 @@ export const overdue = () => h("span", { class: "overdue" }, "Overdue");
 /** The date to work to: `due`, or else the forecast's own. */
 export function dueDate({ due, replace_by, overdue: late }) {
   const when = due ?? replace_by;
-  return when && [small(due ? "Due" : "Replace by"), h("span", { title: clock(when) }, date(when)), late && overdue()];
+  return when && [small(due ? "Due" : "Replace by"), h("span", { class: !due && "calm", title: clock(when) }, date(when)), late && overdue()];
 }
 
 export function remaining({ rul_s: { p05, p50, p95 }, state }, suffix) {
-  const why = { learning: "Learning its baseline", healthy: "No sign of wear" }[state] ?? "No forecast";
+  const why = { learning: "No forecast yet", healthy: "No sign of wear" }[state] ?? "No forecast";
   if (p50 == null) return h("span", { class: "calm" }, why);
   return [h("b", {}, duration(p50)), suffix, small(span(p05, p95)), state === "limit_reached" && h("small", { class: "limit" }, word(state))];
 }

@@ -4,7 +4,7 @@ import { address, seldom } from "./api.js";
 import { fanChart, trendChart, unzoomAll } from "./charts.js";
 import { byId, fill, offer } from "./dom.js";
 import { alertName, linkTo } from "./status.js";
-import { count, instant, word } from "./words.js";
+import { count, instant, level, word } from "./words.js";
 
 export const DONE = {
   acknowledge: "Acknowledged",
@@ -47,6 +47,8 @@ export function trendsPanel(refresh) {
       offer(byId("indicator"), choices.map((one) => [JSON.stringify(one), text(one)]), JSON.stringify([curve?.source, curve?.name]));
       fill(byId("measured"), curve && `${count(curve.measurements)} measurements`);
       byId("projecting").hidden = !curve?.fan;
+      const { end_low, end_high } = curve?.projection ?? {};
+      fill(byId("end-level"), end_low < end_high && `life may end from ${level(end_low)} to ${level(end_high)}`);
       byId("history-csv").hidden = !curve;
       byId("history-csv").href = address("history.csv", { bearing, life: view.life, name: curve?.name });
       byId("trend-csv").hidden = !view.trend;

@@ -56,7 +56,7 @@ function draw(canvas, width, slices, cursor) {
 
   const rough = topHz / Math.max((width - LEFT) / 110, 2);
   const stepHz = [1, 2, 5, 10].map((digit) => digit * 10 ** Math.floor(Math.log10(rough))).find((step) => step >= rough);
-  for (let hz = 0; hz < 0.98 * topHz; hz += stepHz) text(hz < 2000 ? `${level(hz)} Hz` : `${hz / 1000} kHz`, x(hz), HEIGHT - 6, "center");
+  for (let hz = 0; hz < 0.98 * topHz; hz += stepHz) text(hz < 1000 ? `${level(hz)} Hz` : `${hz / 1000} kHz`, x(hz), HEIGHT - 6, "center");
   text(`The tallest line is ${level(highest)}`, width - RIGHT, 12, "right");
   [ctx.fillStyle, ctx.globalAlpha] = [css("ahead"), 0.45];
   for (let order = 1; cursor && order <= 20 && order * cursor < topHz; order++) ctx.fillRect(x(order * cursor), 18, 1, front - 18);

@@ -64,7 +64,7 @@ def test_a_bearing_wears_out_and_is_acknowledged_and_replaced(
     send(listener, PUMP, frames[onset:])
     listener.status(PUMP, measurements=len(frames), alert="replace")
     expect(rows.first.locator(".badge.replace.new")).to_have_text("Replace")
-    expect(rows.first).to_contain_text("times its healthy level")
+    expect(rows.first).to_contain_text("times the top of its normal range")
     expect(page).to_have_title("(1) Fleet · spallcast")
     rows.first.locator(".reason").click()
     expect(page.locator("h1")).to_have_text(PUMP)
