@@ -65,3 +65,8 @@ def date_of(status: Status) -> str | None:
 def is_overdue(status: Status, now_s: float) -> bool:
     date = date_of(status)
     return date is not None and parse_time(date) < max(now_s, parse_time(status.time))
+
+
+def is_out_of_date(status: Status, now_s: float) -> bool:
+    """Whether its validity ended longer ago than a sensor's wrong zone could explain."""
+    return status.valid_until is not None and parse_time(status.valid_until) < now_s - 86_400

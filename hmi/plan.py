@@ -7,6 +7,7 @@ from ..connectors.archive import Archive
 from ..messages.outputs import LEVELS, Alert, Kind, Level, Status
 from ..messages.records import StandingAlert
 from ..messages.times import format_time, parse_time
+from .handling import date_of
 from .views import Fleet
 
 DAY_S = 86_400
@@ -107,9 +108,8 @@ def plan_of(archive: Archive, fleet: Fleet) -> Plan:
 
 def _due(status: Status, alert: StandingAlert) -> str | None:
     """A status from an earlier release has no `due`, and then the forecast's date serves."""
-    if alert.kind != "bearing":
-        return None
-    return status.due or (status.replace_by if not alert.id and alert.level != "watch" else None)
+    dated = alert.action in ("plan_replacement", "replace")
+    return date_of(status) if dated else None
 
 
 def _highest(levels: list[Level]) -> Level:

@@ -13,7 +13,7 @@ from ..connectors.wording import alert_name, word
 from ..messages.machines import Member, ranked
 from ..messages.outputs import LEVELS, Level, Listed, Status
 from ..messages.records import Standing, StandingAlert
-from .handling import alerts_of, date_of, is_overdue, plant_time_s, state_of
+from .handling import alerts_of, date_of, is_out_of_date, is_overdue, plant_time_s, state_of
 
 _DOUBTFUL = ("stale", "sensor_fault")
 
@@ -56,6 +56,7 @@ class Fleet:
             "indicators": {},
             "alerts": self.alerts.get(status.bearing, []),
             "overdue": is_overdue(status, self.now_s),
+            "out_of_date": is_out_of_date(status, self.now_s),
         }
 
     def ranked(self, points: Iterable[Status]) -> list[Status]:
@@ -130,6 +131,7 @@ def matching(fleet: Fleet, search: str, group: str) -> list[Status]:
             *(status.state, status.quality, status.reason, fault, fault and word(fault)),
             *(f"{alert_name(a.level, a.kind)} {state_of(a)} {word(a.action)}" for a in alerts),
             "overdue" if is_overdue(status, fleet.now_s) else None,
+            "out of date" if is_out_of_date(status, fleet.now_s) else None,
             "no sign of wear" if status.state == "healthy" and status.rul_s.p50 is None else None,
             None if alerts else "none normal",
         ]

@@ -41,7 +41,9 @@ export const isDoubtful = (status) => ["stale", "sensor_fault", undefined].inclu
 export const quality = (status) =>
   isDoubtful(status)
     ? h("span", { class: "badge doubt" }, mark("doubt"), status.quality ? word(status.quality) : "Never heard")
-    : h("span", { class: "calm" }, word(status.quality));
+    : status.out_of_date && status.quality === "good"
+      ? h("strong", {}, "Out of date")
+      : h("span", { class: "calm" }, word(status.quality));
 
 export const lastHeard = ({ quality, time }) => `${quality === "stale" ? "since " : ""}${moment(time)}`;
 

@@ -64,6 +64,11 @@ def test_the_fleet_sorts_by_calendar_date_and_marks_a_date_that_has_passed(plant
     ]
 
 
+def test_a_backlog_that_ended_days_ago_is_out_of_date_and_a_slow_clock_is_not(plant):
+    _, fleet = plant([status("old", valid_until=days(-2)), status("slow", valid_until=days(-0.2))])
+    assert order(fleet, "out of date") == ["old"]
+
+
 def test_a_search_finds_what_a_row_shows(plant):
     seen = {"acknowledged": Handling(NOW_S)}
     _, fleet = plant(

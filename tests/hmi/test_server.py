@@ -19,7 +19,7 @@ from spallcast.connectors.vitals import Vitals
 from spallcast.hmi import serve
 from spallcast.messages.errors import SpallcastError
 from spallcast.messages.outputs import Diagnosis, Quantiles, Reply
-from support.outputs import FORECAST, HOSTILE, START_S, life, point, spectra, status
+from support.outputs import FORECAST, HOSTILE, START_S, entry, life, point, spectra, status
 
 TOKEN = "a-token-for-the-tests"
 JSON = {"Content-Type": "application/json"}
@@ -114,6 +114,20 @@ def test_a_trend_has_its_baseline_and_onset_and_stays_in_order_when_a_clock_is_s
     assert view["occasions"] == ["healthy"]
     healthy = site.json("/api/spectra", bearing="pump", life=1, occasion="healthy")
     assert healthy["envelope_g"] == {"step_hz": 2, "amplitudes": [[0.25] * 512]}
+
+
+def test_a_rebaseline_is_marked_and_keeps_what_was_known_until_it_is_undone(site):
+    anew = entry("rebaseline", time_s=START_S + 100, onset_s=START_S + 60)
+    site.write([life(4), spectra("healthy", 1), anew, spectra("healthy", 2, time_s=START_S + 150)])
+    view, earlier = site.json("/api/bearing", bearing="pump"), f"healthy {START_S:.3f}"
+    assert [(one["command"], one["onset_s"]) for one in view["commands"]] == [
+        ("rebaseline", START_S + 60)
+    ]
+    assert view["healthy"] == ["healthy", earlier]
+    site.write([entry("undo", time_s=START_S + 170, undone="rebaseline")])
+    view = site.json("/api/bearing", bearing="pump")
+    assert [one["command"] for one in view["commands"]] == ["undo"]
+    assert view["healthy"] == [earlier, "healthy"]
 
 
 def test_prometheus_reads_the_metrics_with_a_hostile_id(site):

@@ -238,6 +238,21 @@ def test_the_first_format_still_opens(path):
         assert [len(block) for block in upgraded.trends("pump").values()] == [1, 12]
 
 
+def test_the_second_format_still_opens(path):
+    shutil.copy(FIXTURE.with_name("archive-v2.sqlite"), path)
+    archive = Archive(path)
+    dossier = archive.dossier("pump")
+    assert (dossier.lives[0].found, dossier.journal[0].by) == ("sound", "Ana")
+    assert archive.handlings(dossier.alerts)["first"] == dossier.standing.alerts[0]
+    assert dossier.standing.projection.end == 8
+    assert archive.dues_at("2027") == {"pump": "2026-04-01T00:00:00Z"}
+    assert archive.spectra("pump", 1, "first").waveform.samples_g.tolist() == [[1, -3]]
+    block = archive.trends("pump", names=["x.rms_g"])["summary"]
+    assert (set(block.heads["step_s"]), block.heads["count"].sum()) == ({0, 3600, 86_400}, 2049)
+    assert block.values[0, :, 1].tolist() == [2, 0.5, 2, 1, 3]
+    assert block.values[0, 0, -1] == 7
+
+
 @pytest.mark.parametrize(
     ("spoil", "advice"),
     [
