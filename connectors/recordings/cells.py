@@ -80,6 +80,8 @@ class Cells:
     def read(self, cell: str, row_unit: str = "") -> float | None:
         """None where the cell has no value. `row_unit` is what a column of units says."""
         value = self._read(cell, row_unit)
+        if value is not None and not math.isfinite(value):
+            raise SpallcastError(f"{shown(cell)} is too large a number")
         if value is not None and value < 0 and "rms" in self._key and self._quantity != "number":
             self._remarks.say(f"no RMS is negative, so such values of {self._key} are absent")
             return None

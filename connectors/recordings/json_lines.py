@@ -14,7 +14,7 @@ from ...messages.errors import SpallcastError
 from ...messages.events import Frame, Stamp, Summary
 from ...messages.limits import Limits
 from ...messages.samples import stack
-from ...messages.units import convert, factor, measures, quantity_of
+from ...messages.units import factor, measures, parse_number, quantity_of
 from .run import UNDATED_START_S, Events, Hints, Recorded, Run, blaming
 from .text import open_text
 
@@ -126,7 +126,7 @@ def _scaled(measurement: Frame | Summary, hints: Hints) -> Frame | Summary:
         return replace(measurement, samples_g=stack(rows, to_g, _LIMITS))
     unit = hints.unit or "g"
     indicators = {
-        key: convert(value * scale, unit, quantity) if quantity_of(key) == quantity else value
+        key: parse_number(value * scale, quantity, unit) if quantity_of(key) == quantity else value
         for key, value in measurement.indicators.items()
     }
     return replace(measurement, indicators=indicators)

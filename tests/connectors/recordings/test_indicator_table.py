@@ -135,6 +135,7 @@ def test_other_columns_are_ignored_aloud(load, caplog):
         (CLEAN.replace("0.41", "0,41"), "line 2 has 5 cells"),
         (CLEAN.replace("0.41", "1e999"), "too large"),
         ("time;x.rms_g\n0;0,5\n1;0,6\n2;1.234\n", "line 4.*one decimal mark"),
+        ("time,x.rms_g,rpm (Hz)\n0,1,1e308\n", "too large"),
         ("time;x.rms_g\n0;1,234\n", "decimal comma or a thousands separator"),
         (timed("1/2/2026 08:00", "1/3/2026 08:00"), "day may come first or second"),
         (timed("13/3/26 08:00"), "no full year"),

@@ -77,3 +77,9 @@ def test_a_unit_given_as_an_option_holds_for_lines_that_name_none(tmp_path):
     summary, *frames = read(tmp_path / "a.jsonl", unit="mg")
     assert summary.indicators == {"x.rms_g": 0.4, "x.kurtosis": 3}
     assert [frame.samples_g.item() for frame in frames] == [0.5, 0.5]
+
+
+def test_a_value_that_the_scale_makes_infinite_is_refused(tmp_path):
+    (tmp_path / "a.jsonl").write_text('{"time": 1, "indicators": {"x": {"rms_g": 1e308}}}\n')
+    with pytest.raises(SpallcastError, match="not a finite number"):
+        read(tmp_path / "a.jsonl", scale=10)
