@@ -26,7 +26,7 @@ class Size(NamedTuple):
 
 FULL = Size(measurements=100, short_life=50, repeats=3, steady_s=120)  # two snapshots
 QUICK = Size(measurements=40, short_life=10, repeats=1, steady_s=6)
-WITHOUT_BROKER = (indicators.indicators, models.models, replay.replay)
+WITHOUT_BROKER = (indicators.indicators, models.models, replay.replay, replay.summaries)
 WITH_BROKER = (
     throughput.live,
     throughput.cluster,

@@ -78,11 +78,10 @@ def steady(size):
         names = ["idle, with 100 bearings and the page", *(f"8 channels, {n}" for n in streamed)]
         for name, process, (used_s, written) in zip(names, processes, before, strict=True):
             busy = 100 * (cpu_s(process) - used_s) / took_s
-            yield Row(
-                f"{name}: CPU", busy, "% a core", at_most=2 if process is processes[0] else None
-            )
+            is_idle = process is processes[0]
+            yield Row(f"{name}: CPU", busy, "% a core", at_most=2 if is_idle else None)
             a_day = (written_bytes(process) - written) / took_s * 86_400
-            yield Row("  disk writes", a_day / 1e9, "GB a day")
+            yield Row("  disk writes", a_day / 1e9, "GB a day", at_most=0.2 if is_idle else None)
             yield Row("  most memory", peak_memory_bytes(process) / MB, "MB")
         for name, windows in zip(
             streamed, (size.steady_s // 2, -(-size.steady_s // 60)), strict=True

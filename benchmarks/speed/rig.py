@@ -3,6 +3,7 @@
 import tempfile
 import time
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -44,6 +45,13 @@ class Fleet:
         topics = [f"spallcast/frames/{name}" for name in self.names]
         self.rounds = [list(zip(topics, turn, strict=True)) for turn in zip(*lives, strict=True)]
         self.messages = [message for turn in self.rounds for message in turn]
+
+    def of_line(self, line):
+        part = copy(self)
+        part.names = [name for name in self.names if name.startswith(f"{line}/")]
+        part.last = [name for name in self.last if name in part.names]
+        part.messages = [message for message in self.messages if f"/{line}/" in message[0]]
+        return part
 
     def __len__(self):
         return len(self.messages)

@@ -5,7 +5,7 @@ import resource
 import subprocess
 import sys
 import time
-from contextlib import closing
+from contextlib import ExitStack, closing
 from itertools import groupby
 from pathlib import Path
 from statistics import median_low
@@ -16,7 +16,7 @@ import numpy as np
 from spallcast.connectors.mqtt.spool import Spool
 from spallcast.messages.events import Message
 from spallcast.storage.state_dir import StateDir
-from tests.support.brokers import free_port
+from tests.support.brokers import free_port, wait_for
 from tests.support.fleet import send
 
 from .rig import LINES, MB, Fleet, cpu_s, family, paced, peak_memory_bytes, rig
@@ -30,7 +30,6 @@ _AHEAD = 4000  # frames sent at once to a service that is to be kept busy
 class Pass(NamedTuple):
     rate: float  # frames a second
     cpu_us: float  # a frame
-    broker_share: float  # of the CPU time that the two used
 
 
 def live(size):
@@ -38,7 +37,7 @@ def live(size):
     fleet = Fleet(BEARINGS, size.measurements)
     turns = [(_bare(fleet), _from_broker(fleet)) for _ in range(size.repeats)]
     bare, ours = map(median_low, zip(*turns, strict=True))
-    yield Row("live: rate against a bare subscriber", ours.rate / bare.rate, "times", at_least=0.25)
+    yield Row("live: rate against a bare subscriber", ours.rate / bare.rate, "times", at_least=0.3)
     for name, side in (("spallcast", ours), ("bare subscriber", bare)):
         yield Row(f"  {name}", side.rate, "frames/s")
         yield Row("    CPU time a frame", side.cpu_us, "us")
@@ -50,18 +49,19 @@ def live(size):
 
 
 def cluster(size):
+    """Two cores are not always worth two, so two services that share nothing show the ceiling."""
     fleet = Fleet(BEARINGS, size.measurements)
     turns = [
-        (_from_spool(fleet, 1), _from_spool(fleet, 2), 2 * _loops_s(1) / _loops_s(2))
+        (_from_spool(fleet, 1), _from_spool(fleet, 2), _unconnected(fleet))
         for _ in range(size.repeats)
     ]
-    one, two, ceiling = map(median_low, zip(*turns, strict=True))
-    yield Row("two processes against one, on a full spool", two.rate / one.rate, "times", 1.6)
+    one, two, apart = map(median_low, zip(*turns, strict=True))
+    target = round(min(1.6, 0.9 * apart / one.rate), 2)
+    yield Row("two processes against one, on a full spool", two.rate / one.rate, "times", target)
+    yield Row("  two unconnected services against one", apart / one.rate, "times")
     yield Row("  one", one.rate, "frames/s")
     yield Row("  two", two.rate, "frames/s")
-    yield Row("  the broker's share of the CPU", 100 * two.broker_share, "%")
     yield Row("  CPU time a frame, two against one", two.cpu_us / one.cpu_us, "times")
-    yield Row("  this machine: two unconnected Python loops against one", ceiling, "times")
 
 
 def scale(size):
@@ -81,14 +81,13 @@ def _drain(fleet, bench, process, until_done):
     send(bench.listener, fleet.messages)
     for one in family(process):
         one.resume()
-    return _timed(fleet, bench, process, until_done)
+    return _timed(fleet, process, until_done)
 
 
-def _timed(fleet, bench, process, until_done):
-    start_s, own_s, broker_s = time.time(), cpu_s(process), cpu_s(bench.broker.process)
+def _timed(fleet, process, until_done):
+    start_s, used_s = time.time(), cpu_s(process)
     took_s = until_done() - start_s
-    own_s, broker_s = cpu_s(process) - own_s, cpu_s(bench.broker.process) - broker_s
-    return Pass(len(fleet) / took_s, own_s / len(fleet) * 1e6, broker_s / (own_s + broker_s))
+    return Pass(len(fleet) / took_s, (cpu_s(process) - used_s) / len(fleet) * 1e6)
 
 
 def _bare(fleet):
@@ -126,26 +125,38 @@ def _cluster_of(processes):
 
 def _from_spool(fleet, processes):
     with rig(fleet.last, cluster=_cluster_of(processes)) as bench:
-        service = bench.service.start()
-        service.stop()
-        for line in LINES:
-            own = [one for one in fleet.messages if f"/{line}/" in one[0]]
-            _spool(StateDir(service.state_dir).shard(line) / "spool", own)
-        service.start(wait=False).says("listening to")
+        _fill_spools(bench, fleet)
+        bench.service.start(wait=False).says("listening to")
         result = _timed(
-            fleet, bench, service.process, lambda: bench.wait_for(fleet, fleet.measurements)
+            fleet, bench.service.process, lambda: bench.wait_for(fleet, fleet.measurements)
         )
         bench.finish(fleet)
     return result
 
 
-def _loops_s(processes):
-    """Two cores that are halves of one, as in many virtual machines, are not worth two."""
-    command = [sys.executable, "-c", "for n in range(2_000_000): {str(n): [n, n / 2]}"]
-    start_s = time.perf_counter()
-    for process in [subprocess.Popen(command) for _ in range(processes)]:
-        process.wait()
-    return time.perf_counter() - start_s
+def _unconnected(fleet):
+    """Frames a second, of a service for each line, timed as a cluster is."""
+    halves = [fleet.of_line(line) for line in LINES]
+    with ExitStack() as stack:
+        benches = [stack.enter_context(rig(half.last, cluster=_cluster_of(1))) for half in halves]
+        pairs = list(zip(benches, halves, strict=True))
+        for bench, half in pairs:
+            _fill_spools(bench, half)
+        for bench in benches:
+            bench.service.start(wait=False)
+        wait_for(lambda: any("listening to" in bench.service.log for bench in benches))
+        start_s = time.time()
+        took_s = max(bench.wait_for(half, half.measurements) for bench, half in pairs) - start_s
+        for bench, half in pairs:
+            bench.finish(half)
+    return len(fleet) / took_s
+
+
+def _fill_spools(bench, fleet):
+    bench.service.start().stop()
+    for line in LINES:
+        own = [one for one in fleet.messages if f"/{line}/" in one[0]]
+        _spool(StateDir(bench.service.state_dir).shard(line) / "spool", own)
 
 
 def _spool(folder, messages):
