@@ -140,7 +140,7 @@ def _config(broker_url: str, listen: str, folder: Path) -> Config:
         "name": "demo",
         "state_dir": "state",
         "http": listen,
-        "bearings": {"#": {"geometry": dimensions}, **bearings},
+        "bearings": {"#": {"geometry": dimensions, "lead_time": "7d"}, **bearings},
     }
     return parse_config(json.encode(keys).decode(), folder)
 
