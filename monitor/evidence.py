@@ -48,6 +48,7 @@ class Terms(NamedTuple):
 
     time_s: float
     now_s: float  # on the `Running.watched_s` clock
+    gap_s: float  # since the reading before
     day_s: float
     fades_after_s: float  # back in its range for so long, lasting evidence steps down
     patient: bool  # the plant has set a lead time, and so has said that it thinks in days
@@ -60,7 +61,7 @@ class Look(NamedTuple):
     held: float  # the lower of the last two; -inf where a knock could explain both
     spread: float  # the top of the range
     trust: Trust = Trust.SHOWN
-    steady: bool = True  # no level of the source has a wide range
+    step: float = NEW_HIGH  # by which a new high must pass the last
     slack: float = 0.0  # how much further than usual it must go for `plan` and `replace`
     most: int = SEVERE  # the highest stage that it can be evidence for
 
@@ -116,7 +117,7 @@ class Excursion(Struct):
         self.outside = self.outside + 1 if held > outside else 0
         if rise <= spread:
             self.highs = 0
-        elif held > outside and (not self.highs or held > self.high + max(NEW_HIGH, spread)):
+        elif held > outside and (not self.highs or held > self.high + look.step):
             self.high, self.highs = held, self.highs + 1
         if stage := min(self._stage(look, lines, terms.patient), look.most):
             self.trip(stage)
@@ -129,20 +130,24 @@ class Excursion(Struct):
         stages = zip(self.doses, DOSES, lines, strict=True)
         by_time = sum(dose >= full and look.rise > line for dose, full, line in stages)
         by_height = sum(look.held > line for line in lines)
-        creeps = self.highs >= ENOUGH  # no start, and no change of load, looks like that
+        shown, beyond = look.trust is Trust.SHOWN, look.held - look.spread
         if look.trust is Trust.STANDSTILL:
-            return 0 if not creeps else by_time if patient else by_height
-        beyond = look.held - look.spread - look.slack
-        shown = look.trust is Trust.SHOWN
-        if beyond > SUDDEN_ABOVE:
-            self.sudden = self.sudden or self.highs <= 1
-        if not patient:
-            climbs = self.highs >= (FEW if shown and look.steady else SEVERAL)
-            far = beyond > (LEAP if self.outside >= FEW else SUDDEN_ABOVE)
-            return by_height if climbs or far else by_time * shown
-        if beyond > SUDDEN_ABOVE:
-            return SEVERE if self.highs >= (SEVERAL if shown else ENOUGH) else max(by_time, OUTSIDE)
-        return by_time if shown else OUTSIDE * (creeps and by_height == SEVERE)
+            return 0
+        far = beyond - look.slack > SUDDEN_ABOVE
+        self.sudden = self.sudden or (far and self.highs <= 1)
+        # The more that is known, and the less time there may be, the fewer highs make a climb.
+        needed = (FEW, SEVERAL, ENOUGH)[patient + (not shown)]
+        climbs = self.highs >= needed
+        if patient:
+            if climbs and beyond > SUDDEN_ABOVE:
+                return SEVERE
+            return max(
+                by_time * (shown or far), OUTSIDE * (far or (climbs and by_height >= LASTING))
+            )
+        if far or (self.outside >= FEW and beyond - look.slack > LEAP):
+            return SEVERE
+        first = self.highs == needed and by_height < SEVERE  # so that `watch` comes before `plan`
+        return max(by_time * shown, (OUTSIDE if first else by_height) * climbs)
 
     def _calm(self, inside: bool, days: float, terms: Terms) -> None:
         if not inside:
@@ -150,7 +155,7 @@ class Excursion(Struct):
             self.back_s, self.back_days = None, 0.0
             return
         if self.back_s is None:
-            self.back_s = terms.time_s
+            self.back_s = terms.time_s - terms.gap_s  # a median of three turns one reading late
         self.back_days += min(days, _SHARE)
         lasting = self.stage >= LASTING and terms.day_s
         needed = max(terms.fades_after_s / terms.day_s if lasting else 0, LASTING_DAYS)

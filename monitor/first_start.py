@@ -30,7 +30,7 @@ def check_first_start(
     """
     source, layout, usual = sample.source, sample.layout, sample.usual
     loudest, young = sample.loudness(usual.top), not source.learned
-    if loudest > 0 or settings.stopped_below_g is not None:
+    if loudest > 0 or settings.stopped_below_g is not None or _is_damage(sample):
         source.start = 0.0
         return None, ""
     turned = proven or any(usual.middle[at] > math.log(SMOOTH_MM_S) for at in layout.shaft)
@@ -42,7 +42,7 @@ def check_first_start(
         (sample.levels[at] - usual.top[at], at) for at in layout.overall if usual.counts[at] >= FEW
     )
     rise, at = max((pair for pair in rises if pair[0] > LEAP), default=(0.0, 0))
-    if not rise or _is_damage(sample):
+    if not rise:
         source.start = source.start and max(source.start - 1 / (SEVERAL * ENOUGH), 0.0)
         return None, ""
     confirmed, step = source.start > 0, 1.001 / SEVERAL
@@ -63,5 +63,5 @@ def _is_damage(sample: Sample) -> bool:
     """A start brings no impacts, and does not creep."""
     impacts = (sample.levels[at] - sample.usual.top[at] for at in sample.layout.kurtosis)
     return any(rise > PLAN_ABOVE + WORSE for rise in impacts) or any(
-        own.highs >= ENOUGH for own in sample.source.excursions.values()
+        own.highs >= SEVERAL for own in sample.source.excursions.values()
     )

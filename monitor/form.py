@@ -65,6 +65,7 @@ class Normal(Strict):
 class Latest(Strict):
     value: float
     rises: tuple[float, float]
+    dip: float
     leap: float
     ups: int
     downs: int

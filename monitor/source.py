@@ -12,7 +12,7 @@ from .evidence import Excursion
 from .limits import Breach
 from .normal import Normal
 from .settings import Settings
-from .tuning import DAYS, ENOUGH, HABITS, LASTING_DAYS, RECORD_SHARE, WEEK_S
+from .tuning import DAYS, ENOUGH, HABITS, LASTING_DAYS, PLAN_ABOVE, RECORD_SHARE, WEEK_S
 
 IMPORTED = "imported"  # the source of a history, from which the live ones carry on
 _MOST_NAMES = 512
@@ -23,6 +23,7 @@ class Latest(Struct):
 
     value: float
     rises: tuple[float, float] = (0.0, 0.0)  # the last two, above the middle of the range
+    dip: float = 0.0  # the mean fall from one reading to the next, lately: noise, and never wear
     leap: float = 0.0  # one that waits for the next reading to agree
     ups: int = 0
     downs: int = 0
@@ -52,6 +53,7 @@ class Latest(Struct):
         """Take in a rise, and give the median of the last three."""
         first, second = self.rises
         self.rises = second, rise
+        self.dip += (min(max(second - rise, 0.0), PLAN_ABOVE) - self.dip) / ENOUGH
         return max(min(first, second), min(max(first, second), rise))
 
 

@@ -11,6 +11,7 @@ from .tuning import (
     FLAT,
     IMPULSIVE,
     LEAST_RISE,
+    NEW_HIGH,
     PLAN_ABOVE,
     SEVERAL,
     SMOOTH_MM_S,
@@ -27,7 +28,9 @@ def terms_of(sample: Sample, time_s: float, duty: float, settings: Settings) -> 
     source, lead_s = sample.source, settings.lead_time_s
     scale_s = source.scale_s(settings)
     fades_after_s = lead_s * duty if lead_s else scale_s
-    return Terms(time_s, source.latest_s, scale_s / DAYS, fades_after_s, patient=bool(lead_s))
+    return Terms(
+        time_s, source.latest_s, source.gap_s, scale_s / DAYS, fades_after_s, patient=bool(lead_s)
+    )
 
 
 def weigh(sample: Sample, terms: Terms, age_s: float) -> set[str]:
@@ -108,7 +111,6 @@ def _look(sample: Sample, at: int, rises: dict[int, float], shaken: set[str], te
         kind != "high_frequency" and channel(name) in shaken
     ):
         return _INSIDE
-    steady = not any(_restlessness(sample, other) for other in layout.overall)
     slack = _restlessness(sample, at)
     if kind == "high_frequency" and at not in layout.overall:
         slack += PLAN_ABOVE  # for the same damage, it rises further than the overall level
@@ -118,7 +120,9 @@ def _look(sample: Sample, at: int, rises: dict[int, float], shaken: set[str], te
     # A bearing near its end shows in the high frequencies too.
     alone = layout.high_frequency and _highest(rises, layout.high_frequency) < FLAT * rise
     most = LASTING if alone and rise < spread + SUDDEN_ABOVE else SEVERE
-    return Look(rise, min(latest.rises), spread, trust, steady, slack, most)
+    return Look(
+        rise, min(latest.rises), spread, trust, max(NEW_HIGH, SEVERAL * latest.dip), slack, most
+    )
 
 
 def _restlessness(sample: Sample, at: int) -> float:

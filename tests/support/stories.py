@@ -45,6 +45,18 @@ class Story:
             self._measure({"indicators": {"x": {"rms_g": noisy[0], "kurtosis": noisy[1]}}}, **keys)
         return self
 
+    def readings(self, columns, **keys):
+        """A summary for each row of these `<channel>.<name>` columns, with noise. NaN is absent."""
+        for row in zip(*np.broadcast_arrays(*map(np.atleast_1d, columns.values())), strict=True):
+            indicators = {}
+            for name, value in zip(columns, row, strict=True):
+                if not np.isnan(value):
+                    channel, bare = name.split(".")
+                    noisy = value * self.rng.lognormal(0, self.noise)
+                    indicators.setdefault(channel, {})[bare] = float(noisy)
+            self._measure({"indicators": indicators}, **keys)
+        return self
+
     def frames(self, gains=1.0, count=1, *, shaft_g=0.1, harmonic=1, samples=None, **keys):
         """`count` waveforms for each gain on a healthy machine's vibration, or these samples."""
         for gain in np.repeat(gains, count):
@@ -99,6 +111,11 @@ class Outcome:
 
     def levels(self, kind=None):
         return [alert.level for alert in self.alerts(kind)]
+
+    def days(self, kind=None):
+        """When each alert came, from the first status."""
+        start_s = parse_time(self.statuses[0].time)
+        return [(parse_time(alert.time) - start_s) / DAY_S for alert in self.alerts(kind)]
 
     def ages_s(self):
         return np.array([status.age_s for status in self.statuses])

@@ -1,0 +1,87 @@
+"""Machines drawn at random, with stops, loads, speeds, sources, gaps and commands in any mix."""
+
+import pickle
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+import pytest
+
+from spallcast.messages.events import Command, Measurement, Stamp
+from spallcast.messages.outputs import Alert, Status
+from spallcast.monitor import Bearing, Settings, dump, load, step
+from spallcast.operators.profiles import generic
+from support.stories import DAY_S, HOUR_S, START_S
+
+PROFILE = replace(generic("any").monitor, settings=Settings(lead_time_s=7 * DAY_S))
+HARMLESS = ("acknowledge", "shelve", "unshelve", "dismiss", "greased")
+RELEARNING = ("replaced", "rebaseline", "sensor_changed", "undo")
+SOUND_DAYS, WORN_DAYS = 60, 50
+
+
+def events_of(seed, wears):
+    """Sixty sound days, and fifty more in which the running level grows fifteenfold if it wears."""
+    rng = np.random.default_rng(seed)
+    interval_s = rng.choice([1, 2, 4]) * HOUR_S
+    level_g, noise = rng.uniform(0.15, 1), rng.uniform(0.02, 0.15)
+    loads = np.append(1, rng.uniform(0.3, 1, rng.integers(0, 3)))
+    stopping, gaps = rng.choice([0, 0.2, 0.5]), rng.choice([0, 0.005])
+    channels = "xyz"[: rng.integers(1, 4)]
+    tells_load, tells_running, drive, second_source = rng.random(4) < 0.4
+    time_s, left = START_S, 0
+    while (day := (time_s - START_S) / DAY_S) < SOUND_DAYS + WORN_DAYS:
+        if left <= 0:
+            runs, share, left = (
+                rng.random() >= stopping,
+                rng.choice(loads),
+                rng.uniform(2, 16) * HOUR_S,
+            )
+            rpm = float(rng.uniform(900, 1800)) if drive else None
+        wear = 15 ** (max(day - SOUND_DAYS, 0) / WORN_DAYS) if wears else 1
+        running_g = level_g * share * ((rpm or 1800) / 1800) ** 1.4 * wear
+        for source, gain in [("summary", 1), ("waveform", 4)][
+            : 1 + (second_source and rng.random() < 0.2)
+        ]:
+            levels = {
+                f"{channel}.rms_g": float(
+                    gain * (running_g if runs else 0.004) * rng.lognormal(0, noise)
+                )
+                for channel in channels
+            }
+            yield Measurement(
+                Stamp(time_s),
+                levels,
+                rpm=rpm and rpm * runs,
+                running=bool(runs) if tells_running else None,
+                source=source,
+                load=float(share * 80 * runs) if tells_load else None,
+            )
+        if rng.random() < interval_s / (8 * DAY_S) and day < SOUND_DAYS:
+            yield Command(str(rng.choice(HARMLESS + RELEARNING * (day < SOUND_DAYS - 25))))
+        waited_s = interval_s + (rng.uniform(0, 3) * DAY_S if rng.random() < gaps else 0)
+        time_s, left = float(time_s + waited_s), left - waited_s
+
+
+def follow(events, stored_every=None):
+    bearing, outputs = Bearing("pump"), []
+    for number, event in enumerate(events):
+        bearing, more = step(bearing, event, PROFILE)
+        outputs += more
+        if stored_every and number % stored_every == 0:
+            assert len(pickle.dumps(dump(bearing))) <= 32_000
+            bearing = load(msgspec.json.decode(msgspec.json.encode(dump(bearing))))
+    return outputs
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_no_healthy_machine_gets_plan_and_each_gets_replace_when_it_wears(seed):
+    alerts = [out for out in follow(events_of(seed, wears=False)) if isinstance(out, Alert)]
+    assert {alert.level for alert in alerts} <= {"none", "watch"}
+    last = [out for out in follow(events_of(seed, wears=True)) if isinstance(out, Status)][-1]
+    assert (last.alert, last.action) == ("replace", "replace")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_being_stored_at_any_point_changes_nothing(seed):
+    events = list(events_of(seed, wears=True))
+    assert follow(events, stored_every=13) == follow(events)

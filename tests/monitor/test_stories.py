@@ -1,0 +1,349 @@
+"""Months in the lives of machines, read every two hours, for a plant that needs a week's notice."""
+
+import numpy as np
+import pytest
+
+from spallcast.messages.times import parse_time
+from support.stories import DAY_S, HOUR_S, Story
+
+WEEK = {"lead_time": "7d"}
+A_DAY = 12  # readings
+LADDER = ["watch", "plan", "replace"]
+
+
+def machine(healthy_days=20, level_g=0.3, **keys):
+    return Story(2 * HOUR_S, **keys).summaries(level_g, healthy_days * A_DAY)
+
+
+def rising(start, times, days):
+    return np.geomspace(start, start * times, int(days * A_DAY))
+
+
+def flat(value, days):
+    return np.full(int(days * A_DAY), float(value))
+
+
+def test_wear_passes_through_each_alert_days_apart_and_gets_replace_a_week_ahead():
+    outcome = machine(40).summaries(rising(0.3, 12, 90)).play(WEEK)
+    assert outcome.levels() == LADDER
+    assert np.diff(outcome.days()).min() >= 1 and outcome.days()[-1] <= 130 - 7
+    assert [a.action for a in outcome.alerts()] == ["inspect", "plan_replacement", "replace"]
+    assert outcome.last.alert_since == outcome.alerts()[-1].time
+
+
+def test_due_is_within_its_lead_times_and_only_ever_moves_earlier():
+    outcome = machine(40).summaries(rising(0.3, 12, 90)).play(WEEK)
+    watch, plan, replace = outcome.alerts()
+    assert watch.due is None
+    assert 0 < parse_time(plan.due) - parse_time(plan.time) <= 35 * DAY_S
+    assert parse_time(replace.due) - parse_time(replace.time) <= 7 * DAY_S
+    assert {s.due is None for s in outcome.statuses if s.alert_code >= 2} == {False}
+    dues = [s.due for s in outcome.statuses if s.due]
+    assert dues == sorted(dues, reverse=True)
+
+
+def test_a_reason_says_what_was_seen_since_when_and_against_what():
+    story = Story(2 * HOUR_S, noise=0.001).summaries(0.3, 20 * A_DAY).summaries(0.63, 4 * A_DAY + 1)
+    said = "x.rms_g has been 2.1 times the top of its normal range for 4 days"
+    assert story.play(WEEK).last.reason.startswith(said)
+
+
+def test_while_it_learns_the_status_says_how_much_longer():
+    statuses = machine(8).play(WEEK).statuses
+    assert statuses[3 * A_DAY].reason == "learning its normal range, for about 4 days more"
+    assert [statuses[day * A_DAY].state for day in (6, 7)] == ["learning", "healthy"]
+
+
+@pytest.mark.parametrize(("times", "readings"), [(3, 5), (7, 3)], ids=["episode", "washdown"])
+def test_a_few_loud_hours_get_watch_at_the_most_and_do_not_hurry_later_wear(times, readings):
+    story = machine().summaries(0.3 * times, readings).summaries(0.3, 40 * A_DAY)
+    before = story.play(WEEK)
+    assert before.levels() in ([], ["watch", "none"])
+    outcome = story.summaries(rising(0.3, 12, 70)).play(WEEK)
+    assert outcome.levels()[len(before.levels()) :] == LADDER
+    assert outcome.days()[-3] > 62
+
+
+@pytest.mark.parametrize("interval_s", [600, HOUR_S])
+def test_a_runaway_within_ten_hours_gets_replace_without_waiting(interval_s):
+    count = int(10 * HOUR_S / interval_s)
+    story = Story(interval_s).summaries(0.3, 24 * count).summaries(np.geomspace(0.3, 4.5, count))
+    assert story.play(WEEK).statuses[-1 - count // 10].alert == "replace"
+
+
+def test_a_tenfold_leap_gets_an_alert_at_once_and_replace_within_a_day():
+    outcome = machine(30).summaries(3.0, 18).play(WEEK)
+    assert outcome.statuses[30 * A_DAY + 1].alert == "watch"
+    assert outcome.levels()[-1] == "replace" and outcome.days()[-1] <= 31
+
+
+def test_a_leap_from_what_may_have_been_a_standstill_says_so_and_keeps_the_age():
+    outcome = machine(90, 0.04).summaries(0.4, 3 * A_DAY).play(WEEK)
+    assert outcome.levels() == ["watch"]
+    assert "may have been a standstill" in outcome.last.reason
+    assert outcome.last.age_s == (93 * A_DAY - 1) * 2 * HOUR_S
+
+
+def test_a_washdown_of_a_quiet_machine_is_not_its_first_start():
+    story = machine(30, 0.04).summaries(0.3, 3).summaries(0.04, 10 * A_DAY)
+    last = story.play(WEEK).last
+    assert (last.quality, last.alert) == ("good", "none")
+
+
+@pytest.mark.parametrize("idle_g", [0.004, 0.03])
+def test_a_first_start_by_way_of_idling_raises_no_alert(idle_g):
+    story = Story(900, noise=0.15).summaries(idle_g, 200)
+    story.summaries(idle_g * np.array([2, 3, 5, 5, 4, 6, 5]), 6).summaries(40 * idle_g, 600)
+    assert story.play(WEEK).alerts() == []
+
+
+def recovered():
+    return machine().summaries(rising(0.3, 4, 25)).summaries(0.3, 20 * A_DAY)
+
+
+def test_a_replace_whose_evidence_has_gone_stands_and_asks_for_an_inspection():
+    outcome = recovered().play(WEEK)
+    last, turned = outcome.last, outcome.alerts()[-1]
+    assert (last.alert, last.action, last.due) == ("replace", "inspect", None)
+    assert "gone back to its normal range" in last.reason
+    assert (turned.previous, turned.action) == ("replace", "inspect")
+    assert outcome.days()[-1] == pytest.approx(45 + 7, abs=0.5)
+
+
+def test_a_new_rise_brings_that_replace_back_unacknowledged():
+    story = recovered().command("acknowledge")
+    assert story.play(WEEK).last.acknowledged
+    outcome = story.summaries(rising(0.6, 2, 5)).play(WEEK)
+    last = outcome.last
+    assert (last.action, last.acknowledged, outcome.alerts()[-1].action) == (
+        "replace",
+        False,
+        "replace",
+    )
+    assert last.due is not None
+
+
+def test_without_the_latch_it_falls_to_watch_and_then_clears():
+    outcome = recovered().play(WEEK | {"latch_replace": False})
+    assert outcome.levels() == [*LADDER, "watch", "none"]
+
+
+def test_plan_falls_after_a_lead_time_back_in_the_range():
+    outcome = machine().summaries(0.6, 6 * A_DAY).summaries(0.3, 12 * A_DAY).play(WEEK)
+    assert outcome.levels() == ["watch", "plan", "watch", "none"]
+    assert outcome.days()[2] == pytest.approx(26 + 7, abs=0.5)
+    assert outcome.alerts()[2].due is None
+
+
+def test_a_restless_machine_a_day_at_twice_its_top_gets_watch_and_no_more():
+    story = Story(1800, noise=0.1).summaries(np.tile([0.2, 0.3], 48), 12).summaries(0.7, 60)
+    assert story.play(WEEK).levels() == ["watch"]
+
+
+def test_a_steady_machine_earns_a_tighter_range_than_a_restless_one():
+    steady, restless = machine(), Story(2 * HOUR_S).summaries(np.tile([0.2, 0.3], 40), 3)
+    levels = [own.summaries(0.36, 3 * A_DAY).play(WEEK).levels() for own in (steady, restless)]
+    assert levels == [["watch"], []]
+
+
+def test_a_level_that_halves_at_a_greasing_and_creeps_back_raises_no_alert():
+    story = machine().summaries(rising(0.15, 2, 60)).summaries(0.3, 20 * A_DAY)
+    assert story.play(WEEK).alerts() == []
+
+
+@pytest.mark.parametrize("month", [0, 3])
+def test_seasons_never_ask_for_a_replacement(month):
+    days = np.arange(0, 365, 0.25) + 30 * month
+    story = Story(6 * HOUR_S).summaries(0.3 - 0.09 * np.cos(2 * np.pi * days / 365))
+    assert "replace" not in story.play(WEEK).levels()
+
+
+@pytest.mark.parametrize("flagged", [False, True])
+def test_stops_idling_and_load_raise_no_alert_though_the_flag_is_sometimes_wrong(flagged):
+    story = Story(1800, noise=0.12)
+    for _ in range(150):
+        level_g = story.rng.choice([0.005, 0.018, 0.6])
+        flag = bool((level_g > 0.01) ^ (story.rng.random() < 0.1))
+        story.summaries(level_g, story.rng.integers(2, 18), **{"running": flag} if flagged else {})
+    assert story.play(WEEK).alerts() == []
+
+
+def test_one_knock_and_then_a_reading_without_that_indicator_raises_no_alert():
+    story = machine().summaries(1.0, kurtosis=10).readings({"x.rms_g": flat(0.3, 1)})
+    assert story.summaries(0.3, A_DAY).play(WEEK).alerts() == []
+
+
+@pytest.mark.parametrize("settings", [WEEK, {}], ids=str)
+@pytest.mark.parametrize("together", [True, False], ids=["one message", "one axis a message"])
+def test_the_worst_axis_counts(settings, together):
+    story = Story(2 * HOUR_S)
+    for level_g in [*flat(0.3, 20), *rising(0.3, 12, 40)]:
+        if together:
+            story.readings({"x.rms_g": 0.3, "y.rms_g": 0.3, "z.rms_g": level_g})
+        else:
+            story.readings({"x.rms_g": 0.3}).readings({"y.rms_g": 0.3}, after_s=0)
+            story.readings({"z.rms_g": level_g}, after_s=0)
+    last = story.play(settings).last
+    assert (last.alert, last.reason[:7]) == ("replace", "z.rms_g")
+
+
+@pytest.mark.parametrize(("wrong", "count"), [(327.64, 5), (300, 48)], ids=["a code", "in mg"])
+@pytest.mark.parametrize("level_g", [0.3, 0.05])
+def test_first_readings_that_are_nonsense_do_not_blind_it(wrong, count, level_g):
+    story = Story(2 * HOUR_S).summaries(wrong, count).summaries(level_g, 20 * A_DAY)
+    assert story.summaries(rising(level_g, 12, 40)).play(WEEK).levels("bearing") == LADDER
+
+
+@pytest.mark.parametrize("kurtosis", [3, 10])
+def test_a_very_quiet_machine_with_no_speed_signal_is_watched_too(kurtosis):
+    story = machine(30, 0.006)
+    story.readings({"x.rms_g": rising(0.006, 10, 80), "x.kurtosis": rising(3, kurtosis / 3, 80)})
+    outcome = story.play(WEEK)
+    assert (outcome.statuses[100].quality, outcome.last.alert) == ("good", "replace")
+
+
+def test_a_bearing_that_is_impulsive_from_the_start_gets_watch():
+    outcome = Story(2 * HOUR_S).summaries(0.3, 30 * A_DAY, kurtosis=9).play(WEEK)
+    assert (outcome.levels(), outcome.last.reason[:10]) == (["watch"], "x.kurtosis")
+
+
+@pytest.mark.parametrize("verb", ["replaced", "rebaseline"])
+@pytest.mark.parametrize("settings", [WEEK, {}], ids=str)
+def test_a_command_during_a_standstill_does_not_make_the_start_a_failure(verb, settings):
+    story = machine(15).summaries(rising(0.3, 12, 20)).summaries(0.02, 2 * A_DAY).command(verb)
+    outcome = story.summaries(0.02, 9 * A_DAY).summaries(0.3, 15 * A_DAY).play(settings)
+    assert outcome.levels()[-2:] == ["replace", "none"]
+    assert outcome.statuses[-15 * A_DAY - 1].quality == "stopped"
+
+
+def test_a_dismissal_covers_only_its_own_indicator():
+    story = machine().summaries(0.3, 4 * A_DAY, kurtosis=30).command("dismiss")
+    outcome = story.summaries(rising(0.3, 12, 30), kurtosis=4).play(WEEK)
+    assert outcome.levels() == ["watch", "none", *LADDER]
+
+
+def test_a_dismissed_limit_does_not_cover_another_indicator():
+    story = Story().readings({"x.peak_g": flat(25, 1), "x.rms_g": 0.5}).command("dismiss")
+    settings = {"limits": {"peak_g": 20, "rms_g": 0.6}}
+    assert story.readings({"x.peak_g": flat(25, 1), "x.rms_g": 0.5}).play(settings).levels() == [
+        "plan",
+        "none",
+    ]
+    last = story.readings({"x.peak_g": flat(25, 1), "x.rms_g": 0.7}).play(settings).last
+    assert (last.machine_alert, "x.rms_g" in last.reason) == ("plan", True)
+
+
+def test_the_worst_source_counts_and_a_flat_one_does_not_make_it_look_replaced():
+    story = Story(HOUR_S)
+    for level_g in np.r_[flat(0.3, 20), rising(0.3, 12, 25), flat(3.6, 8)][::6]:
+        story.readings({"x.velocity_rms_mm_s": np.full(12, 2.0)}, source="slow")
+        story.summaries(level_g, after_s=60, source="fast")
+    last = story.play(WEEK | {"detect_replacement": True}).last
+    assert (last.alert, last.life, "looks replaced" in last.reason) == ("replace", 1, False)
+
+
+def test_a_dead_channel_of_one_source_is_reported_and_its_wear_is_seen():
+    story = Story(6 * HOUR_S)
+    for level_g in np.r_[flat(0.3, 20), rising(0.3, 12, 30)][::3]:
+        story.readings({"x.rms_g": level_g, "z.rms_g": 0.0}, source="fast")
+        story.readings({"x.velocity_rms_mm_s": 2.0}, source="slow", after_s=60)
+    outcome = story.play(WEEK)
+    assert (outcome.last.alert, outcome.levels("sensor")) == ("replace", ["watch"])
+
+
+@pytest.mark.parametrize("name", ["x.acceleration_rms_g", "x.vib", "sensor.hfd"])
+def test_a_level_is_watched_whatever_it_is_called(name):
+    levels = np.r_[flat(0.3, 20), rising(0.3, 12, 30)]
+    story = Story(2 * HOUR_S).readings({name: levels, "x.velocity_rms_mm_s": 2.0})
+    assert story.play(WEEK).last.alert == "replace"
+    assert story.play(WEEK | {"kinds": {name: "none"}}).alerts() == []
+
+
+def test_a_counter_is_no_level():
+    story = Story(2 * HOUR_S)
+    for hours in range(480):
+        indicators = {
+            "x": {"rms_g": story.rng.normal(0.3, 0.01)},
+            "sensor": {"hours": hours % 300 + 1},
+        }
+        story.wait(2 * HOUR_S).send({"indicators": indicators})
+    assert story.play(WEEK).alerts() == []
+
+
+def test_a_value_that_freezes_is_the_sensors_fault_but_a_coarse_standstill_is_not():
+    story = machine(15)
+    story.noise = 0
+    outcome = story.summaries(0.3, 2 * A_DAY).play(WEEK)
+    assert (outcome.levels(), outcome.last.action) == (["watch"], "check_sensor")
+    assert "frozen" in outcome.last.reason
+    story = machine(15)
+    story.noise = 0
+    assert story.summaries(0.01, 20 * A_DAY).play(WEEK).alerts() == []
+
+
+def hot(level_g):
+    story = Story(2 * HOUR_S).readings({"x.rms_g": flat(0.3, 20), "x.temperature_c": 55})
+    return story.readings({"x.rms_g": level_g, "x.temperature_c": np.linspace(55, 120, 20 * A_DAY)})
+
+
+def test_heat_raises_a_machine_alert_with_no_setting():
+    outcome = hot(0.3).play(WEEK)
+    assert outcome.levels() == outcome.levels("machine") == ["watch"]
+    assert (outcome.last.action, "x.temperature_c" in outcome.last.reason) == ("lubricate", True)
+
+
+def test_heat_strengthens_the_evidence_of_rising_vibration():
+    levels_g = rising(0.3, 2.2, 20)
+    cool = Story(2 * HOUR_S).readings({"x.rms_g": np.r_[flat(0.3, 20), levels_g]}).play(WEEK)
+    warm = hot(levels_g).play(WEEK)
+    assert warm.levels("bearing")[:2] == cool.levels()[:2] == ["watch", "plan"]
+    assert warm.days("bearing")[1] < cool.days()[1] - 2
+
+
+def test_a_velocity_that_hovers_on_the_edge_of_zone_d_gives_few_alerts():
+    story = Story(2 * HOUR_S, noise=0.1).readings({"x.velocity_rms_mm_s": flat(4.5, 40)})
+    assert 1 <= len(story.play(WEEK | {"machine_class": "medium_rigid"}).alerts()) <= 3
+
+
+def test_a_limit_on_a_dead_axis_is_not_quoted_as_present_and_hides_no_other():
+    story = Story(2 * HOUR_S).readings(
+        {"x.velocity_rms_mm_s": flat(3.5, 3), "y.velocity_rms_mm_s": 2}
+    )
+    story.readings({"x.velocity_rms_mm_s": 0.0, "y.velocity_rms_mm_s": rising(2, 3, 6)})
+    outcome = story.play(WEEK | {"machine_class": "medium_rigid"})
+    assert "x.velocity_rms_mm_s was last 3." in outcome.statuses[4 * A_DAY].reason
+    assert outcome.last.machine_alert == "plan"
+
+
+def test_a_load_signal_moves_the_range_so_that_a_small_fault_shows_at_any_load():
+    def played(told):
+        story = Story(HOUR_S)
+        for hour in range(24 * 30):
+            load = story.rng.uniform(10, 100)
+            level_g = 0.03 * load**0.7 * (1.4 if hour > 24 * 26 else 1)
+            story.summaries(level_g, **{"load": load} if told else {})
+        return story.play(WEEK)
+
+    told = played(True)
+    assert (told.levels(), played(False).levels()) == (["watch"], [])
+    assert told.days()[0] > 26
+    assert np.mean([s.quality == "transient" for s in told.statuses]) < 0.03
+
+
+def test_high_frequencies_rising_with_no_defect_frequency_ask_for_grease():
+    levels_g = np.r_[flat(0.1, 20), flat(0.15, 3)]
+    last = (
+        Story(2 * HOUR_S).readings({"x.rms_g": 0.3, "x.envelope_rms_g": levels_g}).play(WEEK).last
+    )
+    assert (last.alert, last.action) == ("watch", "lubricate")
+
+
+def test_a_plants_own_end_of_life_gets_replace_before_it_though_it_is_low():
+    outcome = machine().summaries(rising(0.3, 2.2, 60)).play(WEEK | {"end_of_life": "2.2x"})
+    assert outcome.levels() == LADDER and outcome.days()[-1] < 80 - 5
+
+
+def test_installed_gives_a_bearing_its_age_at_the_duty_seen_since():
+    story = Story(2 * HOUR_S).summaries(np.tile([0.3] * 7 + [0.003] * 5, 30))
+    last = story.play(WEEK | {"installed": "2025-03-01"}).last
+    assert last.age_s == pytest.approx((365 + 30) * DAY_S / 2, rel=0.03)
