@@ -6,11 +6,12 @@
 4. How far above that range is it, and for how long? `evidence`, fed by `weighing`
 5. What should a person do? `policy`
 
-`condition.assess` asks the first four, and `step` the last. `tuning` has their numbers.
+`assess` asks the first four, and `step` the last. `tuning` has their numbers.
 """
 
+from .assessment import Outcome, assess
 from .bearing import Bearing
-from .condition import Condition, Outcome, assess
+from .condition import Condition
 from .history import life_of
 from .limits import ZONES_MM_S
 from .reports import point, standing

@@ -127,7 +127,7 @@ def _dismiss(bearing: Bearing, command: Command, profile: Profile, time_s: float
 def _rebaseline(bearing: Bearing, command: Command, profile: Profile, time_s: float) -> Done:
     state, warning = bearing.condition, rebaseline_warning(bearing, profile.settings)
     bearing.undo = keep_for_undo(bearing, "rebaseline")
-    state.sources, state.diagnoses, state.onset_s = {}, Diagnoses(), None
+    state.sources, state.diagnoses, state.onset_s, state.fall = {}, Diagnoses(), None, None
     state.doubt, state.notice, state.greasing = "", "", None
     restart_model(bearing, profile, from_age_s=state.age_s)
     reason = "learning its normal range anew; the age is kept"

@@ -16,6 +16,7 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from .tuning import (
+    DAYS,
     ENOUGH,
     FEW,
     LASTING_DAYS,
@@ -60,15 +61,16 @@ class Look(NamedTuple):
     rise: float  # the median of the last three readings
     held: float  # the lower of the last two; -inf where a knock could explain both
     spread: float  # the top of the range
+    width: float  # the same, or half of the whole range if that is more
     trust: Trust = Trust.SHOWN
     step: float = NEW_HIGH  # by which a new high must pass the last
     slack: float = 0.0  # how much further than usual it must go for `plan` and `replace`
     most: int = SEVERE  # the highest stage that it can be evidence for
 
 
-def edge(spread: float) -> float:
-    """Where "clearly outside" begins, for a range whose top is `spread` above its middle."""
-    return max(LEAST_RISE, spread + min(SPREADS * spread, PLAN_ABOVE))
+def edge(spread: float, width: float) -> float:
+    """Where "clearly outside" begins, above the middle of a range."""
+    return max(LEAST_RISE, spread + min(SPREADS * width, PLAN_ABOVE))
 
 
 class Excursion(Struct):
@@ -100,16 +102,18 @@ class Excursion(Struct):
         rise, held, spread = look.rise, look.held, look.spread
         elapsed_s, self.seen_s = terms.now_s - self.seen_s, terms.now_s
         days = elapsed_s / terms.day_s if terms.day_s else math.inf
-        outside, above = edge(spread), rise - spread
+        outside, above = edge(spread, look.width), rise - spread
         top = spread + look.slack
         lines = (outside, max(outside, top + PLAN_ABOVE), top + REPLACE_ABOVE)
         lines = (*lines[: look.most], *(math.inf,) * (SEVERE - look.most))
         doses = list(zip(self.doses, DOSES, lines, strict=True))
         self.above += (above - self.above) / (FEW if self.doses[0] else 1)
+        # On a route of weeks, two readings that agree are as much as one can wait for.
+        share = min(max(days / (2 * DAYS), _SHARE), 0.5005) if terms.patient else _SHARE
         # A worn machine still idles now and then, which says little while even that is outside.
         drain = days / FEW if rise > outside else days
         self.doses = tuple(
-            _dosed(dose, full, rise - line, days, drain) for dose, full, line in doses
+            _dosed(dose, full, rise - line, days, drain, share) for dose, full, line in doses
         )
         self.rise = rise
         if self.dismissed_at is not None and rise > self.dismissed_at + WORSE:
@@ -166,7 +170,9 @@ class Excursion(Struct):
             self.doses, self.dismissed_at = (0.0, 0.0, 0.0), None
 
 
-def _dosed(dose: float, full: float, excess: float, days: float, drain: float) -> float:
+def _dosed(
+    dose: float, full: float, excess: float, days: float, drain: float, share: float
+) -> float:
     if excess > 0:
-        return min(dose + min(days * math.exp(min(excess, LEAP)), full * _SHARE), full)
-    return max(dose - min(drain, full * _SHARE), 0.0)
+        return min(dose + min(days * math.exp(min(excess, LEAP)), full * share), full)
+    return max(dose - min(drain, full * share), 0.0)

@@ -22,7 +22,7 @@ _STARTED = Verdict("transient", f"the machine seems to have started (if it ran b
 
 
 def check_first_start(
-    sample: Sample, age_s: float, proven: bool, settings: Settings
+    sample: Sample, age_s: float, settings: Settings
 ) -> tuple[Verdict | None, str]:
     """Move `Source.start`. Gives the verdict, and the reason for an alert if one is due.
 
@@ -33,7 +33,7 @@ def check_first_start(
     if loudest > 0 or settings.stopped_below_g is not None or _is_damage(sample):
         source.start = 0.0
         return None, ""
-    turned = proven or any(usual.middle[at] > math.log(SMOOTH_MM_S) for at in layout.shaft)
+    turned = sample.proven or any(usual.middle[at] > math.log(SMOOTH_MM_S) for at in layout.shaft)
     if not young and (turned or math.isnan(loudest)):
         return None, ""
     faint = loudest < -STOP_FALL  # few machines run as quietly as that

@@ -51,6 +51,7 @@ class Running(Strict):
     running_s: float
     calendar_s: float
     watched_s: float
+    stood_s: float
     rpm: float | None
     load: float | None
     rest: dict[str, float]
@@ -127,6 +128,9 @@ class Source(Strict):
     breaches: dict[str, Breach]
     start: float
     start_age_s: float
+    starts_up: bool
+    dissent: int
+    dissent_s: float
     imported: int
 
 
@@ -155,6 +159,12 @@ class Greasing(Strict):
     fall: float
 
 
+class Fall(Strict):
+    time_s: float
+    greased: bool
+    held: bool
+
+
 class Condition(Strict):
     clock: Clock
     running: Running
@@ -167,6 +177,7 @@ class Condition(Strict):
     diagnoses: Diagnoses
     onset_s: float | None
     doubt: str
+    fall: Fall | None
     greasing: Greasing | None
     defect_dismissed: bool
     notice: str

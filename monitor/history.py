@@ -123,6 +123,9 @@ class History(Struct):
         names = self.names
         if needs:
             names += tuple(sorted((needs & reading.raw.keys()).difference(names)))
+        if all(name in names for name in reading.raw) and len(reading.raw) <= self.considered:
+            self.names = names
+            return
         few = len(reading.raw) < 2 * len(_FIRST)
         if len(names) < _MOST_NAMES and (few or len(reading.raw) > self.considered):
             self.considered = max(self.considered, len(reading.raw))

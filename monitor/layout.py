@@ -31,19 +31,19 @@ class Layout:
     shaking: tuple[int, ...]  # `overall` and `shaft`
     unwatched_levels: frozenset[int]  # the other amplitudes, which only the models read
     watched: tuple[int, ...]  # all of `bearing`, `shaft` and `heat`
-    degrees: tuple[tuple[int, float], ...]  # each temperature, and its degrees to one unit of rise
+    linear: tuple[tuple[int, float], ...]  # what has no logarithm taken, and its size of one unit
 
     def levels(self, values: list[float]) -> list[float]:
-        """Values on the scale on which they are judged: logarithms, but for temperatures."""
+        """Values as they are judged: logarithms, but for degrees and decibels."""
         levels = [math.log(value) if value > 0 else math.nan for value in values]
-        for at, degrees in self.degrees:
-            levels[at] = min(max(values[at] / degrees, -100.0), 100.0)
+        for at, unit in self.linear:
+            levels[at] = min(max(values[at] / unit, -100.0), 100.0)
         return levels
 
     def value(self, at: int, level: float) -> float:
         """The way back from `levels`."""
-        degrees = dict(self.degrees).get(at)
-        return math.exp(min(level, 700.0)) if degrees is None else level * degrees
+        unit = dict(self.linear).get(at)
+        return math.exp(min(level, 700.0)) if unit is None else level * unit
 
 
 def layout_of(names: tuple[str, ...], settings: Settings) -> Layout:
@@ -102,10 +102,17 @@ def _layout(names: tuple[str, ...], given: tuple[tuple[str, IndicatorKind], ...]
             at for at, kind in enumerate(kinds) if kind in _LEVELS and at not in bearing
         ),
         watched=(*bearing, *shaft, *heat),
-        degrees=tuple(
-            (at, KELVIN_A_UNIT * (1.8 if names[at].lower().endswith("_f") else 1)) for at in heat
+        linear=tuple(
+            (at, unit) for at in range(len(names)) if (unit := _linear(names[at], kinds[at]))
         ),
     )
+
+
+def _linear(indicator: str, kind: IndicatorKind) -> float | None:
+    name = indicator.lower()
+    if kind == "temperature":
+        return KELVIN_A_UNIT * (1.8 if name.endswith("_f") else 1)
+    return 20 / math.log(10) if name.endswith("_db") else None
 
 
 def _quiet(indicator: str, kind: IndicatorKind) -> float | None:

@@ -9,6 +9,7 @@ from .settings import Settings
 from .source import Source
 from .tuning import (
     ENOUGH,
+    FEW,
     RECORD_SHARE,
     SEVERAL,
     STILL_FALL,
@@ -30,12 +31,19 @@ def learn(
     )
     if sample.strangeness > 1 or (first and (source.count > ENOUGH or source.excursions)):
         normal.learn(0, _without_damage(sample, levels), *place, room)
-    elif not normal.is_due(source.count, room):
+    elif not normal.is_due(source.count, room, _weight(source)):
         return
     elif normal.waiting() < room / 2:
         normal.learn(source.count, levels, *place, room)
     if not held:
         _trust(sample, settings)
+
+
+def _weight(source: Source) -> float:
+    """The sample is even in time: a sensor that reports faster when loud gets no more say."""
+    if source.count <= ENOUGH or not source.record_s:
+        return 1.0
+    return min(FEW * source.gap_s * source.count / source.record_s, 1.0)
 
 
 def _without_damage(sample: Sample, levels: list[float]) -> list[float]:
@@ -54,10 +62,13 @@ def _without_damage(sample: Sample, levels: list[float]) -> list[float]:
 def _trust(sample: Sample, settings: Settings) -> None:
     """Let the readings count that are old enough, and are no part of a rise under judgement."""
     source = sample.source
-    share = RECORD_SHARE
-    if source.learned and source.record_s:
-        share = max(share, source.scale_s(settings) / source.record_s * 0.999)
-    old_enough = max(int(source.count * (1 - share)), min(source.count, ENOUGH))
+    scale = source.scale_s(settings) / source.record_s if source.learned and source.record_s else 0
+
+    def all_but(share: float) -> int:
+        return max(int(source.count * (1 - 0.999 * share)), min(source.count, ENOUGH))
+
+    # Slow wear must not drag the range along. The seasons, which a temperature follows, should.
+    old_enough, seasonal = all_but(max(scale, RECORD_SHARE)), all_but(scale)
     hasty = not settings.lead_time_s and not sample.may_have_stood
     trusted = []
     for at, (name, before) in enumerate(zip(source.names, source.normal.trusted, strict=True)):
@@ -67,7 +78,9 @@ def _trust(sample: Sample, settings: Settings) -> None:
             judged = own.back_s is None and (hasty or own.highs >= SEVERAL)
         else:
             judged = own is not None
-        trusted.append(before if judged else max(before, old_enough))
+        trusted.append(
+            before if judged else max(before, seasonal if at in sample.layout.heat else old_enough)
+        )
     source.normal.trust(trusted, _running_in(source, trusted, settings))
     _drop_standstills(sample)
 

@@ -1,5 +1,7 @@
 """Ending one life and beginning the next, and taking that back."""
 
+import math
+
 from ..messages.events import Command, Found
 from ..messages.levels import Kind
 from ..messages.outputs import Output
@@ -72,9 +74,16 @@ def take_back(bearing: Bearing, undo: Undo, profile: Profile, time_s: float) -> 
         outputs += clear_alarms(bearing, profile, KINDS, "`replaced` was taken back", time_s)
         _rejoin(bearing, before)
         outputs += [Reopened(bearing=bearing.id, life=bearing.life), bearing.record()]
+    if undo.command == "rebaseline":  # the readings since are held against the old range again
+        history = bearing.history
+        cut = history.cut_at(math.nextafter(before.condition.clock.time_s or 0.0, math.inf))
+        history.onset_s, history.onset_known_s = (
+            before.history.onset_s,
+            before.history.onset_known_s,
+        )
+        if cut is not None:
+            history.extend(cut.later, cut.age_s, cut.number - 1, usual_values(state.sources))
     if undo.command != "dismiss":
-        bearing.history.onset_s = before.history.onset_s
-        bearing.history.onset_known_s = before.history.onset_known_s
         restart_model(bearing, profile, before.rebaselined_s)
         bearing.healthy_spectra_kept = before.healthy_spectra_kept
     bearing.due_s = before.due_s

@@ -10,7 +10,6 @@ not count yet. A level is a logarithm (see `Layout.levels`), and NaN where it is
 
 import math
 import struct
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
@@ -25,6 +24,7 @@ ROW_HEAD_BYTES = 10
 # A row is the reading's number, its speed and load, and a float16 for each level. The number is 0
 # for a reading that had to count at once, as the first of its speed, its load or an indicator.
 _HEAD = struct.Struct("<Ief")
+_NO_SIGNALS = _HEAD.pack(0, math.nan, math.nan)[4:]
 _HEADS = np.dtype([("number", "<u4"), ("ln_rpm", "<f2"), ("load", "<f4")])
 # Multiples of an irrational number spread evenly, and fall into step with no cycle of a machine.
 _GOLDEN, _ROOT_TWO = (math.sqrt(5) - 1) / 2, math.sqrt(2)
@@ -88,9 +88,9 @@ class Normal(Struct, dict=True):
             distances = np.partition(distances, FEW - 1, axis=0)[FEW - 1 : FEW]
         return float(distances.max(initial=0.0))
 
-    def is_due(self, number: int, room: int) -> bool:
+    def is_due(self, number: int, room: int, weight: float) -> bool:
         """Whether this reading belongs in an even sample of `room` of them all."""
-        return number * _GOLDEN % 1 * number < room
+        return number * _GOLDEN % 1 < min(room / number, 1) * weight
 
     def learn(
         self, number: int, levels: list[float], rpm: float | None, load: float | None, room: int
@@ -108,9 +108,12 @@ class Normal(Struct, dict=True):
 
     def trust(self, trusted: list[int], running_in: int | None = None) -> None:
         """Let each indicator's readings count, up to these numbers."""
+        widened = len(trusted) != len(self.trusted)
         self.trusted = trusted
         self.running_in = self.running_in if running_in is None else running_in
-        self._changed()
+        if widened:
+            self._changed()
+        vars(self).pop("_fitted", None)
 
     def waiting(self) -> int:
         """How many rows do not count yet, for one indicator or more."""
@@ -146,13 +149,13 @@ class Normal(Struct, dict=True):
             raise ValueError("a row of its range is cut short")
 
     def _changed(self) -> None:
-        for cached in ("_table", "_signals", "_places", "_fitted"):
-            with suppress(AttributeError):
-                delattr(self, cached)
+        vars(self).clear()  # the cached properties
 
     def _spare_row(self, seed: int) -> int:
         """Any row, but for one of the few at its speed."""
         first = int(seed * _ROOT_TWO % 1 * len(self.rows))
+        if not self._has_signals:
+            return first
         speeds = self._places[:, 0]
         crowded = (np.abs(speeds[:, None] - speeds) <= 1).sum(axis=1) > FEW + 1
         return (first + int(np.roll(crowded, -first).argmax())) % len(self.rows)
@@ -161,9 +164,15 @@ class Normal(Struct, dict=True):
     def _table(self) -> tuple[np.ndarray, np.ndarray]:
         width = _HEAD.size + 2 * len(self.trusted)
         absent = struct.pack("<e", math.nan) * len(self.trusted)
-        rows = b"".join(row if len(row) == width else (row + absent)[:width] for row in self.rows)
+        rows = b"".join(self.rows)
+        if len(rows) != width * len(self.rows):  # some are from before an indicator came
+            rows = b"".join((row + absent)[:width] for row in self.rows)
         table = np.frombuffer(rows, [("head", _HEADS), ("levels", "<f2", (len(self.trusted),))])
         return table["head"], table["levels"].astype(float)
+
+    @cached_property
+    def _has_signals(self) -> bool:
+        return any(row[4 : _HEAD.size] != _NO_SIGNALS for row in self.rows)
 
     @cached_property
     def _signals(self) -> tuple[np.ndarray, np.ndarray, float]:
@@ -196,12 +205,14 @@ class Normal(Struct, dict=True):
         (heads, levels), regression = self._table, None
         numbers = heads["number"][:, None]
         counted = (numbers <= np.array(self.trusted, int)) & ~np.isnan(levels)
-        if len(levels) and np.ptp(self._places, axis=0).any():
+        if self._has_signals and np.ptp(self._places, axis=0).any():
             regression = _regress(self._places, levels, counted)
             levels = levels - regression.shifts(self._places, leave_own_out=True)
         whole, counts = _quantiles(levels, counted)
-        settled, enough = _quantiles(levels, counted & (numbers > self.running_in))
-        bottom, middle, top = np.where(enough >= ENOUGH, np.fmin(whole, settled), whole).tolist()
+        if (later := counted & (numbers > self.running_in)).sum() < counts.sum():
+            settled, enough = _quantiles(levels, later)
+            whole = np.where(enough >= ENOUGH, np.fmin(whole, settled), whole)
+        bottom, middle, top = whole.tolist()
         return Range(bottom, middle, top, counts.tolist()), regression
 
 
@@ -225,6 +236,8 @@ def _quantiles(levels: np.ndarray, counted: np.ndarray) -> tuple[np.ndarray, np.
         return np.full((3, len(counts)), np.nan), counts
     ordered = np.sort(np.where(counted, levels, np.nan), axis=0)
     # Rounded inwards, so that among few readings one knock does not set the top.
-    top = (TOP * np.maximum(counts - 1, 0)).astype(int)
-    ranks = np.stack([np.maximum(counts - 1, 0) - top, np.maximum(counts - 1, 0) // 2, top])
+    lasts = [max(count - 1, 0) for count in counts.tolist()]
+    ranks = (
+        np.array([(n - int(TOP * n), n // 2, int(TOP * n)) for n in lasts], int).reshape(-1, 3).T
+    )
     return ordered[ranks, np.arange(len(counts))], counts

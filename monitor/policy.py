@@ -11,11 +11,13 @@ from .settings import Settings
 from .tuning import (
     DAYS,
     FEW,
+    LASTING_DAYS,
     LEAD_SHARE,
     PLAN_LEAD_TIMES,
     PLAN_RISKS,
     SEVERAL,
     SUDDEN_ABOVE,
+    WEEK_S,
 )
 
 
@@ -59,13 +61,14 @@ def decide(
     lead_s = lead_time_s(condition, settings)
     outside = worst.excursion.back_s is None
     if before == "replace" or (
-        outside and _must_go(worst, stage, life, lead_s, condition, settings)
+        outside and _must_go(worst, before, life, lead_s, condition, settings)
     ):
         return Decision("replace", "replace", worst, lead_s)
     plan_s = PLAN_LEAD_TIMES * lead_s
     likely = min(PLAN_RISKS * settings.risk, 0.5)
     at_risk = life is None or life.cdf(plan_s * condition.running.duty) > likely
-    if stage >= LASTING and (before == "plan" or (outside and at_risk)):
+    lasting = stage >= LASTING or (settings.end_of_life and _has_lasted(worst, condition, lead_s))
+    if lasting and (before == "plan" or (outside and at_risk)):
         return Decision("plan", "plan_replacement", worst, plan_s)
     return Decision(
         "watch", "lubricate" if _runs_dry(worst, condition, settings) else "inspect", worst
@@ -101,15 +104,21 @@ def _weight(finding: Finding) -> tuple[bool, int, bool, float]:
     return not excursion.faded, excursion.stage, excursion.back_s is None, excursion.above
 
 
+def _has_lasted(worst: Finding, condition: Condition, lead_s: float) -> bool:
+    """The plant's own end of life may be too low to wait for a height, so time alone will do."""
+    outside_s = condition.running.watched_s - worst.excursion.began_s
+    return not worst.excursion.faded and outside_s > min(lead_s, WEEK_S) * LASTING_DAYS / DAYS
+
+
 def _must_go(
     worst: Finding,
-    stage: int,
+    before: Level,
     life: RemainingLife | None,
     lead_s: float,
     condition: Condition,
     settings: Settings,
 ) -> bool:
-    excursion = worst.excursion
+    excursion, stage = worst.excursion, worst.excursion.stage
     if stage == SEVERE and excursion.sudden:
         return True
     if life is None:  # a model that is silent must not hide this much of a rise
@@ -117,7 +126,8 @@ def _must_go(
     if settings.end_of_life and life.limit_reached and excursion.doses[0] >= DOSES[0]:
         return True
     # The generic model guesses where life ends. Where that is known, it may be lower.
-    needed = LASTING if settings.end_of_life or life.basis == "fitted" else SEVERE
+    known = settings.end_of_life or life.basis == "fitted"
+    needed = LASTING if known and before == "plan" else SEVERE
     at_risk = life.limit_reached or life.cdf(lead_s * condition.running.duty) > settings.risk
     return stage >= needed and at_risk
 

@@ -18,6 +18,7 @@ from .tuning import (
     IMPOSSIBLE,
     LEAP,
     PLAN_ABOVE,
+    STILL_FALL,
     STOP_FALL,
     WORSE,
 )
@@ -28,9 +29,11 @@ class Verdict(NamedTuple):
     remark: str = ""
 
 
+_SIGNAL = "."  # stands among the faults as no channel's name can
 GOOD = Verdict("good")
 STANDS = Verdict("stopped", "the machine stands still")
 LOOKS_STILL = Verdict("stopped", "the vibration is that of a machine that stands still")
+NONSENSE = Verdict("sensor_fault", "the level fell as no machine's does: it is learned anew")
 STARTING = Verdict("transient", "the machine has just started")
 
 
@@ -45,6 +48,10 @@ class Sample:
     levels: list[float]
     usual: Range
     strangeness: float  # of the speed and load: above 1, the range has yet to learn them
+    told: bool | None  # whether a signal or the speed says that the machine runs
+    proven: bool  # a speed that is measured, and no nameplate's, says so
+    flagged: bool  # a running signal says so
+    dead: dict[str, str]  # the channels that are left out, each with what is wrong with it
     may_have_stood: bool = False  # all that the range has learned may be a standstill
     leapt: bool = False  # this confirms a leap
     clipped: bool = False  # which took the signal past the sensor's range
@@ -61,13 +68,56 @@ class Sample:
     def loudness(self, levels: list[float]) -> float:
         return loudness(levels, self.layout.overall, self.layout.quiet)
 
-    def leave_out(self, channels: dict[str, str]) -> None:
+    def leave_out(self, channels: dict[str, str]) -> bool:
+        """Gives whether any channel is left."""
+        self.dead |= channels
+        if not self.dead:
+            return True
         for at, name in enumerate(self.layout.names):
-            if channel(name) in channels and at not in self.layout.heat:
+            if channel(name) in channels:
                 self.levels[at] = math.nan
+        return any(not math.isnan(self.levels[at]) for at in self.layout.overall)
 
 
-def dead_channels(measurement: Measurement, sample: Sample) -> dict[str, str]:
+def check_running(
+    sample: Sample, measurement: Measurement, running: Running, elapsed_s: float, settings: Settings
+) -> Verdict | None:
+    """Whether the machine stands still, or the sensor is dead."""
+    source = sample.source
+    alive = sample.leave_out(_dead_channels(measurement, sample))
+    if alive and _learned_nonsense(sample):
+        return NONSENSE
+    still = alive and _stands_still(sample, running, settings)
+    _hear_dissent(sample, alive, still, elapsed_s)
+    # All zeros are a standstill, unless something else shows that the machine runs.
+    others_run = running.runs and any(math.isnan(sample.values[at]) for at in sample.layout.overall)
+    signalled = sample.told is False and not source.doubts_signal
+    if signalled or still or not (alive or sample.told or measurement.pinned or others_run):
+        note_standstill(sample, sample.levels, running)
+        sample.dead = {}
+        return LOOKS_STILL if still and not signalled else STANDS
+    alive = sample.leave_out(_frozen_channels(sample))
+    known = all(name in source.faults and source.faults[name].count >= FEW for name in sample.dead)
+    # Once the fault is known, the other channels go on.
+    return None if alive and known else Verdict("sensor_fault", describe_dead(sample.dead))
+
+
+def _hear_dissent(sample: Sample, alive: bool, still: bool, elapsed_s: float) -> None:
+    """Count for how long the vibration has plainly contradicted the speed or the running signal."""
+    source = sample.source
+    if sample.told is False:
+        falls = sample.falls() if alive and not still else []
+        differs = bool(falls) and max(falls) < STILL_FALL and bool(source.learned)
+        differs = differs and not sample.loudness(sample.levels) < -STOP_FALL
+    else:
+        differs = still and (sample.proven or sample.flagged)
+    if not differs:
+        source.dissent, source.dissent_s = 0, 0.0
+    else:
+        source.dissent, source.dissent_s = source.dissent + 1, source.dissent_s + elapsed_s
+
+
+def _dead_channels(measurement: Measurement, sample: Sample) -> dict[str, str]:
     dead = dict.fromkeys(measurement.flat, "flat") | dict.fromkeys(measurement.pinned, "pinned")
     for at in sample.layout.overall:
         if sample.values[at] == 0:
@@ -75,7 +125,7 @@ def dead_channels(measurement: Measurement, sample: Sample) -> dict[str, str]:
     return dead
 
 
-def frozen_channels(sample: Sample) -> dict[str, str]:
+def _frozen_channels(sample: Sample) -> dict[str, str]:
     """Note a running machine's values, and tell which have stopped moving."""
     layout, latest, frozen = sample.layout, sample.source.latest, {}
     for at in layout.watched:
@@ -97,11 +147,21 @@ def describe_dead(dead: dict[str, str]) -> str:
     return ", ".join(f"channel {name} is {how}" for name, how in dead.items())
 
 
-def note_faults(sample: Sample, verdict: Verdict, dead: dict[str, str]) -> None:
+def note_faults(sample: Sample, verdict: Verdict) -> None:
     """Count each fault of a running machine's sensor, until its channel is heard to work."""
-    faults = sample.source.faults
-    found = {name: describe_dead({name: how}) for name, how in dead.items()}
-    if verdict.quality == "sensor_fault" and not dead:
+    faults, stopped = sample.source.faults, verdict.quality == "stopped"
+    if sample.source.doubts_signal:
+        felt, said = ("feels almost nothing", "runs") if stopped else ("shakes as usual", "stands")
+        words = (
+            f"for days it {felt}, while the speed or running signal says that the machine {said}"
+        )
+        faults[_SIGNAL] = SensorFault(words, FEW)
+    elif faults:
+        faults.pop(_SIGNAL, None)
+    if stopped:
+        return
+    found = {name: describe_dead({name: how}) for name, how in sample.dead.items()}
+    if verdict.quality == "sensor_fault" and not found:
         found[""] = verdict.remark
     if not (faults or found):
         return
@@ -112,8 +172,8 @@ def note_faults(sample: Sample, verdict: Verdict, dead: dict[str, str]) -> None:
         faults[name] = SensorFault(words, faults[name].count + 1 if name in faults else 1)
 
 
-def stands_still(sample: Sample, running: Running, proven: bool, settings: Settings) -> bool:
-    """Whether the vibration is that of a standstill. `proven`: a measured speed says it turns."""
+def _stands_still(sample: Sample, running: Running, settings: Settings) -> bool:
+    """Whether the vibration is that of a standstill."""
     layout, levels = sample.layout, sample.levels
     present = [at for at in layout.overall if levels[at] == levels[at]]
     if not present:  # a temperature that comes by itself is no news of the machine
@@ -123,22 +183,22 @@ def stands_still(sample: Sample, running: Running, proven: bool, settings: Setti
         if levels_g:
             return max(levels_g) < settings.stopped_below_g
     if falls := sample.falls():
-        new_speed = proven and sample.strangeness > 1
+        new_speed = sample.proven and sample.strangeness > 1
         return not new_speed and is_standstill(sum(falls) / len(falls), sample.loudness(levels))
     rests = [running.rest.get(f"{sample.name} {layout.names[at]}", -math.inf) for at in present]
-    return not proven and all(
+    return not sample.proven and all(
         levels[at] < rest + STOP_FALL / 2 for at, rest in zip(present, rests, strict=True)
     )
 
 
-def note_standstill(sample: Sample, running: Running) -> None:
-    if not sample.loudness(sample.levels) > 0:  # a signal may be wrong, or the machine coasting
+def note_standstill(sample: Sample, levels: list[float], running: Running) -> None:
+    if not sample.loudness(levels) > 0:  # a signal may be wrong, or the machine coasting
         for at in sample.layout.overall:
-            if (level := sample.levels[at]) == level:
-                running.note_rest(f"{sample.name} {sample.layout.names[at]}", level)
+            if not math.isnan(levels[at]):
+                running.note_rest(f"{sample.name} {sample.layout.names[at]}", levels[at])
 
 
-def learned_nonsense(sample: Sample) -> bool:
+def _learned_nonsense(sample: Sample) -> bool:
     """Whether the level has fallen as no stop explains: the range is in another unit, or a code."""
     falls = sample.falls()
     if not falls or min(falls) < IMPOSSIBLE:

@@ -88,7 +88,7 @@ def status_reason(bearing: Bearing, profile: Profile) -> str:
     """The bearing's own reason, with whatever else a reader of its status must know."""
     condition, forecaster, alarms = bearing.condition, bearing.forecaster, bearing.alarms
     parts = [alarms["bearing"].reason]
-    if alarms["bearing"].level == "replace" and condition.fell_s(profile.settings) is not None:
+    if alarms["bearing"].level == "replace" and condition.fall and condition.fall.looks_replaced:
         parts.insert(0, "it looks replaced: if so, send the `replaced` command")
     others = [alarms[kind].reason for kind in ("machine", "sensor") if alarms[kind].level != "none"]
     if alarms["sensor"].level == "none":

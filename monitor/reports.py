@@ -127,14 +127,14 @@ def standing(bearing: Bearing, profile: Profile) -> Standing:
                 shelved_until_s=shelving and shelving.until_s,
             )
         )
-    fallen = bearing.alarms["bearing"].level != "none"
+    fall = condition.fall if bearing.alarms["bearing"].level != "none" else None
     return Standing(
         bearing=bearing.id,
         life=bearing.life,
         alerts=tuple(alerts),
         left_range_s=min((own.time_s for own in excursions), default=None),
         times_normal=math.exp(min(max((own.above for own in excursions), default=0.0), 50)),
-        fell_s=condition.fell_s(profile.settings) if fallen else None,
+        fell_s=fall.time_s if fall and not fall.greased else None,
         undoable=bearing.undo and bearing.undo.command,
         projection=life and life.projection,
     )

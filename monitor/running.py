@@ -23,8 +23,10 @@ class Running(Struct):
     rpm_varies: bool = False  # a speed that never changes is a nameplate, and proves nothing
     running_s: float = 0.0
     calendar_s: float = 0.0
-    # Running time in which a lone reading between two stops counts as one interval.
+    # Running time, in which each start counts for a part of the stop before it. A level that is
+    # there run after run is evidence, however short the runs are.
     watched_s: float = 0.0
+    stood_s: float = 0.0
     rpm: float | None = None  # the latest that were sent
     load: float | None = None
     rest: dict[str, float] = {}  # the level of a standstill, by `<source> <indicator>`
@@ -62,14 +64,23 @@ class Running(Struct):
         if running != self.signal:
             self.signal, self.signalled_s = running, time_s
 
-    def ran_for_s(self, runs: bool, elapsed_s: float, usual_s: float, asleep_s: float) -> float:
-        """Note a measurement, and give the running time since the one before."""
-        stopped_s = self.signalled_stop_s or asleep_s
+    def ran_for_s(
+        self, runs: bool, elapsed_s: float, usual_s: float, slept: bool, most_s: float
+    ) -> float:
+        """Note a measurement, and give the running time since the one before.
+
+        `most_s` is the most that a fresh start may count for on the `watched_s` clock.
+        """
+        stopped_s = self.signalled_stop_s or (elapsed_s - usual_s if slept else 0.0)
         ran_s = max(elapsed_s - stopped_s, 0.0) if runs and self.runs else 0.0
         self.since_start = self.since_start + 1 if runs and self.runs and not stopped_s else 0
         self.runs, self.signalled_stop_s = runs, 0.0
         self.running_s += ran_s
-        self.watched_s += (ran_s or min(elapsed_s, usual_s)) if runs else 0.0
+        self.stood_s += elapsed_s - ran_s
+        if runs:
+            fresh_s = min(self.stood_s / ENOUGH, most_s) if self.watched_s else 0.0
+            self.watched_s += max(ran_s or min(elapsed_s, usual_s), fresh_s)
+            self.stood_s = 0.0
         if self.watched_s:
             self.calendar_s += elapsed_s
         return ran_s

@@ -79,11 +79,28 @@ class Source(Struct):
     breaches: dict[str, Breach] = {}
     start: float = 0.0  # how sure it is, up to 1, that all that it learned was a standstill
     start_age_s: float = 0.0  # when that began to look so
+    starts_up: bool = False  # it began at the machine's first start
+    dissent: int = 0  # measurements in a row that contradict the speed or the running signal
+    dissent_s: float = 0.0
     imported: int = 0  # `count` of the history that it carries on from, until the two have agreed
 
     @property
     def record_s(self) -> float:
         return self.latest_s - self.first_s
+
+    @property
+    def doubts_signal(self) -> bool:
+        """Signals are often wrong for hours, and a weekend's idling can look like a stop."""
+        return self.dissent >= ENOUGH and self.dissent_s > WEEK_S * LASTING_DAYS / DAYS
+
+    def drop_unheard(self, watched_s: float, after_s: float) -> None:
+        """What has not been measured for so long is no evidence."""
+        since_s = watched_s - after_s - ENOUGH * self.gap_s
+        if self.excursions or self.impulsive:
+            self.excursions = {
+                n: own for n, own in self.excursions.items() if own.seen_s >= since_s
+            }
+            self.impulsive = {n: own for n, own in self.impulsive.items() if own.seen_s >= since_s}
 
     def values(self, indicators: Mapping[str, float]) -> list[float]:
         """The indicators in the order of `names`, NaN where absent. New names join the source."""
@@ -104,8 +121,8 @@ class Source(Struct):
 
     def scale_s(self, settings: Settings) -> float:
         """The time over which a machine shows its habits: a week, for a plant that counts days."""
-        own_s = RECORD_SHARE * self.record_s
-        return min(max(settings.lead_time_s, own_s), WEEK_S) if settings.lead_time_s else own_s
+        lead_s = settings.lead_time_s
+        return min(lead_s, WEEK_S) if lead_s else RECORD_SHARE * self.record_s
 
     def is_young(self, at: int) -> bool:
         """Whether this indicator has yet to show its habits."""

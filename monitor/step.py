@@ -9,9 +9,9 @@ from ..messages.outputs import Output
 from ..messages.times import format_time
 from ..prognostics import Reading
 from ..prognostics.names import bare, channel
+from .assessment import assess
 from .bearing import Bearing
 from .commands import obey
-from .condition import assess
 from .installed import credit_age
 from .judgement import judge_bearing, judge_machine, judge_sensor
 from .lives import replace
@@ -73,7 +73,8 @@ def _measured(bearing: Bearing, measurement: Measurement, profile: Profile) -> l
         outputs += judge_bearing(bearing, profile, time_s)
     outputs += judge_machine(bearing, profile, time_s)
     may_replace = settings.detect_replacement and bearing.alarms["bearing"].level == "replace"
-    if may_replace and (fell_s := state.fell_s(settings)) is not None:
+    if may_replace and state.fall and state.fall.looks_replaced:
+        fell_s = state.fall.time_s
         command = Command("replaced", time_s=fell_s, note="judged from the vibration")
         outputs += replace(bearing, command, profile, fell_s)[1]
     return [*outputs, status(bearing, profile)]

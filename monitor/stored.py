@@ -25,9 +25,14 @@ def dump(bearing: Bearing) -> dict[str, Any]:
         forecaster = replace(bearing.forecaster, state=to_plain(bearing.forecaster.state))
     except TypeError:  # a model that keeps more than plain data is rebuilt from the history
         forecaster = replace(bearing.forecaster, state=None, model_id=None)
-    stored = msgspec.convert(
-        replace(bearing, forecaster=forecaster), form.Bearing, from_attributes=True
-    )
+    working = replace(bearing, forecaster=forecaster)
+    try:
+        stored = msgspec.convert(working, form.Bearing, from_attributes=True)
+    except msgspec.ValidationError:  # a flow of the user's own may have brought numpy's numbers
+        plain = msgspec.to_builtins(
+            working, builtin_types=(bytes,), enc_hook=lambda own: own.item()
+        )
+        stored = msgspec.convert(plain, form.Bearing)
     return {"version": STATE_VERSION, **msgspec.to_builtins(stored, builtin_types=(bytes,))}
 
 

@@ -2,12 +2,11 @@
 
 from copy import deepcopy
 
-from .evidence import edge
 from .layout import Layout, layout_of
 from .quality import Sample
 from .settings import Settings
-from .source import IMPORTED, Source
-from .tuning import ENOUGH, STILL_FALL
+from .source import IMPORTED, Latest, Source
+from .tuning import ENOUGH, PLAN_ABOVE
 
 CHANGED = "changed sensor"  # holds the evidence until the new one is heard
 _CURE = "if it is another sensor, send `sensor_changed`"
@@ -33,10 +32,7 @@ def check_succession(sources: dict[str, Source], sample: Sample) -> str:
         if source.joined[at] < source.imported and levels[at] == levels[at]
     ]
     if shared and all(
-        usual.bottom[at] - STILL_FALL / 2
-        < levels[at]
-        < usual.middle[at] + edge(usual.top[at] - usual.middle[at])
-        for at in shared
+        usual.bottom[at] - PLAN_ABOVE < levels[at] < usual.top[at] + PLAN_ABOVE for at in shared
     ):
         source.imported = 0
         sources.pop(IMPORTED, None)
@@ -64,10 +60,14 @@ def damage_of(source: Source, settings: Settings) -> Source:
     return heir
 
 
-def adopt_damage(source: Source, layout: Layout, old: Source) -> None:
+def adopt_damage(source: Source, layout: Layout, old: Source, watched_s: float) -> None:
     """Learn a new sensor's range as far below its readings as the old one's was."""
     shared = {name: own for name, own in old.excursions.items() if name in layout.names}
     if not shared and old.excursions:
         worst = max(old.excursions.values(), key=lambda own: own.rise)
         shared = {layout.names[at]: deepcopy(worst) for at in layout.overall}
     source.excursions |= shared
+    source.gap_s = source.gap_s or old.gap_s
+    for name, own in shared.items():
+        own.seen_s = watched_s
+        source.latest[name] = Latest(0.0, (own.rise, own.rise), downs=1)

@@ -14,6 +14,9 @@ from .reports import set_alarm, status
 from .settings import Profile, Settings
 from .tuning import DAYS, WEEK_S
 
+_DAY_S = WEEK_S / DAYS
+_BACKLOG_PAUSE_S = 600.0
+
 
 def waited(bearing: Bearing, tick: Tick, profile: Profile) -> list[Output]:
     state, clock, settings = bearing.condition, bearing.condition.clock, profile.settings
@@ -83,6 +86,8 @@ def follow_step(bearing: Bearing, stepped_s: float) -> None:
     bearing.started_s, bearing.due_s = moved(bearing.started_s), moved(bearing.due_s)
     bearing.history.rows = bearing.history.moved(0, own_s, 0.0, 0)
     state.running.signalled_s = moved(state.running.signalled_s)
+    if state.fall is not None:
+        state.fall.time_s += own_s
     for source in state.sources.values():
         for excursion in (*source.excursions.values(), *source.impulsive.values()):
             excursion.time_s, excursion.back_s = excursion.time_s + own_s, moved(excursion.back_s)
@@ -93,7 +98,11 @@ def follow_step(bearing: Bearing, stepped_s: float) -> None:
 def _patience_s(bearing: Bearing, settings: Settings) -> float:
     """A sensor that was heard only once has no usual interval, and gets a day."""
     clock = bearing.condition.clock
-    return max(clock.patience_s(settings.interval_s) or WEEK_S / DAYS, 2 * clock.longest_wait_s)
+    patience_s = clock.patience_s(settings.interval_s) or _DAY_S
+    behind_s = (clock.arrived_s or 0.0) - (clock.time_s or 0.0)
+    if behind_s > max(patience_s, _DAY_S) and clock.interval_s and not clock.in_real_time:
+        patience_s = min(patience_s, _BACKLOG_PAUSE_S)  # a backlog that ends days ago
+    return max(patience_s, 2 * clock.longest_wait_s)
 
 
 def _sleeps(bearing: Bearing, settings: Settings) -> bool:

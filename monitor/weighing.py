@@ -21,7 +21,7 @@ from .tuning import (
 )
 
 _NEVER = -math.inf
-_INSIDE = Look(0.0, _NEVER, 0.0)
+_INSIDE = Look(0.0, _NEVER, 0.0, 0.0)
 
 
 def terms_of(sample: Sample, time_s: float, duty: float, settings: Settings) -> Terms:
@@ -47,7 +47,7 @@ def weigh(sample: Sample, terms: Terms, age_s: float) -> set[str]:
 
     def take(kept: dict[str, Excursion], at: int, look: Look) -> None:
         if (excursion := kept.get(names[at])) is None:
-            if look.rise <= edge(look.spread):
+            if look.rise <= edge(look.spread, look.width):
                 return
             since_s = terms.now_s - source.gap_s
             excursion = kept[names[at]] = Excursion(age_s, terms.time_s, since_s, since_s)
@@ -62,7 +62,7 @@ def weigh(sample: Sample, terms: Terms, age_s: float) -> set[str]:
         if at in rises and (
             (over := usual.middle[at] + rises[at] - IMPULSIVE) > 0 or source.impulsive
         ):
-            take(source.impulsive, at, Look(min(over + LEAST_RISE, PLAN_ABOVE), _NEVER, 0.0))
+            take(source.impulsive, at, Look(min(over + LEAST_RISE, PLAN_ABOVE), _NEVER, 0.0, 0.0))
     raised = [
         at for at, rise in rises.items() if rise > LEAST_RISE or names[at] in source.excursions
     ]
@@ -81,12 +81,13 @@ def _look(sample: Sample, at: int, rises: dict[int, float], shaken: set[str], te
     source, layout, usual = sample.source, sample.layout, sample.usual
     name, kind, rise = layout.names[at], layout.kinds[at], rises[at]
     spread, latest = usual.top[at] - usual.middle[at], source.latest[name]
+    width = max(spread, (usual.top[at] - usual.bottom[at]) / 2)
     trust = Trust.YOUNG if source.is_young(at) else Trust.SHOWN
     # No load explains impacts or unbalance, so those wait only for a week that the plant asked for.
     unlike_a_load = trust if terms.patient else Trust.SHOWN
     if kind == "temperature":
         return (
-            Look(rise, _NEVER, spread, trust, most=OUTSIDE)
+            Look(rise, _NEVER, spread, width, trust, most=OUTSIDE)
             if source.record_s > WARMING_S
             else _INSIDE
         )
@@ -96,22 +97,23 @@ def _look(sample: Sample, at: int, rises: dict[int, float], shaken: set[str], te
             return _INSIDE
         # They show that something is wrong, and not how far it has gone.
         if kind == "impulsiveness":
-            return Look(rise, _NEVER, spread, unlike_a_load, most=OUTSIDE)
-        return Look(rise, _NEVER, spread, trust, most=LASTING)
+            return Look(rise, _NEVER, spread, width, unlike_a_load, most=OUTSIDE)
+        return Look(rise, _NEVER, spread, width, trust, most=LASTING)
     if sample.may_have_stood:
         trust = unlike_a_load = Trust.STANDSTILL
     if at in layout.shaft:
         felt = sample.values[at] > SMOOTH_MM_S or not name.endswith("mm_s")
         # It must have doubled, since velocity follows the process more than acceleration does.
         doubled = Look(
-            rise, _NEVER, max(spread, PLAN_ABOVE + WORSE / 2), unlike_a_load, most=OUTSIDE
+            rise, _NEVER, max(spread, PLAN_ABOVE + WORSE), width, unlike_a_load, most=OUTSIDE
         )
         return doubled if felt and channel(name) in shaken else _INSIDE
     if (kind == "unknown" and latest.counts_up) or (
         kind != "high_frequency" and channel(name) in shaken
     ):
         return _INSIDE
-    slack = _restlessness(sample, at)
+    # A machine with a wide range has shown that it can surprise, so it has further to go.
+    slack = min(max(width - PLAN_ABOVE, 0.0), PLAN_ABOVE)
     if kind == "high_frequency" and at not in layout.overall:
         slack += PLAN_ABOVE  # for the same damage, it rises further than the overall level
     heat = (source.excursions.get(layout.names[other]) for other in layout.heat)
@@ -121,17 +123,15 @@ def _look(sample: Sample, at: int, rises: dict[int, float], shaken: set[str], te
     alone = layout.high_frequency and _highest(rises, layout.high_frequency) < FLAT * rise
     most = LASTING if alone and rise < spread + SUDDEN_ABOVE else SEVERE
     return Look(
-        rise, min(latest.rises), spread, trust, max(NEW_HIGH, SEVERAL * latest.dip), slack, most
+        rise,
+        min(latest.rises),
+        spread,
+        width,
+        trust,
+        max(NEW_HIGH, SEVERAL * latest.dip),
+        slack,
+        most,
     )
-
-
-def _restlessness(sample: Sample, at: int) -> float:
-    """A machine with a wide range has shown that it can surprise, so it has further to go."""
-    bottom, middle, top = (
-        line[at] for line in (sample.usual.bottom, sample.usual.middle, sample.usual.top)
-    )
-    half_width = max(top - middle, (top - bottom) / 2)
-    return min(half_width - PLAN_ABOVE, PLAN_ABOVE) if half_width > PLAN_ABOVE else 0.0
 
 
 def _shaken(sample: Sample, rises: dict[int, float]) -> set[str]:

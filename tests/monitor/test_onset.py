@@ -13,14 +13,14 @@ def test_a_short_burst_of_impacts_is_no_onset_and_a_lasting_one_is():
 
 
 def test_a_watch_is_withdrawn_once_the_level_has_stayed_down():
-    story = Story().summaries(0.5, 100).summaries(np.geomspace(0.5, 1.0, 30), 2)
-    outcome = story.summaries(np.geomspace(1.0, 0.5, 30)).summaries(0.5, 30).play()
+    story = Story().summaries(0.5, 200).summaries(np.geomspace(0.5, 0.7, 30), 2)
+    outcome = story.summaries(np.geomspace(0.7, 0.5, 30)).summaries(0.5, 60).play()
     assert outcome.levels() == ["watch", "none"]
     assert (outcome.last.state, outcome.last.rul_s.p50) == ("healthy", None)
 
 
 def test_a_level_that_cycles_must_rise_further_than_a_steady_one():
-    rising = np.geomspace(0.4, 0.8, 60)
+    rising = np.geomspace(0.4, 0.65, 60)
     cycles = 0.5 - 0.1 * np.cos(np.linspace(0, 12 * np.pi, 300))
     assert Story().summaries(0.4, 300).summaries(rising).play().levels() == ["watch"]
     assert Story().summaries(cycles).summaries(rising).play().levels() == []
@@ -37,4 +37,4 @@ def test_a_far_gone_bearing_gets_replace_though_it_has_no_running_time_to_foreca
     for level_g in [0.5] * 30 + np.geomspace(0.5, 5.0, 40).tolist():
         story.summaries(level_g, rpm=1500).summaries(0.004, rpm=0)
     outcome = story.play()
-    assert (outcome.last.rul_s.p50, outcome.levels()) == (None, ["watch", "replace"])
+    assert (outcome.last.rul_s.p50, outcome.levels()) == (None, ["watch", "plan", "replace"])

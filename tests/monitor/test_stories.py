@@ -141,7 +141,7 @@ def test_a_restless_machine_a_day_at_twice_its_top_gets_watch_and_no_more():
 
 
 def test_a_steady_machine_earns_a_tighter_range_than_a_restless_one():
-    steady, restless = machine(), Story(2 * HOUR_S).summaries(np.tile([0.2, 0.3], 40), 3)
+    steady, restless = machine(), Story(2 * HOUR_S).summaries(np.tile([0.15, 0.3], 40), 3)
     levels = [own.summaries(0.36, 3 * A_DAY).play(WEEK).levels() for own in (steady, restless)]
     assert levels == [["watch"], []]
 
