@@ -15,7 +15,7 @@ _SHORTEST_WEAR, _SHORTEST_TREND = 0.01, 0.001  # of the time scale
 _LEAST_RISE = 0.07  # level: so that an average pace is never zero
 _LEAST_BLUR = 0.03  # of the level that counts as having reached an end
 _FRESH = 0.1  # of the time scale: damage that is older has had its chance to settle
-_FURTHEST_PULL = 3.0
+_FURTHEST_PULL = 3.0  # in logarithms: a bearing further than this from its fleet is not like it
 _AGE_SPREAD = 0.55  # logistic scale of a time's logarithm
 
 # Slices of the end level's law, finer where it is near, since those are the early failures.
@@ -58,7 +58,7 @@ class Law(NamedTuple):
     settled: float = 0.0  # the time that it then lasts, against the time scale
     old: float = 1.0  # the time that other wear seldom outlasts, likewise
     old_by_level: float = -0.5
-    fleet_pace: float = 0.0  # the weight of the fleet's pace, where the bearing's own is in doubt
+    fleet_pace: float = 0.0  # the weight of the fleet's pace, unless a trend holds
     fleet_life: float = 0.0  # the weight of the fleet's typical life against the bearing's age
 
 
@@ -145,7 +145,7 @@ def passage(law: Law, signs: Signs, setting: Setting) -> Passage:
 
 
 def _towards(fleet: Any, own: Any) -> Vector:
-    """From a bearing's own logarithm to its fleet's, if it has one. An odd one is not held back."""
+    """From a bearing's own logarithm to its fleet's, or 0 where that is NaN."""
     return np.fmin(np.abs(apart := fleet - own), _FURTHEST_PULL) * np.sign(np.nan_to_num(apart))
 
 

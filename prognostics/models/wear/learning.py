@@ -14,11 +14,12 @@ from ..fleet import Fleet
 from .fit import Course, Trial, fit_law, passage_to, sampled, trial
 from .law import Law, Setting, average_pace, passage
 from .loss import Truth
+from .track import WORN
 from .waiting import Waited, Waiting, fit_waiting
 
 # A bearing that was found damaged would have ended about this much higher, give or take as much.
 _DAMAGED_GAP = 0.4
-_END_DEGREES = 3
+_END_DEGREES = 3  # of freedom
 _FLEET_WEIGHT, _FLEET_LIVES = 0.8, 2  # of its pace and typical life; half that at so many lives
 # Standard deviations about the law's defaults, and of one plant's law about the generic one.
 DOUBT = Law(
@@ -97,17 +98,24 @@ def learn(
 _End = tuple[float, float]  # a level, and the variance of what is not known of it
 
 
+def _wore(course: Course) -> bool:
+    """A life that ended with no rise says nothing of how far and how fast vibration rises."""
+    return bool(course.worn[-1] and course.levels[-1] > WORN)
+
+
 def _end(life: Life, course: Course, prior: Setting) -> _End | None:
-    level = max(float(course.levels[-1]), 0.0)
+    level = float(course.levels[-1])
+    if not _wore(course):
+        return None
     if life.ending == "failed":
         return level, 0.0
-    if life.ending == "damaged" or (course.signs and level > prior.end):
+    if life.ending == "damaged" or level > prior.end:
         return level + _DAMAGED_GAP, _DAMAGED_GAP**2
     return None
 
 
 def _pace(life: Life, course: Course) -> float | None:
-    if not (has_ended(life) and course.signs):
+    if not (has_ended(life) and _wore(course)):
         return None
     last = course.signs[-1]
     return float(average_pace(last.level, last.worn_s + course.interval_s()))

@@ -16,7 +16,7 @@ from .gauge import Gauged
 WORN = 0.25  # the level above which the wear clock runs
 _CLOCK_WORN, _CLOCK_HEALTHY = 0.03, 0.3  # its shortest, as shares of the time watched
 _HEALS_WITHIN = 0.05  # of the time watched: how long wear is remembered once the level is back
-_LOWEST = -0.5  # level: further below, the machine idles
+_IDLE_FALL = 0.6  # of the level
 _FIRST_NOISE, _LEAST_NOISE, _NOISE_READINGS = 0.01, 1e-5, 20  # variances; a memory
 _WILDEST_CHANGE = 6  # variances of the noise: beyond this it is a spike or a step
 # Load and weather move a level slowly, so that reading it more often adds no evidence.
@@ -25,8 +25,8 @@ _WIDEST_WANDER = 8  # variances: a reading that is further off is news, however 
 # A limit in an indicator's unit is met first at the highest speed. So its level is quick to come
 # nearer, and slow to recede.
 _END_READINGS = (3, 200)
-_LEAST_RISE, _RISE_IN_SCATTERS = math.log(1.5), 3
-_SOURCE_MEMORY = 0.1  # of the age, for a source that has fallen silent
+_LEAST_RISE, _RISE_IN_SCATTERS = math.log(1.5), 3  # that count as clear without an onset
+_SOURCE_MEMORY = 0.1  # of the age, for a source that has fallen silent or idles
 _BLOCK_SHARE = 0.5  # the longest block, as a share of how long ago it ended
 _KEPT_BLOCKS, _MOST_BLOCKS = 32, 48
 _SLOWEST_PACE = 0.05  # levels per wear clock: a plateau ends some day
@@ -48,11 +48,14 @@ def start() -> State:
     return {
         "age_s": 0.0,
         "first_s": None,  # the age at the first news of wear
-        "sources": {},  # by `Gauged.source`: its latest age, three latest levels, noise and count
-        "recent": 0.0,  # the median of those three, in the source that is followed
-        "healthy": 0,  # how many readings were
+        "sources": {},  # by `Gauged.source`: age, `recent`, the two latest levels, `noise`, count
+        "recent": 0.0,  # the median of three levels, in the source that shows the most wear
+        "noise": _FIRST_NOISE,  # and its variance from one reading to the next
+        "healthy": 0,  # the number of readings that the filter did not run for
         "scatter": 0.0,  # and the mean square of their levels
-        "end": None,
+        "loaded_s": 0.0,  # the age when it last did not idle
+        "idle_s": 0.0,  # the longest that it idled while healthy
+        "end": None,  # the level of the plant's `end_of_life`
         "shown": None,  # the highest indicator, its healthy value and its limit
         "past": [],  # blocks: first age, last age, mean level, count
         "filter": None,
@@ -68,35 +71,25 @@ def advance(state: State, reading: Reading, gauged: Gauged | None, eager: bool) 
         state["turns"] += reading.rpm / 60 * (age_s - state["age_s"])
         state["turning_s"] += age_s - state["age_s"]
     state["age_s"] = age_s
-    if reading.onset_s is None and not (eager and _has_risen(state)):
-        state["filter"] = None
-    declared = reading.onset_s is not None and state["filter"] is None
-    if gauged is None or (heard := _heard(state, age_s, gauged, declared)) is None:
-        return
-    level, noise = heard
-    if state["first_s"] is None:
-        state["first_s"] = age_s
-    healthy = reading.raw.get(gauged.indicator, 0.0) / reading.relative[gauged.indicator]
-    state["shown"] = [gauged.indicator, healthy, gauged.limit] if 0 < healthy < math.inf else None
-    if gauged.end is not None:
-        before = gauged.end if state["end"] is None else state["end"]
-        state["end"] = before + (gauged.end - before) / _END_READINGS[gauged.end > before]
+    degrading, own = reading.onset_s is not None, state["filter"]
+    if gauged and _idles(state, gauged.level):
+        gauged = None
+    level = gauged and _heard(state, age_s, gauged, declared=degrading and own is None)
+    if gauged and level is not None:
+        _note(state, reading, gauged, level)
     past = state["past"]
-    past.append([age_s, age_s, level, 1])
-    if len(past) > _MOST_BLOCKS:
-        past = state["past"] = _merged(past)
-    watched_s = age_s - state["first_s"]
-    if watched_s <= 0 or (reading.onset_s is None and not (eager and _has_risen(state))):
-        state["healthy"] += 1
-        state["scatter"] += (level * level - state["scatter"]) / state["healthy"]
+    if not (degrading or (eager and _has_risen(state))):
         state["filter"] = None
-        return
-    if state["filter"] is None:
-        state["filter"] = _first_filter(watched_s)
-    else:
-        past = past[-1:]
-    for from_s, to_s, mean, count in past:
-        _filter(state["filter"], (from_s + to_s) / 2 - state["first_s"], mean, noise / count)
+        if level is not None:
+            state["healthy"] += 1
+            state["scatter"] += (level * level - state["scatter"]) / state["healthy"]
+    elif own is not None:
+        if level is not None:
+            _filter(own, age_s - state["first_s"], level, state["noise"])
+    elif past and age_s > state["first_s"]:
+        own = state["filter"] = _first_filter(age_s - state["first_s"])
+        for from_s, to_s, mean, count in past:
+            _filter(own, (from_s + to_s) / 2 - state["first_s"], mean, state["noise"] / count)
 
 
 def signs(state: State) -> Signs | None:
@@ -117,21 +110,48 @@ def mean_rpm(state: State) -> float | None:
     return 60 * state["turns"] / state["turning_s"] if state["turns"] > 0 else None
 
 
+def _note(state: State, reading: Reading, gauged: Gauged, level: float) -> None:
+    """Keep what the filter, and a picture of the forecast, may need later."""
+    if state["first_s"] is None:
+        state["first_s"] = reading.age_s
+    healthy = reading.raw.get(gauged.indicator, 0.0) / reading.relative[gauged.indicator]
+    state["shown"] = [gauged.indicator, healthy, gauged.limit] if 0 < healthy < math.inf else None
+    if gauged.end is not None:
+        before = gauged.end if state["end"] is None else state["end"]
+        state["end"] = before + (gauged.end - before) / _END_READINGS[gauged.end > before]
+    state["past"].append([reading.age_s, reading.age_s, level, 1])
+    if len(state["past"]) > _MOST_BLOCKS:
+        state["past"] = _merged(state["past"])
+
+
+def _idles(state: State, level: float) -> bool:
+    """Whether the machine has dropped its load: wear does not go away, so that is no news of it.
+
+    Once it wears, a fall counts as idling only for about as long as it used to idle.
+    """
+    own, spell_s = state["filter"], state["age_s"] - state["loaded_s"]
+    if level >= (0.0 if own is None else min(own["level"], state["recent"])) - _IDLE_FALL:
+        state["loaded_s"] = state["age_s"]
+        return False
+    if own is None:
+        state["idle_s"] = max(state["idle_s"], spell_s)
+        return True
+    return spell_s < min(2 * state["idle_s"], _SOURCE_MEMORY * state["age_s"])
+
+
 def _has_risen(state: State) -> bool:
     """Beyond what its loads have done to it. It must fall half-way back to end that."""
     needed = max(_LEAST_RISE, _RISE_IN_SCATTERS * math.sqrt(state["scatter"]))
     return state["recent"] > (needed if state["filter"] is None else needed / 2)
 
 
-def _heard(
-    state: State, age_s: float, gauged: Gauged, declared: bool
-) -> tuple[float, float] | None:
-    """The level and its noise, unless another source shows more wear.
+def _heard(state: State, age_s: float, gauged: Gauged, declared: bool) -> float | None:
+    """The level, unless another source shows more wear.
 
     A leap counts only as far as the reading before it bears it out, so a lone spike is not seen.
     One at which an onset is `declared` has been confirmed by the monitor.
     """
-    level, sources = max(gauged.level, _LOWEST), state["sources"]
+    level, sources = max(gauged.level, -_IDLE_FALL), state["sources"]
     _, _, older, last, noise, count = sources.get(gauged.source) or (0, 0, 0, 0, _FIRST_NOISE, 1)
     wildest = _WILDEST_CHANGE * (noise + _LEAST_NOISE)
     count = min(count + 1, _NOISE_READINGS)
@@ -141,8 +161,8 @@ def _heard(
     for heard_s, other, *_ in sources.values():
         if other > recent and heard_s >= (1 - _SOURCE_MEMORY) * age_s:
             return None
-    state["recent"] = recent
-    return level if declared else min(level, max(last, older) + math.sqrt(2 * wildest)), noise
+    state["recent"], state["noise"] = recent, noise
+    return level if declared else min(level, max(last, older) + math.sqrt(2 * wildest))
 
 
 def _merged(past: list[list[float]]) -> list[list[float]]:

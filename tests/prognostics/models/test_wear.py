@@ -92,6 +92,29 @@ def test_a_late_onset_loses_little_of_what_came_before_it():
     assert days(last(told, late))[2] == pytest.approx(days(last(told, readings))[2], rel=0.25)
 
 
+def test_an_onset_gives_a_forecast_even_if_its_reading_has_no_level():
+    *before, final = until(wearing(), 140)
+    late = [replace(each, onset_s=None) for each in before] + [replace(final, relative={})]
+    assert days(last(GENERIC, late)) == pytest.approx(days(last(GENERIC, before)), rel=0.3)
+
+
+def test_a_machine_that_idles_at_times_is_forecast_by_its_loaded_level():
+    readings, told = until(wearing(), 140), GENERIC.ending_at("6x")
+    shifts = [
+        replace(each, relative={"x.rms_g": each.relative["x.rms_g"] / (1, 1, 3)[row // 2 % 3]})
+        for row, each in enumerate(readings)
+    ]
+    for count in range(-6, 0):
+        assert days(last(told, shifts[:count]))[2] == pytest.approx(22, rel=0.3)
+
+
+def test_a_fall_that_lasts_is_believed():
+    ages = np.arange(200.0)
+    times = np.select([ages % 50 == 7, ages > 170, ages > 150], [0.3, 1.4, 5], 1)
+    fan = last(GENERIC, readings_of(ages, times)).projection
+    assert fan.level == pytest.approx(1.4 * HEALTHY_G, rel=0.1)
+
+
 def test_a_lone_spike_hardly_moves_the_forecast():
     readings = until(wearing(), 130)
     spike = replace(readings[-1], relative={"x.rms_g": 40.0})
@@ -240,6 +263,19 @@ def test_once_wear_shows_the_fleets_lifetimes_stop_dominating(slow_fleet):
     assert days(last(slow_fleet, until(quick, 500 - 127)))[2] == pytest.approx(127, rel=0.4)
 
 
+def test_a_fitted_model_answers_a_clear_rise_before_its_onset_but_not_a_usual_load(slow_fleet):
+    ages = np.arange(400.0)
+    loads = np.exp(np.sin(ages / 10))
+    risen, loaded = (
+        [
+            replace(each, onset_s=None)
+            for each in readings_of(ages, np.where(ages > 390, 2.2, usual))
+        ]
+        for usual in (1, loads)
+    )
+    assert days(last(slow_fleet, risen))[2] < days(last(slow_fleet, loaded))[2] / 3
+
+
 def test_a_fitted_model_honours_the_end_of_life_too(slow_fleet):
     forecast = last(slow_fleet.ending_at("6x"), until(wearing(), 140))
     assert days(forecast)[2] == pytest.approx(20, rel=0.3) and forecast.basis == "fitted"
@@ -250,6 +286,11 @@ def test_lives_that_have_not_ended_do_no_harm():
     assert forecasts(model, wearing()) == forecasts(GENERIC, wearing())
     with pytest.raises(ModelError, match="running time"):
         fit([])
+
+
+def test_failures_that_showed_no_rise_leave_the_end_level_alone():
+    model = fit([life(wear=1, end=1, seed=seed, count=50) for seed in range(2)])
+    assert (model.learned.end, model.learned.pace) == (GENERIC.learned.end, None)
 
 
 def test_damaged_lives_count_and_end_beyond_where_they_were_pulled(slow_lives):
