@@ -14,7 +14,7 @@ PROBABILITIES = (0.001, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99
 REPORTED = (0.05, 0.25, 0.5, 0.75, 0.95)
 LONGEST_S = 100 * 365.25 * 86_400  # stands for "never", so that quantiles are finite
 
-_REPORTED_AT = tuple(PROBABILITIES.index(probability) for probability in REPORTED)
+REPORTED_AT = tuple(PROBABILITIES.index(probability) for probability in REPORTED)
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +49,7 @@ class RemainingLife:
 
     def reported_s(self) -> tuple[float, ...]:
         """The five quantiles of a status."""
-        return tuple(self.quantiles_s[index] for index in _REPORTED_AT)
+        return tuple(self.quantiles_s[index] for index in REPORTED_AT)
 
     def quantile_s(self, probability: float) -> float:
         """The running time by which the chance of failure reaches `probability`."""

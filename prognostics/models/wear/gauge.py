@@ -13,11 +13,11 @@ from ..leading import OVERRULES_BY, layout, leading, pooled
 
 _HIGHEST = math.log(1e4)
 _LEAST_ROOM = 0.05  # to a limit that the healthy level is already at
-_TO_LIMITS = "limits"
+_ONE_CHANNEL = math.log(1.5)
 
 
 class Gauged(NamedTuple):
-    source: str  # readings that share it measure wear alike
+    source: str  # its first indicator: readings that share it measure wear alike
     level: float
     indicator: str  # the one that stands highest
     end: float | None  # the level at which the plant says that life ends
@@ -35,21 +35,29 @@ class Gauge:
         if isinstance(self.end, dict):
             return _towards_limits(reading, self.end)
         if self.end is not None:
-            source, names = _overall(tuple(relative), self.chosen)
+            names = _overall(tuple(relative), self.chosen)
             if (worst := _worst(relative, names)) is None:
                 return None
-            return Gauged(source, min(math.log(relative[worst]), _HIGHEST), worst, self._multiple)
-        source, names, others = layout(tuple(relative), self.chosen)
-        level, worst = pooled(relative, names), _worst(relative, names)
-        if level is None or worst is None:
+            return Gauged(names[0], min(math.log(relative[worst]), _HIGHEST), worst, self._multiple)
+        _, names, others = layout(tuple(relative), self.chosen)
+        if (worst := _worst(relative, names)) is None:
             return None
+        level = _level(relative, names)
         for group in others:
-            level = max(level, (pooled(relative, group) or -math.inf) - OVERRULES_BY)
-        return Gauged(source, level, worst, None)
+            level = max(level, _level(relative, group) - OVERRULES_BY)
+        return Gauged(names[0], level, worst, None)
 
     @cached_property
     def _multiple(self) -> float:
         return math.log(multiple_of(str(self.end)))
+
+
+def _level(relative: Mapping[str, float], names: tuple[str, ...]) -> float:
+    """The mean over channels, which is steadier than any one, unless one stands far above it."""
+    if (mean := pooled(relative, names)) is None:
+        return -math.inf
+    highest = max([relative[name] for name in names])
+    return max(mean, min(math.log(highest), _HIGHEST) - _ONE_CHANNEL) if highest > 0 else mean
 
 
 def _worst(relative: Mapping[str, float], names: tuple[str, ...]) -> str | None:
@@ -61,13 +69,11 @@ def _worst(relative: Mapping[str, float], names: tuple[str, ...]) -> str | None:
 
 
 @lru_cache(maxsize=1024)
-def _overall(names: tuple[str, ...], chosen: tuple[str, ...]) -> tuple[str, tuple[str, ...]]:
+def _overall(names: tuple[str, ...], chosen: tuple[str, ...]) -> tuple[str, ...]:
     """What a multiple is of: RMS acceleration, as a plant would mean it, if there is any."""
     rms = (name for name in names if "rms" in bare(name).lower() and not is_velocity(name))
     overall = tuple(name for name in rms if "env" not in bare(name).lower())
-    if overall and not chosen:
-        return "overall", overall
-    return layout(names, chosen)[0], leading(names, chosen)
+    return overall if overall and not chosen else leading(names, chosen)
 
 
 def _towards_limits(reading: Reading, limits: dict[str, float]) -> Gauged | None:
@@ -83,7 +89,7 @@ def _towards_limits(reading: Reading, limits: dict[str, float]) -> Gauged | None
         return None
     share, _, worst, limit = max(ways)
     end = min(max(way[1] for way in ways), _HIGHEST)
-    return Gauged(_TO_LIMITS, min(share * end, _HIGHEST), worst, end, limit)
+    return Gauged(ways[0][2], min(share * end, _HIGHEST), worst, end, limit)
 
 
 @lru_cache(maxsize=1024)

@@ -38,7 +38,7 @@ from ....messages.projection import Projection
 from ....messages.times import in_words
 from ...end_of_life import EndOfLife, check_end_of_life
 from ...interface import FitSettings, Life, ModelError, Reading, State
-from ...remaining_life import PROBABILITIES, RemainingLife
+from ...remaining_life import LONGEST_S, PROBABILITIES, REPORTED_AT, RemainingLife
 from ...selection import choose_indicators, choose_threshold
 from ...stored import Logarithm, read_parameters, write_parameters
 from ..fleet import Fleet
@@ -170,56 +170,67 @@ class Wear:
         ]
 
     def start(self) -> State:
-        return track.start() | {"unlike": {}}
+        # `ahead`: what the filter foresaw when it last moved
+        return track.start() | {"unlike": {}, "ahead": None}
 
     def update(self, state: State, reading: Reading) -> State:
-        gauged = self._gauge.read(reading)
+        gauged, fleet = self._gauge.read(reading), self.learned.fleet
         if gauged is None and state["end"] is None:  # a misnamed limit must not end the forecasts
             gauged = Gauge(self.learned.indicators).read(reading)
-        track.advance(state, reading, gauged, eager=self.learned.fleet is not None)
-        if self.learned.fleet is not None:
-            self.learned.fleet.compare(state["unlike"], reading, self.learned.indicators)
+        moved = track.advance(state, reading, gauged, eager=fleet is not None)
+        if fleet is not None:
+            fleet.compare(state["unlike"], reading, self.learned.indicators)
+        if state["filter"] is None:
+            state["ahead"] = None
+        elif moved and (signs := track.signs(state)):
+            model = self.generic() if fleet and fleet.unlike(state["unlike"]) else self
+            state["ahead"] = model._ahead(state, signs)
         return state
 
     def forecast(self, state: State) -> RemainingLife | None:
-        fleet = self.learned.fleet
-        if fleet is not None and (reason := fleet.unlike(state["unlike"])):
-            life = self.generic()._forecast(state)
-            return life and replaced(life, caveat=f"{reason}, so the generic model stands in")
-        life = self._forecast(state)
-        if life and self.learned.end_of_life is not None and state["end"] is None:
-            return replaced(life, caveat="no indicator that `end_of_life` names has been sent")
-        return life
-
-    def _forecast(self, state: State) -> RemainingLife | None:
-        learned, signs, given = self.learned, track.signs(state), state["end"]
-        basis = "fitted" if learned.ended else "generic"
-        calibrated = learned.ended >= _CALIBRATED_FROM
-        life_s = learned.fleet.scale_s(track.mean_rpm(state)) if learned.fleet else math.nan
-        if signs is None:
-            if learned.waiting is None or state["first_s"] is None:
-                return None
+        learned, ahead, given = self.learned, state["ahead"], state["end"]
+        unlike = learned.fleet and learned.fleet.unlike(state["unlike"])
+        ended = 0 if unlike else learned.ended
+        caveat = unlike and f"{unlike}, so the generic model stands in"
+        if learned.end_of_life is not None and given is None:
+            caveat = "no indicator that `end_of_life` names has been sent"
+        if ahead is not None:
+            reached = min(ahead["highest"], state["recent"]) >= ahead["limit"]
+            over = reached and given is not None  # that is the end by definition
+            quantiles_s = [0.0] * len(PROBABILITIES) if over else ahead["quantiles_s"]
+        elif learned.waiting is None or state["first_s"] is None or unlike:
+            return None
+        else:
+            life_s = self._life_s(state)
             shares = Waiting(**learned.waiting).quantiles(state["age_s"] / life_s, state["recent"])
-            quantiles_s = [life_s * share for share in shares]
-            return RemainingLife.of(quantiles_s, basis=basis, calibrated=calibrated)
+            reached, quantiles_s = False, [min(life_s * share, LONGEST_S) for share in shares]
+        return RemainingLife(
+            tuple(quantiles_s),
+            limit_reached=reached,
+            basis="fitted" if ended else "generic",
+            caveat=caveat,
+            calibrated=ended >= _CALIBRATED_FROM or (ahead is not None and given is not None),
+            projection=ahead and _projection(state["shown"], ahead, quantiles_s),
+        )
 
-        setting = self._setting._replace(life_s=life_s)
+    def _ahead(self, state: State, signs: track.Signs) -> State:
+        setting, given = self._setting._replace(life_s=self._life_s(state)), state["end"]
         if given is None:
             limit = max(setting.end + _LIMIT_SCORE * setting.end_spread, _LOWEST_LIMIT)
         else:
             limit, setting = given, setting._replace(end=given, end_spread=0.0)
-        reached = min(signs.level + signs.blur, state["recent"]) >= limit
-        if reached and given is not None:  # that is the end by definition
-            quantiles_s = [0.0] * len(PROBABILITIES)
-        else:
-            quantiles_s = passage(self._law, signs, setting).quantiles_s(_WIDENING).tolist()
-        life = RemainingLife.of(
-            quantiles_s,
-            limit_reached=reached,
-            basis=basis,
-            calibrated=calibrated or given is not None,
-        )
-        return replaced(life, projection=_projection(state, signs, setting, life))
+        quantiles_s = passage(self._law, signs, setting).quantiles_s(_WIDENING)
+        return {
+            "quantiles_s": list(RemainingLife.of(quantiles_s.tolist()).quantiles_s),
+            "level": signs.level,
+            "highest": signs.level + signs.blur,
+            "limit": limit,
+            "ends": end_levels(signs.level, setting),
+        }
+
+    def _life_s(self, state: State) -> float:
+        fleet = self.learned.fleet
+        return fleet.scale_s(track.mean_rpm(state)) if fleet else math.nan
 
     @cached_property
     def _law(self) -> Law:
@@ -242,25 +253,19 @@ def _shipped() -> Wear:
     return Wear.from_parameters(json.loads(text))
 
 
-def _projection(
-    state: State, signs: track.Signs, setting: Setting, life: RemainingLife
-) -> Projection | None:
-    if state["shown"] is None:
+def _projection(shown: list[Any] | None, ahead: State, left_s: list[float]) -> Projection | None:
+    if shown is None:
         return None
-    indicator, healthy, limit = state["shown"]
+    indicator, healthy, limit = shown
     if limit is None:
-        level = healthy * math.exp(signs.level)
-        low, end, high = (healthy * math.exp(each) for each in end_levels(signs.level, setting))
+        level = healthy * math.exp(ahead["level"])
+        low, end, high = [healthy * math.exp(each) for each in ahead["ends"]]
     else:
-        level = healthy * max(limit / healthy, 1) ** min(signs.level / setting.end, 2)
+        level = healthy * max(limit / healthy, 1) ** min(ahead["level"] / ahead["limit"], 2)
         low = end = high = limit
+    reach_s = tuple([left_s[at] for at in REPORTED_AT])
     return Projection(
-        indicator=indicator,
-        level=level,
-        end=end,
-        end_low=low,
-        end_high=high,
-        reach_s=life.reported_s(),
+        indicator=indicator, level=level, end=end, end_low=low, end_high=high, reach_s=reach_s
     )
 
 

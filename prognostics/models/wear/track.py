@@ -27,6 +27,8 @@ _WIDEST_WANDER = 8  # variances: a reading that is further off is news, however 
 _END_READINGS = (3, 200)
 _LEAST_RISE, _RISE_IN_SCATTERS = math.log(1.5), 3  # that count as clear without an onset
 _SOURCE_MEMORY = 0.1  # of the age, for a source that has fallen silent or idles
+_MOST_SOURCES = 8
+_SHORTEST_TICK, _MOST_GATHERED = 0.01, 32
 _BLOCK_SHARE = 0.5  # the longest block, as a share of how long ago it ended
 _KEPT_BLOCKS, _MOST_BLOCKS = 32, 48
 _SLOWEST_PACE = 0.05  # levels per wear clock: a plateau ends some day
@@ -64,8 +66,8 @@ def start() -> State:
     }
 
 
-def advance(state: State, reading: Reading, gauged: Gauged | None, eager: bool) -> None:
-    """Take in a reading. If `eager`, a clear rise starts the filter before any onset."""
+def advance(state: State, reading: Reading, gauged: Gauged | None, eager: bool) -> bool:
+    """Take in a reading, and say if the filter moved. If `eager`, a clear rise starts it too."""
     age_s = reading.age_s
     if reading.rpm and 0 < reading.rpm < math.inf:
         state["turns"] += reading.rpm / 60 * (age_s - state["age_s"])
@@ -83,13 +85,14 @@ def advance(state: State, reading: Reading, gauged: Gauged | None, eager: bool) 
         if level is not None:
             state["healthy"] += 1
             state["scatter"] += (level * level - state["scatter"]) / state["healthy"]
-    elif own is not None:
-        if level is not None:
-            _filter(own, age_s - state["first_s"], level, state["noise"])
-    elif past and age_s > state["first_s"]:
+        return False
+    if own is not None:
+        return level is not None and _gather(own, age_s - state["first_s"], level, state["noise"])
+    if past and age_s > state["first_s"]:
         own = state["filter"] = _first_filter(age_s - state["first_s"])
         for from_s, to_s, mean, count in past:
             _filter(own, (from_s + to_s) / 2 - state["first_s"], mean, state["noise"] / count)
+    return own is not None
 
 
 def signs(state: State) -> Signs | None:
@@ -158,6 +161,8 @@ def _heard(state: State, age_s: float, gauged: Gauged, declared: bool) -> float 
     noise += (min((level - last) ** 2 / 2, wildest) - noise) / count
     recent = sorted((older, last, level))[1]
     sources[gauged.source] = [age_s, recent, last, level, noise, count]
+    if len(sources) > _MOST_SOURCES:
+        del sources[min(sources, key=lambda name: (sources[name][:2], name))]
     for heard_s, other, *_ in sources.values():
         if other > recent and heard_s >= (1 - _SOURCE_MEMORY) * age_s:
             return None
@@ -188,7 +193,23 @@ def _first_filter(watched_s: float) -> State:
         "level": 0.0,
         "area_s": 0.0,  # under the level, above `WORN`
         "clock_s": watched_s,
+        "gathered": [],  # levels that it has yet to take in
     }
+
+
+def _gather(own: State, watched_s: float, level: float, noise: float) -> bool:
+    """Readings that come often and bring no surprise are filtered as one, to save the work."""
+    gathered = own["gathered"]
+    surprise = (level - own["level"]) ** 2 > _WIDEST_WANDER * (noise + _WANDER)
+    if surprise:
+        gathered.clear()
+    gathered.append(level)
+    due = watched_s - own["at_s"] >= _SHORTEST_TICK * own["clock_s"]
+    if not (surprise or due or len(gathered) >= _MOST_GATHERED):
+        return False
+    _filter(own, watched_s, sum(gathered) / len(gathered), noise / len(gathered))
+    gathered.clear()
+    return True
 
 
 def _filter(own: State, watched_s: float, level: float, noise: float) -> None:

@@ -142,6 +142,17 @@ def test_a_multiple_is_of_the_worst_axis():
     assert days(last(told, map(with_quiet_axes, readings)))[2] == pytest.approx(20, rel=0.25)
 
 
+@pytest.mark.parametrize("together", [True, False])
+def test_wear_on_one_axis_of_three_is_not_averaged_away(together):
+    alone, readings = until(wearing(end=12, name="z.rms_g"), 158), []
+    for each in alone:
+        axes = [{"x.rms_g": 1.0}, {"y.rms_g": 1.0}, each.relative]
+        for relative in [axes[0] | axes[1] | axes[2]] if together else axes:
+            readings.append(replace(each, relative=relative))
+    fan, own = last(GENERIC, readings).projection, last(GENERIC, alone).projection
+    assert fan.indicator == "z.rms_g" and fan.level > own.level / 1.6
+
+
 def test_of_two_limits_the_one_that_is_being_approached_counts():
     def with_velocity(reading):
         raw, relative = {"x.velocity_rms_mm_s": 4.0}, {"x.velocity_rms_mm_s": 1.0}
@@ -218,6 +229,13 @@ def test_stretching_time_stretches_the_forecasts(stretch):
 def test_reading_ten_times_as_often_changes_little():
     seldom, often = (days(last(GENERIC, until(wearing(count=n), 140))) for n in (200, 2000))
     assert often == pytest.approx(seldom, rel=0.3)
+
+
+def test_frequent_readings_are_filtered_together_but_a_step_among_them_is_seen_at_once():
+    ages = np.linspace(0, 200, 4001)
+    given = forecasts(GENERIC, readings_of(ages, np.select([ages > 199.8, ages > 50], [6, 2], 1)))
+    assert len({each.quantiles_s for each in given[2000:-10]}) < 200
+    assert days(given[-1])[2] < days(given[-10])[2] / 2
 
 
 def test_the_state_stays_within_8_kb_and_holds_no_filter_while_healthy():
