@@ -55,6 +55,9 @@ GENERIC_FILE = "generic.json"
 _LIMIT_SCORE = 0.67  # standard deviations: three in four bearings have ended by this level
 _LOWEST_LIMIT = math.log(2.5)
 _WIDENING = 1.05  # of the logarithms: a law does worse on the next machine than on its own
+# A sensor is often far younger than its bearing. A plant that asks for a week's notice has bearings
+# that last months, so the time scale is at least so many lead times.
+_LEAD_TIMES = 10
 _CALIBRATED_FROM = 5  # ended lives
 
 _Coefficient = Annotated[float, Meta(ge=-30, le=30)]
@@ -184,6 +187,9 @@ class Wear:
             state["ahead"] = None
         elif moved and (signs := track.signs(state)):
             model = self.generic() if fleet and fleet.unlike(state["unlike"]) else self
+            if model.learned.fleet is None:
+                least_s = _LEAD_TIMES * (reading.lead_time_s or 0.0)
+                signs = signs._replace(age_s=max(signs.age_s, least_s))
             state["ahead"] = model._ahead(state, signs)
         return state
 

@@ -115,6 +115,16 @@ def test_a_fall_that_lasts_is_believed():
     assert fan.level == pytest.approx(1.4 * HEALTHY_G, rel=0.1)
 
 
+def test_a_lead_time_lengthens_the_forecast_for_a_young_sensor_and_for_no_other():
+    ages = np.linspace(0, 14, 200)
+    readings = readings_of(ages, np.where(ages > 12, 1.4, 1))
+    untold, hours, week = (
+        days(last(GENERIC, [replace(each, lead_time_s=lead_s) for each in readings]))
+        for lead_s in (None, DAY_S / 4, 7 * DAY_S)
+    )
+    assert (hours == untold).all() and (week > 2 * untold).all()
+
+
 def test_a_lone_spike_hardly_moves_the_forecast():
     readings = until(wearing(), 130)
     spike = replace(readings[-1], relative={"x.rms_g": 40.0})
