@@ -20,7 +20,7 @@ from .drawing import ALERTS, INK, STYLE, logarithmic, svg
 from .evaluation import Evaluation
 from .scores import LATE_SHARE, Forecasts
 
-_FORECAST, _LATER, _END = "#1f6fb2", "#9aa5b1", ALERTS["replace"]
+_FORECAST, _LATER, _END = "#1f6fb2", "#74808d", ALERTS["replace"]
 _LINES = ("#1f6fb2", "#c9621a", "#2e8b6f", "#8657b0", "#b03a6e", "#7c6a1e")
 _DASHES = ("-", "-.", ":")
 _MEDIAN = REPORTED.index(0.5)

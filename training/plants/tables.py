@@ -64,7 +64,7 @@ def verdict(outcome: Outcome | None) -> str:
         return "-"
     parts = [] if outcome.false_level == "none" else [f"false {outcome.false_level}"]
     if outcome.kind != "sound" and outcome.notice_s is not None:
-        parts.append(f"{outcome.last_level}, {in_words(outcome.notice_s)}")
+        parts.append(f"{outcome.last_level}, warned {in_words(outcome.notice_s)}")
     elif outcome.kind == "fault":
         parts.append("missed")
     return "; ".join(parts) or "quiet"
