@@ -2,6 +2,7 @@
 
 import logging
 import sqlite3
+import time
 from pathlib import Path
 
 from bytewax.outputs import FixedPartitionedSink, StatefulSinkPartition
@@ -16,6 +17,7 @@ from .settings import ArchiveSettings
 _log = logging.getLogger(__name__)
 
 _BEARINGS_A_TRANSACTION = 50  # keeps the write-ahead log short, and other processes' waits too
+_NEW_FILE_EVERY_S = 3600.0  # at the most, or a failing disk would fill with damaged files
 _MOST_POINT_BYTES = 16e6  # in memory; more are written without waiting for the snapshot
 
 # An open life and its latest spectra are by far the most to write. The next measurement brings
@@ -61,6 +63,7 @@ class _Writer(StatefulSinkPartition[Output, None]):
         self._stored_age_s: dict[str, tuple[int, float]] = {}  # by bearing, with its life
         self._failing = False
         self._was_full = False
+        self._next_file_s = 0.0
         self._write([])  # a newer or foreign file is refused now, before the flow starts
 
     def write_batch(self, values: list[Output]) -> None:
@@ -89,7 +92,7 @@ class _Writer(StatefulSinkPartition[Output, None]):
                     raise
                 self._backlog.damage = str(error)
                 self._write_through(names)
-        except tables.FAILURES as error:
+        except (*tables.FAILURES, TypeError, ValueError) as error:  # a garbled row may raise these
             if not self._failing:
                 _log.error(
                     "cannot write the archive %s: %s. Monitoring goes on, and the archive will "
@@ -117,6 +120,9 @@ class _Writer(StatefulSinkPartition[Output, None]):
 
     def _start_anew(self) -> sqlite3.Connection:
         backlog = self._backlog
+        if time.monotonic() < self._next_file_s:
+            raise OSError(f"it is damaged again ({backlog.damage}), so the disk may be failing")
+        self._next_file_s = time.monotonic() + _NEW_FILE_EVERY_S
         with backlog.file_lock:
             self._disconnect()
             aside = salvage.set_aside(self._path)

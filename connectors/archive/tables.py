@@ -45,14 +45,15 @@ _INDEXES = (
 )
 
 # What a read or a write may raise, of the disk or of the file's content.
-FAILURES = (sqlite3.Error, OSError, DecodeError, zlib.error, UnicodeError)
+FAILURES = (sqlite3.Error, OSError, DecodeError, zlib.error, UnicodeDecodeError)
 
 
 def is_damage(error: Exception) -> bool:
     """Whether the file's content is at fault, and not the disk or a lock."""
     if isinstance(error, sqlite3.Error):
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-        return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+        garbled = str(error).startswith(("malformed", "Could not decode"))
+        return garbled or code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
     return not isinstance(error, OSError)
 
 

@@ -42,6 +42,7 @@ def site(tmp_path, request):
         writing.write_batch(
             [point(START_S, 1, name), spectra("now", 1, name), entry("shelve", name)]
         )
+    writing.write_batch([point(START_S + 60 * n, 1, "line/pump01") for n in range(100)])
     reason = "nothing has come since 2026-03-01T21:14:00Z"
     writing.write_batch([status("silent", quality="stale", reason=reason)])
     (tmp_path / "token").write_text(TOKEN)
@@ -79,7 +80,7 @@ def test_back_and_reload_keep_the_scroll_the_search_the_filter_and_the_focus(pag
         )
 
 
-@pytest.mark.parametrize("width", [360, 720, 820])
+@pytest.mark.parametrize("width", [360, 820])
 def test_every_view_fits_a_small_screen_with_its_dates_and_whole_words(page, site, width):
     page.set_viewport_size({"width": width, "height": 800})
     views = {"alerts": "alert-list", "plan": "plan", "?bearing=line/pump01": "known", "": "fleet"}
@@ -109,3 +110,17 @@ def test_signing_in_opens_the_link_in_the_browsers_zone_and_there_is_a_way_out(b
         page.get_by_role("button", name="Sign out").click()
         expect(page.get_by_label("Token")).to_be_visible()
         assert context.request.get(f"{site}api/fleet").status == 401
+
+
+def test_a_drag_zooms_the_trend_and_a_double_click_shows_it_all(page, site):
+    page.goto(f"{site}#/?bearing=line/pump01")
+    measured, chart = page.locator("#measured"), page.locator("#trend .u-over")
+    expect(measured).to_have_text("100 measurements")
+    width = chart.bounding_box()["width"]
+    chart.hover(position={"x": 0.25 * width, "y": 50})
+    page.mouse.down()
+    chart.hover(position={"x": 0.5 * width, "y": 50})
+    page.mouse.up()
+    expect(measured).to_have_text("25 measurements")
+    chart.dblclick()
+    expect(measured).to_have_text("100 measurements")

@@ -1,10 +1,14 @@
+from pathlib import Path
+
+import numpy as np
 import pytest
 
 from spallcast.connectors.archive import Archive
 from spallcast.messages.errors import SpallcastError
 from support.archives import on_disk, store, writer
-from support.outputs import START_S, alert, life, spectra, status
+from support.outputs import START_S, alert, life, point, spectra, status
 
+FIXTURE = Path(__file__).parents[2] / "fixtures" / "archive-v2.sqlite"
 NAMES = [f"pump{number}" for number in range(60)]
 
 
@@ -71,3 +75,20 @@ def test_damage_while_it_runs_loses_no_status(damaged):
     writing.snapshot()
     assert on_disk(path).statuses()["pump30"].alert == "replace"
     assert len(list(archive.lives())) >= 15
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_harm_to_the_file_stops_the_writer_or_a_reader(tmp_path, seed):
+    random, data = np.random.default_rng(seed), bytearray(FIXTURE.read_bytes())
+    for _ in range(random.integers(1, 30)):
+        start, length = random.integers(100, len(data) - 600), int(random.integers(1, 600))
+        data[start : start + length] = bytes(length) if seed % 2 else random.bytes(length)
+    (path := tmp_path / "archive.sqlite").write_bytes(data)
+    writing, archive = writer(path), Archive(path)
+    for count in (1, 300):
+        points = [point(START_S + 6e7 + n, 1.0) for n in range(count)]
+        writing.write_batch([status(), alert("new"), spectra("now", 1), life(3, life=2), *points])
+        assert archive.dossier("pump").status == archive.statuses()["pump"] == status()
+        assert alert("new") in archive.alerts()
+        assert len(archive.trends("pump")["summary"]) >= count
+        writing.snapshot()
