@@ -10,7 +10,7 @@ from . import quality
 from .condition import Condition, rows_for
 from .first_start import check_first_start
 from .layout import layout_of
-from .learning import end_learning, learn
+from .learning import end_learning, learn, learn_habit
 from .limits import check_limits
 from .quality import Sample, Verdict
 from .repeats import remember
@@ -147,6 +147,8 @@ def _read(
     learn(sample, (running.rpm, running.load), room, held, settings)
     if not source.learned and source.learning_left_s(running.calendar_s, settings) is None:
         end_learning(sample)
+    elif source.excursions and state.greasing is None and not (state.fall and state.fall.greased):
+        learn_habit(sample)
     if sample.strangeness > FEW:
         state.quality, state.remark = "transient", "learning a new speed or load"
         return None

@@ -86,6 +86,7 @@ class Excursion(Struct):
     stage: int = 0
     high: float = 0.0  # the rise at its latest new high
     highs: int = 0  # since it was last in the range
+    climbed: bool = False  # at any time
     outside: int = 0  # readings in a row
     calm_days: float = 0.0  # mostly back in the range
     back_s: float | None = None  # the time since which every reading has been
@@ -98,6 +99,11 @@ class Excursion(Struct):
     def is_over(self) -> bool:
         return not self.stage and not self.doses[0]
 
+    @property
+    def was_a_habit(self) -> bool:
+        """Damage does not heal, so a step from which the machine came back for a day was none."""
+        return self.back_days >= 1 and not self.climbed and self.stage < SEVERE
+
     def take(self, look: Look, terms: Terms) -> None:
         rise, held, spread = look.rise, look.held, look.spread
         elapsed_s, self.seen_s = terms.now_s - self.seen_s, terms.now_s
@@ -108,12 +114,13 @@ class Excursion(Struct):
         lines = (*lines[: look.most], *(math.inf,) * (SEVERE - look.most))
         doses = list(zip(self.doses, DOSES, lines, strict=True))
         self.above += (above - self.above) / (FEW if self.doses[0] else 1)
+        gain = days * FEW if self.highs >= SEVERAL else days
         # On a route of weeks, two readings that agree are as much as one can wait for.
         share = min(max(days / (2 * DAYS), _SHARE), 0.5005) if terms.patient else _SHARE
         # A worn machine still idles now and then, which says little while even that is outside.
         drain = days / FEW if rise > outside else days
         self.doses = tuple(
-            _dosed(dose, full, rise - line, days, drain, share) for dose, full, line in doses
+            _dosed(dose, full, rise - line, gain, drain, share) for dose, full, line in doses
         )
         self.rise = rise
         if self.dismissed_at is not None and rise > self.dismissed_at + WORSE:
@@ -123,6 +130,7 @@ class Excursion(Struct):
             self.highs = 0
         elif held > outside and (not self.highs or held > self.high + look.step):
             self.high, self.highs = held, self.highs + 1
+            self.climbed = self.climbed or self.highs >= SEVERAL
         if stage := min(self._stage(look, lines, terms.patient), look.most):
             self.trip(stage)
         self._calm(rise <= (spread + outside) / 2, days, terms)
@@ -171,8 +179,8 @@ class Excursion(Struct):
 
 
 def _dosed(
-    dose: float, full: float, excess: float, days: float, drain: float, share: float
+    dose: float, full: float, excess: float, gain: float, drain: float, share: float
 ) -> float:
     if excess > 0:
-        return min(dose + min(days * math.exp(min(excess, LEAP)), full * share), full)
+        return min(dose + min(gain * math.exp(min(excess, LEAP)), full * share), full)
     return max(dose - min(drain, full * share), 0.0)

@@ -85,6 +85,7 @@ class Excursion(Strict):
     stage: Literal[0, 1, 2, 3]
     high: float
     highs: int
+    climbed: bool
     outside: int
     calm_days: float
     back_s: float | None
@@ -117,6 +118,7 @@ class Source(Strict):
     normal: Normal
     count: int
     learned: int
+    widened: int
     first_s: float
     latest_s: float
     gap_s: float

@@ -85,6 +85,16 @@ def _trust(sample: Sample, settings: Settings) -> None:
     _drop_standstills(sample)
 
 
+def learn_habit(sample: Sample) -> None:
+    """Widen the range by the excursions that are over. Wear must not climb by that, so seldom."""
+    source = sample.source
+    tripped = [own for own in source.excursions.values() if own.stage]
+    seldom = source.widened < source.count * (1 - RECORD_SHARE)
+    if tripped and seldom and all(own.was_a_habit for own in tripped):
+        source.widened = source.count
+        source.normal.trust([source.count] * len(source.names))
+
+
 def end_learning(sample: Sample) -> None:
     """All that the machine has shown by now is normal, unless it has raised an alert."""
     source = sample.source

@@ -10,7 +10,7 @@ from .condition import Condition, Finding
 from .layout import layout_of
 from .policy import NOTHING, Decision
 from .settings import Profile, Settings
-from .tuning import IMPULSIVE, KELVIN_A_UNIT, WORSE
+from .tuning import FEW, IMPULSIVE, KELVIN_A_UNIT, WORSE
 
 _FAULTS = {
     "outer_race": "an outer race fault",
@@ -133,12 +133,12 @@ def _nothing_wrong(condition: Condition, settings: Settings) -> str:
 
 def _seen(finding: Finding, condition: Condition) -> str:
     excursion, name = finding.excursion, finding.indicator
-    if excursion.back_s is not None and excursion.calm_days:
-        return f"{name} is back in its normal range, after {_lasted(finding, condition)} outside it"
+    if excursion.back_s is not None or excursion.above < 0:
+        return f"{name} left its normal range {_lasted(finding, condition)} ago, and is back in it"
     times = f"{_times(excursion.above)} times the top of its normal range"
     if excursion.sudden:
         return f"{name} leapt to {times}, {_lasted(finding, condition)} ago"
-    if excursion.highs > 1:
+    if excursion.highs >= FEW:
         return f"{name} has been rising for {_lasted(finding, condition)}, and is {times}"
     return f"{name} has been {times} for {_lasted(finding, condition)}"
 
@@ -169,8 +169,9 @@ def _greased(condition: Condition) -> str:
 
 
 def _lasted(finding: Finding, condition: Condition) -> str:
-    """In running time."""
-    return in_words(condition.running.watched_s - finding.excursion.began_s)
+    """By the calendar, from the reading before the first that was outside."""
+    gap_s = condition.sources[finding.source].gap_s
+    return in_words(max((condition.clock.time_s or 0.0) - finding.excursion.time_s, 0.0) + gap_s)
 
 
 def _times(rise: float) -> str:

@@ -68,6 +68,7 @@ class Source(Struct):
     normal: Normal = field(default_factory=Normal)
     count: int = 0  # readings
     learned: int = 0  # `count` when it had shown its habits; 0 until then
+    widened: int = 0  # `count` when it last took an excursion for a habit
     first_s: float = 0.0
     latest_s: float = 0.0
     gap_s: float = 0.0  # between its latest readings
