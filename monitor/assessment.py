@@ -16,7 +16,7 @@ from .quality import Sample, Verdict
 from .repeats import remember
 from .settings import Settings
 from .source import Source
-from .succession import CHANGED, adopt_damage, check_succession
+from .succession import CHANGED, NEVER_RAN, adopt_damage, check_succession
 from .tuning import DAYS, ENOUGH, FEW, SEVERAL, WEEK_S, WORSE
 from .weighing import terms_of, weigh
 
@@ -58,6 +58,8 @@ def assess(state: Condition, measurement: Measurement, settings: Settings) -> Ou
     quality.note_faults(sample, verdict)
     state.quality = verdict.quality
     state.remark = verdict.remark or quality.describe_dead(sample.dead)
+    if verdict is quality.LOOKS_STILL and sample.source.imported == sample.source.count > 0:
+        state.remark += NEVER_RAN
     if verdict is quality.NONSENSE:
         state.sources[sample.name] = Source()
     if sample.source.start >= 1:
@@ -157,7 +159,7 @@ def _read(
     relative, explained = _relative(sample, shaken)
     if explained:
         raw = {name: value for name, value in raw.items() if name not in explained}
-    return Reading(state.age_s, raw, relative, state.onset_s, measurement.rpm)
+    return Reading(state.age_s, raw, relative, state.onset_s, measurement.rpm, settings.lead_time_s)
 
 
 def _relative(sample: Sample, shaken: set[str]) -> tuple[dict[str, float], set[str]]:

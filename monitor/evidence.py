@@ -117,8 +117,9 @@ class Excursion(Struct):
         gain = days * FEW if self.highs >= SEVERAL else days
         # On a route of weeks, two readings that agree are as much as one can wait for.
         share = min(max(days / (2 * DAYS), _SHARE), 0.5005) if terms.patient else _SHARE
-        # A worn machine still idles now and then, which says little while even that is outside.
-        drain = days / FEW if rise > outside else days
+        # A worn machine still idles, which says little of how it is under load.
+        idles = look.width > PLAN_ABOVE and rise < spread - PLAN_ABOVE
+        drain = days / FEW if idles or rise > outside else days
         self.doses = tuple(
             _dosed(dose, full, rise - line, gain, drain, share) for dose, full, line in doses
         )
@@ -133,7 +134,7 @@ class Excursion(Struct):
             self.climbed = self.climbed or self.highs >= SEVERAL
         if stage := min(self._stage(look, lines, terms.patient), look.most):
             self.trip(stage)
-        self._calm(rise <= (spread + outside) / 2, days, terms)
+        self._calm(rise <= (spread + outside) / 2, days / FEW if idles else days, terms)
 
     def trip(self, stage: int) -> None:
         self.stage, self.faded = max(self.stage, stage), False

@@ -1,6 +1,7 @@
 """A bearing's model at work, fenced so that its failure stays with this bearing."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from msgspec import Struct
@@ -20,7 +21,8 @@ class Forecaster(Struct):
     def rebuild(self, readings: Iterable[Reading], profile: Profile) -> None:
         """Start the profile's model on the readings that were kept."""
         self.model_id, self.state, self.life, self.error = profile.model_id, None, None, ""
-        if readings := list(readings):
+        lead_s = profile.settings.lead_time_s
+        if readings := [replace(reading, lead_time_s=lead_s) for reading in readings]:
             self.take(readings, profile)
 
     def take(self, readings: Iterable[Reading], profile: Profile) -> None:

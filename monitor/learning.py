@@ -29,8 +29,10 @@ def learn(
     first = min(counts) < ENOUGH and any(
         count < ENOUGH and level == level for count, level in zip(counts, levels, strict=True)
     )
-    if sample.strangeness > 1 or (first and (source.count > ENOUGH or source.excursions)):
+    if sample.strangeness > 1:
         normal.learn(0, _without_damage(sample, levels), *place, room)
+    elif first and (source.count > ENOUGH or source.excursions):
+        normal.learn(0, _of_newcomers(sample), *place, room)
     elif not normal.is_due(source.count, room, _weight(source)):
         return
     elif normal.waiting() < room / 2:
@@ -56,6 +58,24 @@ def _without_damage(sample: Sample, levels: list[float]) -> list[float]:
     return [
         level - damage.get(name, overall if at in layout.unwatched_levels else 0.0)
         for at, (name, level) in enumerate(zip(layout.names, levels, strict=True))
+    ]
+
+
+def _of_newcomers(sample: Sample) -> list[float]:
+    """The levels of indicators that begin late, as far down as the known ones have risen.
+
+    A new envelope would otherwise look flat, and clear the bearing of the others' rise.
+    """
+    layout, usual, levels = sample.layout, sample.usual, sample.levels
+    known = (at for at in layout.overall if usual.counts[at] >= ENOUGH)
+    raised = [at for at in known if layout.names[at] in sample.source.excursions]
+    rise = max([0.0, *(levels[at] - usual.middle[at] for at in raised)])
+    amplitudes = {*layout.unwatched_levels, *layout.overall, *layout.high_frequency}
+    if not raised:
+        levels = _without_damage(sample, levels)
+    return [
+        math.nan if count >= ENOUGH else level - rise * (at in amplitudes)
+        for at, (count, level) in enumerate(zip(usual.counts, levels, strict=True))
     ]
 
 

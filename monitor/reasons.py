@@ -123,7 +123,8 @@ def rebaseline_warning(bearing: Bearing, settings: Settings) -> str:
 
 def _nothing_wrong(condition: Condition, settings: Settings) -> str:
     sources = condition.sources.values()
-    if sources and not any(layout_of(source.names, settings).overall for source in sources):
+    heard = [layout_of(source.names, settings) for source in sources if source.names]
+    if heard and not any(layout.overall for layout in heard):
         return "no indicator is a level of vibration: send one, such as x.rms_g"
     if not condition.is_learning(settings):
         return NORMAL

@@ -10,6 +10,8 @@ from .tuning import ENOUGH, PLAN_ABOVE
 
 CHANGED = "changed sensor"  # holds the evidence until the new one is heard
 _CURE = "if it is another sensor, send `sensor_changed`"
+# Only a person can tell a quieter sensor from a standstill.
+NEVER_RAN = f"; it has been far below the imported history's level from the start: {_CURE}"
 
 
 def carry_on(sources: dict[str, Source], name: str) -> Source | None:
