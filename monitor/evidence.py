@@ -66,6 +66,7 @@ class Look(NamedTuple):
     step: float = NEW_HIGH  # by which a new high must pass the last
     slack: float = 0.0  # how much further than usual it must go for `plan` and `replace`
     most: int = SEVERE  # the highest stage that it can be evidence for
+    backed: bool = False  # other evidence shows that this rise is damage
 
 
 def edge(spread: float, width: float) -> float:
@@ -114,7 +115,7 @@ class Excursion(Struct):
         lines = (*lines[: look.most], *(math.inf,) * (SEVERE - look.most))
         doses = list(zip(self.doses, DOSES, lines, strict=True))
         self.above += (above - self.above) / (FEW if self.doses[0] else 1)
-        gain = days * FEW if self.highs >= SEVERAL else days
+        gain = days * FEW if self.highs >= SEVERAL or look.backed else days
         # On a route of weeks, two readings that agree are as much as one can wait for.
         share = min(max(days / (2 * DAYS), _SHARE), 0.5005) if terms.patient else _SHARE
         # A worn machine still idles, which says little of how it is under load.

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from .evidence import OUTSIDE
 from .quality import Sample
 from .running import is_standstill
@@ -135,14 +137,14 @@ def _drop_standstills(sample: Sample) -> None:
     normal, shaking = sample.source.normal, list(sample.layout.shaking)
     if not shaking or not normal.rows:
         return
-    falls = normal.falls()[:, shaking]
-    if not (falls > STILL_FALL).any():
-        return
-    kept = []
-    for row, levels in zip(falls.tolist(), normal.levels().tolist(), strict=True):
-        known = [fall for fall in row if not math.isnan(fall)]
-        kept.append(not (known and is_standstill(sum(known) / len(known), sample.loudness(levels))))
-    normal.keep(kept)
+    falls = normal.falls(at_its_speed=sample.proven)[:, shaking]
+    known = ~np.isnan(falls)
+    means = np.where(known, falls, 0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
+    levels, kept = normal.levels(), [True] * len(means)
+    for row in np.flatnonzero(means > STILL_FALL).tolist():
+        kept[row] = not is_standstill(means[row], sample.loudness(levels[row].tolist()))
+    if not all(kept):
+        normal.keep(kept)
 
 
 def _running_in(source: Source, trusted: list[int], settings: Settings) -> int:

@@ -40,6 +40,7 @@ class Range:
     middle: list[float]
     top: list[float]
     counts: list[int]  # of the readings behind each
+    loudest: list[float]  # the top over all speeds and loads
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class Normal(Struct, dict=True):
             return usual
         shift = regression.shifts(self._place(rpm, load)[None])[0]
         bottom, middle, top = (shift + np.array([usual.bottom, usual.middle, usual.top])).tolist()
-        return Range(bottom, middle, top, usual.counts)
+        return Range(bottom, middle, top, usual.counts, usual.loudest)
 
     def strangeness(self, rpm: float | None, load: float | None) -> float:
         """How far the speed or the load is from `FEW` that count. Up to 1 is the same."""
@@ -127,11 +128,12 @@ class Normal(Struct, dict=True):
         self.rows = [row for row, keep in zip(self.rows, kept, strict=True) if keep]
         self._changed()
 
-    def falls(self) -> np.ndarray:
+    def falls(self, *, at_its_speed: bool) -> np.ndarray:
         """How far each row is below the top of the range. (row, indicator)"""
         usual, regression = self._fitted
-        shifts = 0.0 if regression is None else regression.shifts(regression.places)
-        return np.array(usual.top) + shifts - self.levels()
+        if regression is None or not at_its_speed:
+            return np.array(usual.loudest) - self.levels()
+        return np.array(usual.top) + regression.shifts(regression.places) - self.levels()
 
     def levels(self) -> np.ndarray:
         """(row, indicator)"""
@@ -202,10 +204,11 @@ class Normal(Struct, dict=True):
 
     @cached_property
     def _fitted(self) -> tuple[Range, _Regression | None]:
-        (heads, levels), regression = self._table, None
+        (heads, levels), regression, loudest = self._table, None, None
         numbers = heads["number"][:, None]
         counted = (numbers <= np.array(self.trusted, int)) & ~np.isnan(levels)
         if self._has_signals and np.ptp(self._places, axis=0).any():
+            loudest = _quantiles(levels, counted)[0][2].tolist()
             regression = _regress(self._places, levels, counted)
             levels = levels - regression.shifts(self._places, leave_own_out=True)
         whole, counts = _quantiles(levels, counted)
@@ -213,7 +216,7 @@ class Normal(Struct, dict=True):
             settled, enough = _quantiles(levels, later)
             whole = np.where(enough >= ENOUGH, np.fmin(whole, settled), whole)
         bottom, middle, top = whole.tolist()
-        return Range(bottom, middle, top, counts.tolist()), regression
+        return Range(bottom, middle, top, counts.tolist(), loudest or top), regression
 
 
 def _regress(places: np.ndarray, levels: np.ndarray, counted: np.ndarray) -> _Regression:

@@ -57,10 +57,14 @@ class Sample:
     clipped: bool = False  # which took the signal past the sensor's range
 
     def falls(self) -> list[float]:
-        """How far each overall level and velocity is below the top of its range, if it has one."""
+        """How far each overall level and velocity is below the top of its range, if it has one.
+
+        A low load explains a low level only where a speed shows that the machine turns.
+        """
         levels, usual = self.levels, self.usual
+        top = usual.top if self.proven else usual.loudest
         return [
-            usual.top[at] - levels[at]
+            top[at] - levels[at]
             for at in self.layout.shaking
             if usual.counts[at] >= FEW and levels[at] == levels[at]
         ]
@@ -85,15 +89,20 @@ def check_running(
     """Whether the machine stands still, or the sensor is dead."""
     source = sample.source
     alive = sample.leave_out(_dead_channels(measurement, sample))
-    if alive and _learned_nonsense(sample):
+    falls, loud = sample.falls(), sample.loudness(sample.levels)
+    if falls and falls[0] > IMPOSSIBLE and _learned_nonsense(sample, falls, loud):
         return NONSENSE
-    still = alive and _stands_still(sample, running, settings)
-    _hear_dissent(sample, alive, still, elapsed_s)
+    still = alive and _stands_still(sample, falls, loud, running, settings)
+    if sample.told is not None or source.dissent:
+        _hear_dissent(sample, falls, loud, still, elapsed_s)
     # All zeros are a standstill, unless something else shows that the machine runs.
-    others_run = running.runs and any(math.isnan(sample.values[at]) for at in sample.layout.overall)
+    zeros = not (alive or sample.told or measurement.pinned)
+    if zeros and running.runs:
+        zeros = not any(math.isnan(sample.values[at]) for at in sample.layout.overall)
     signalled = sample.told is False and not source.doubts_signal
-    if signalled or still or not (alive or sample.told or measurement.pinned or others_run):
-        note_standstill(sample, sample.levels, running)
+    if signalled or still or zeros:
+        if not loud > 0:  # a signal may be wrong, or the machine coasting
+            note_standstill(sample, sample.levels, running)
         sample.dead = {}
         return LOOKS_STILL if still and not signalled else STANDS
     alive = sample.leave_out(_frozen_channels(sample))
@@ -102,13 +111,14 @@ def check_running(
     return None if alive and known else Verdict("sensor_fault", describe_dead(sample.dead))
 
 
-def _hear_dissent(sample: Sample, alive: bool, still: bool, elapsed_s: float) -> None:
+def _hear_dissent(
+    sample: Sample, falls: list[float], loud: float, still: bool, elapsed_s: float
+) -> None:
     """Count for how long the vibration has plainly contradicted the speed or the running signal."""
     source = sample.source
     if sample.told is False:
-        falls = sample.falls() if alive and not still else []
-        differs = bool(falls) and max(falls) < STILL_FALL and bool(source.learned)
-        differs = differs and not sample.loudness(sample.levels) < -STOP_FALL
+        as_usual = bool(falls) and max(falls) < STILL_FALL and not loud < -STOP_FALL
+        differs = as_usual and not still and bool(source.learned)
     else:
         differs = still and (sample.proven or sample.flagged)
     if not differs:
@@ -172,19 +182,21 @@ def note_faults(sample: Sample, verdict: Verdict) -> None:
         faults[name] = SensorFault(words, faults[name].count + 1 if name in faults else 1)
 
 
-def _stands_still(sample: Sample, running: Running, settings: Settings) -> bool:
+def _stands_still(
+    sample: Sample, falls: list[float], loud: float, running: Running, settings: Settings
+) -> bool:
     """Whether the vibration is that of a standstill."""
     layout, levels = sample.layout, sample.levels
+    if settings.stopped_below_g is not None:
+        levels_g = [sample.values[at] for at in layout.overall if bare(layout.names[at]) == "rms_g"]
+        if levels_g := [level_g for level_g in levels_g if level_g > 0]:
+            return max(levels_g) < settings.stopped_below_g
+    if falls:
+        new_speed = sample.proven and sample.strangeness > 1
+        return not new_speed and is_standstill(sum(falls) / len(falls), loud)
     present = [at for at in layout.overall if levels[at] == levels[at]]
     if not present:  # a temperature that comes by itself is no news of the machine
         return not running.runs and bool(layout.overall)
-    if settings.stopped_below_g is not None:
-        levels_g = [sample.values[at] for at in present if bare(layout.names[at]) == "rms_g"]
-        if levels_g:
-            return max(levels_g) < settings.stopped_below_g
-    if falls := sample.falls():
-        new_speed = sample.proven and sample.strangeness > 1
-        return not new_speed and is_standstill(sum(falls) / len(falls), sample.loudness(levels))
     rests = [running.rest.get(f"{sample.name} {layout.names[at]}", -math.inf) for at in present]
     return not sample.proven and all(
         levels[at] < rest + STOP_FALL / 2 for at, rest in zip(present, rests, strict=True)
@@ -192,18 +204,16 @@ def _stands_still(sample: Sample, running: Running, settings: Settings) -> bool:
 
 
 def note_standstill(sample: Sample, levels: list[float], running: Running) -> None:
-    if not sample.loudness(levels) > 0:  # a signal may be wrong, or the machine coasting
-        for at in sample.layout.overall:
-            if not math.isnan(levels[at]):
-                running.note_rest(f"{sample.name} {sample.layout.names[at]}", levels[at])
+    for at in sample.layout.overall:
+        if (level := levels[at]) == level:
+            running.note_rest(f"{sample.name} {sample.layout.names[at]}", level)
 
 
-def _learned_nonsense(sample: Sample) -> bool:
+def _learned_nonsense(sample: Sample, falls: list[float], loud: float) -> bool:
     """Whether the level has fallen as no stop explains: the range is in another unit, or a code."""
-    falls = sample.falls()
-    if not falls or min(falls) < IMPOSSIBLE:
-        return False
-    return sample.loudness(sample.levels) > 0 or sample.loudness(sample.usual.middle) > IMPOSSIBLE
+    return min(falls) > IMPOSSIBLE and (
+        loud > 0 or sample.loudness(sample.usual.middle) > IMPOSSIBLE
+    )
 
 
 def _leap_of(sample: Sample) -> tuple[float, int]:

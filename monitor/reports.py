@@ -1,6 +1,7 @@
 """A bearing's status and alerts as they are published, and its records for the archive."""
 
 import math
+from functools import lru_cache
 from hashlib import blake2b
 
 from ..messages.events import Measurement
@@ -8,6 +9,7 @@ from ..messages.levels import LEVELS, Kind, Level
 from ..messages.outputs import Alert, Quantiles, State, Status
 from ..messages.records import Point, Standing, StandingAlert
 from ..messages.times import format_time
+from .alarms import Alarm
 from .bearing import Bearing
 from .installed import uncredited_s
 from .layout import layout_of
@@ -20,7 +22,11 @@ _NO_FORECAST = Quantiles()
 
 def status(bearing: Bearing, profile: Profile) -> Status:
     condition, alarms, life = bearing.condition, bearing.alarms, bearing.forecaster.life
-    settings, own, standing = profile.settings, alarms["bearing"], bearing.standing().values()
+    settings, own, standing = (
+        profile.settings,
+        alarms["bearing"],
+        [one for one in alarms.values() if one.level != "none"],
+    )
     time_s, patience_s = (
         condition.clock.time_s or 0.0,
         condition.clock.patience_s(settings.interval_s),
@@ -41,12 +47,12 @@ def status(bearing: Bearing, profile: Profile) -> Status:
         alert=own.level,
         alert_code=LEVELS.index(own.level),
         alert_since=_time(own.since_s),
-        action=next((alarm.action for alarm in standing), "none"),
+        action=standing[0].action if standing else "none",
         due=_time(bearing.due_s),
         machine_alert=alarms["machine"].level,
         sensor_alert=alarms["sensor"].level,
         acknowledged=bool(standing) and all(alarm.acknowledged for alarm in standing),
-        shelved_until=_time(_shelved_until_s(bearing)),
+        shelved_until=_time(_shelved_until_s(bearing, standing)),
         reason=status_reason(bearing, profile),
         indicators=bearing.indicators,
         diagnosis=condition.diagnoses.diagnosis(),
@@ -164,18 +170,17 @@ def point(bearing: Bearing, measurement: Measurement, profile: Profile) -> Point
     )
 
 
+@lru_cache(maxsize=1024)  # these dates stand for many statuses
 def _time(time_s: float | None) -> str | None:
     return None if time_s is None else format_time(time_s)
 
 
-def _shelved_until_s(bearing: Bearing) -> float | None:
+def _shelved_until_s(bearing: Bearing, standing: list[Alarm]) -> float | None:
     """While every alert that stands is shelved: when the first comes back."""
     if bearing.shelving is not None:
         return bearing.shelving.until_s
-    shelvings = [alarm.shelving for alarm in bearing.alarms.values() if alarm.level != "none"]
-    if not shelvings or None in shelvings:
-        return None
-    return min(shelving.until_s for shelving in shelvings if shelving)
+    ends_s = [alarm.shelving.until_s for alarm in standing if alarm.shelving]
+    return min(ends_s) if ends_s and len(ends_s) == len(standing) else None
 
 
 def _state(bearing: Bearing, profile: Profile) -> State:

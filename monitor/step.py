@@ -71,7 +71,8 @@ def _measured(bearing: Bearing, measurement: Measurement, profile: Profile) -> l
         _forecast(bearing, outcome.reading, profile, time_s)
     if outcome.reading is not None or state.doubt:
         outputs += judge_bearing(bearing, profile, time_s)
-    outputs += judge_machine(bearing, profile, time_s)
+    if state.quality != "stopped" or bearing.alarms["machine"].level != "none":
+        outputs += judge_machine(bearing, profile, time_s)
     may_replace = settings.detect_replacement and bearing.alarms["bearing"].level == "replace"
     if may_replace and state.fall and state.fall.looks_replaced:
         fell_s = state.fall.time_s

@@ -112,12 +112,13 @@ def _look(sample: Sample, at: int, rises: dict[int, float], shaken: set[str], te
         kind != "high_frequency" and channel(name) in shaken
     ):
         return _INSIDE
-    # A machine with a wide range has shown that it can surprise, so it has further to go.
-    slack = min(max(width - PLAN_ABOVE, 0.0), PLAN_ABOVE)
+    # A machine with a wide range has shown that it can surprise, so it has further to go. But no
+    # surprise of load brings impacts with it.
+    struck = _stands(sample, layout.kurtosis)
+    slack = 0.0 if struck else min(max(width - PLAN_ABOVE, 0.0), PLAN_ABOVE)
     if kind == "high_frequency" and at not in layout.overall:
         slack += PLAN_ABOVE  # for the same damage, it rises further than the overall level
-    heat = (source.excursions.get(layout.names[other]) for other in layout.heat)
-    if any(own and own.stage and own.back_s is None for own in heat):
+    if _stands(sample, layout.heat):
         slack -= WORSE
     # A bearing near its end shows in the high frequencies too.
     alone = layout.high_frequency and _highest(rises, layout.high_frequency) < FLAT * rise
@@ -131,7 +132,14 @@ def _look(sample: Sample, at: int, rises: dict[int, float], shaken: set[str], te
         max(NEW_HIGH, SEVERAL * latest.dip),
         slack,
         most,
+        struck and terms.patient,
     )
+
+
+def _stands(sample: Sample, positions: tuple[int, ...]) -> bool:
+    """Whether any of these indicators has tripped, and has mostly stayed out since."""
+    excursions = (sample.source.excursions.get(sample.layout.names[at]) for at in positions)
+    return any(own and own.stage and own.calm_days < 1 for own in excursions)
 
 
 def _shaken(sample: Sample, rises: dict[int, float]) -> set[str]:

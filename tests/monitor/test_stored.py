@@ -1,6 +1,7 @@
 """A bearing's state: its size, its round trip, and a model that changes or breaks."""
 
 import pickle
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,8 +10,14 @@ import numpy as np
 import pytest
 
 from spallcast.messages.errors import SpallcastError
-from spallcast.messages.events import Measurement, Stamp
-from spallcast.monitor import Bearing, dump, load, step
+from spallcast.messages.events import Command, Measurement, Stamp
+from spallcast.messages.times import parse_time
+from spallcast.monitor import Bearing, Condition, Settings, dump, form, load, step
+from spallcast.monitor.clock import Clock
+from spallcast.monitor.diagnosis import Evidence
+from spallcast.monitor.evidence import Excursion
+from spallcast.monitor.running import Running
+from spallcast.monitor.source import Source
 from spallcast.operators.profiles import generic
 from spallcast.prognostics import PROBABILITIES, RemainingLife
 from spallcast.simulator import SyntheticBearing
@@ -123,3 +130,80 @@ def test_newer_state_is_refused_with_advice():
 def test_damaged_state_is_refused_with_advice(stored):
     with pytest.raises(SpallcastError, match=r"damaged.*backup"):
         load(stored)
+
+
+def paths(tree, path=()):
+    """The path of each field of a struct in a stored state."""
+    for key, value in tree.items():
+        if path[-1:] not in (("rest",), ("latest_s",), ("weights",)):
+            if key not in ("state", "indicators") and isinstance(value, dict):
+                yield from paths(value, (*path, key))
+            if path[-1:] not in (("sources",), ("latest",), ("excursions",), ("impulsive",)):
+                yield (*path, key)
+
+
+def test_a_renamed_field_is_refused_wherever_it_is():
+    stored = dump(follow(Bearing("pump"), measurements())[0])
+    renamed = [path for path in paths(stored) if path[:1] != ("alarms",) or len(path) != 2]
+    assert len(renamed) > 150
+    for *parents, key in renamed:
+        tree = copy = deepcopy(stored)
+        for parent in parents:
+            tree = tree[parent]
+        tree[f"{key}_"] = tree.pop(key)
+        with pytest.raises(SpallcastError, match="damaged"):
+            load(copy)
+
+
+@pytest.mark.parametrize("kind", [Bearing, Condition, Source, Excursion, Evidence, Clock, Running])
+def test_the_stored_form_holds_every_working_field(kind):
+    stored = form.Diagnoses if kind is Evidence else getattr(form, kind.__name__)
+    assert set(stored.__struct_fields__) == set(kind.__struct_fields__)
+
+
+def sample(version):
+    """Each bearing's state, and its last status, as that version stored them."""
+    return msgspec.json.decode((FIXTURES / f"bearings-{version}.json").read_bytes())
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize(
+    "name", ["healthy", "two loads", "worn", "dismissed", "limit", "second life"]
+)
+def test_a_stored_bearing_opens_whole_and_goes_on(version, name):
+    stored, was, next_g = (sample(version)[name][key] for key in ("state", "status", "next_g"))
+    profile = replace(
+        PROFILE, settings=Settings(limits={"x.rms_g": 0.4} if name == "limit" else {})
+    )
+    bearing = load(stored)
+    assert len(list(bearing.history.readings())) == len(stored["history"]["rows"])
+    start_s, rng = parse_time(was["time"]), np.random.default_rng(0)
+
+    def played(levels_g, first):
+        stamps = (Stamp(start_s + 600 * (first + n)) for n in range(len(levels_g)))
+        noisy = (
+            {"x.rms_g": rng.normal(1, 0.02) * g, "x.kurtosis": rng.normal(3, 0.05)}
+            for g in levels_g
+        )
+        return follow(bearing, map(Measurement, stamps, noisy), profile)[1]
+
+    outputs = played(next_g * 20, 1)
+    now, count = msgspec.to_builtins(outputs[-1]), len(next_g) * 20
+    assert len(outputs) == count  # no alert
+    same = ("life", "state", "alert", "machine_alert", "acknowledged", "shelved_until")
+    assert {key: now[key] for key in same} == {key: was[key] for key in same}
+    assert (now["age_s"], now["measurements"]) == (
+        was["age_s"] + 600 * count,
+        was["measurements"] + count,
+    )
+    assert played(wearing(max(next_g), 80).tolist(), count + 1)[-1].alert == "replace"
+
+
+def test_a_bearing_that_was_just_replaced_stays_within_32_kb_with_what_undo_needs():
+    events = measurements(life_s=1500, interval_s=1)
+    bearing, _ = follow(Bearing("pump"), [*events, Command("replaced")])
+    later = [msgspec.structs.replace(e, stamp=Stamp(e.stamp.time_s + 2000)) for e in events]
+    for first in range(0, len(later), 100):
+        bearing, _ = follow(bearing, later[first : first + 100])
+        assert len(pickle.dumps(dump(bearing))) <= 32_000
+    assert bearing.undo is not None
