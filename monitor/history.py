@@ -12,7 +12,7 @@ from ..messages.history import ROW_HEAD, LifeRecord, trend
 from ..prognostics import Life, Reading
 from ..prognostics.names import bare, is_vibration
 
-BUDGET_BYTES = 11_000
+MOST_BYTES = 11_000
 _KEPT_SHARE = 0.8  # after thinning, so that it is seldom needed
 _MOST_NAMES = 18
 _FIRST = (
@@ -43,9 +43,8 @@ class History(Struct):
         number: int,
         rul_s: tuple[float, ...] | None,
         needs: frozenset[str],
-        held_bytes: int = 0,
+        room_bytes: int = MOST_BYTES,
     ) -> None:
-        """`held_bytes` of the bearing's state are taken by something else for the time being."""
         if reading.onset_s is None and self.onset_s is not None and self.onset_known_s is not None:
             self.withdrawn = self.onset_s, self.onset_known_s, reading.age_s
         if reading.onset_s is None or self.onset_s is None:
@@ -58,7 +57,7 @@ class History(Struct):
         rpm = math.nan if reading.rpm is None else min(reading.rpm, _LARGEST_RPM)
         head = _HEAD.pack(time_s, reading.age_s, number % 2**32, rpm, *(rul_s or _NO_FORECAST))
         self.rows.append(head + struct.pack(f"<{len(logs)}e", *logs))
-        self.fit_into(max(BUDGET_BYTES - held_bytes, BUDGET_BYTES // 2))
+        self.fit_into(room_bytes)
 
     def fit_into(self, budget_bytes: int) -> None:
         room = budget_bytes // len(self.rows[-1]) if self.rows else 0

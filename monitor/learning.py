@@ -35,19 +35,12 @@ def learn(
         normal.learn(0, _without_damage(sample, levels), *place, room)
     elif first and (source.count > ENOUGH or source.excursions):
         normal.learn(0, _of_newcomers(sample), *place, room)
-    elif not normal.is_due(source.count, room, _weight(source)):
+    elif not normal.is_due(source.count, room, source.weight):
         return
     elif normal.waiting() < room / 2:
         normal.learn(source.count, levels, *place, room)
     if not held:
         _trust(sample, settings)
-
-
-def _weight(source: Source) -> float:
-    """The sample is even in time: a sensor that reports faster when loud gets no more say."""
-    if source.count <= ENOUGH or not source.record_s:
-        return 1.0
-    return min(FEW * source.gap_s * source.count / source.record_s, 1.0)
 
 
 def _without_damage(sample: Sample, levels: list[float]) -> list[float]:

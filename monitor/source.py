@@ -12,7 +12,7 @@ from .evidence import Excursion
 from .limits import Breach
 from .normal import Normal
 from .settings import Settings
-from .tuning import DAYS, ENOUGH, HABITS, LASTING_DAYS, PLAN_ABOVE, RECORD_SHARE, WEEK_S
+from .tuning import DAYS, ENOUGH, FEW, HABITS, LASTING_DAYS, PLAN_ABOVE, RECORD_SHARE, WEEK_S
 
 IMPORTED = "imported"  # the source of a history, from which the live ones carry on
 _MOST_NAMES = 512
@@ -88,6 +88,13 @@ class Source(Struct):
     @property
     def record_s(self) -> float:
         return self.latest_s - self.first_s
+
+    @property
+    def weight(self) -> float:
+        """Of the latest reading: a sensor that reports faster while it is loud gets no more say."""
+        if self.count <= ENOUGH or not self.record_s:
+            return 1.0
+        return min(FEW * self.gap_s * self.count / self.record_s, 1.0)
 
     @property
     def doubts_signal(self) -> bool:

@@ -11,6 +11,7 @@ from ..prognostics import Reading
 from ..prognostics.names import bare, channel
 from .assessment import assess
 from .bearing import Bearing
+from .budget import room_for_history
 from .commands import obey
 from .installed import credit_age
 from .judgement import judge_bearing, judge_machine, judge_sensor
@@ -85,9 +86,10 @@ def _forecast(bearing: Bearing, reading: Reading, profile: Profile, time_s: floa
     bearing.forecaster.take((reading,), profile)
     life = bearing.forecaster.life
     rul_s = None if life is None else life.reported_s()
-    held_bytes = len(bearing.undo.before) if bearing.undo else 0
     number = bearing.condition.measurements
-    bearing.history.add(reading, time_s, number, rul_s, profile.model.needs, held_bytes)
+    bearing.history.add(
+        reading, time_s, number, rul_s, profile.model.needs, room_for_history(bearing)
+    )
 
 
 def _signalled(bearing: Bearing, signal: RunningSignal, profile: Profile) -> list[Output]:

@@ -11,12 +11,14 @@ from ..messages.versions import refuse_newer, version_of
 from ..prognostics.plain import from_plain, to_plain
 from . import form
 from .bearing import Bearing
+from .evidence import Excursion
 from .forecaster import Forecaster
-from .history import BUDGET_BYTES
+from .source import Source
+from .tuning import FEW
 from .upgrade import from_version_1
 
 STATE_VERSION = 2
-_PACKED_RANGES_BYTES = 4000
+_PACKED_RANGES_BYTES, _PACKED_HISTORY_BYTES = 2500, 4500
 
 
 def dump(bearing: Bearing) -> dict[str, Any]:
@@ -61,15 +63,12 @@ def load(stored: Any) -> Bearing:
 def pack(bearing: Bearing, *, with_history: bool) -> bytes:
     """What `undo` needs of a bearing, small enough to be kept inside its successor."""
     history = replace(bearing.history, rows=list(bearing.history.rows) if with_history else [])
-    history.fit_into(BUDGET_BYTES // 2)
+    history.fit_into(_PACKED_HISTORY_BYTES)
     condition = replace(bearing.condition, recent=b"")
     room = _PACKED_RANGES_BYTES / max(
         sum(len(row) for own in condition.sources.values() for row in own.normal.rows), 1
     )
-    condition.sources = {
-        name: replace(source, normal=source.normal.thinned(room))
-        for name, source in condition.sources.items()
-    }
+    condition.sources = {name: _lightened(own, room) for name, own in condition.sources.items()}
     kept = replace(
         bearing,
         condition=condition,
@@ -80,6 +79,16 @@ def pack(bearing: Bearing, *, with_history: bool) -> bytes:
         undo=None,
     )
     return zlib.compress(msgspec.msgpack.encode(dump(kept)))
+
+
+def _lightened(source: Source, share: float) -> Source:
+    """With this share of its range's rows, and the worst of its evidence: the rest comes back."""
+
+    def worst(kept: dict[str, Excursion]) -> dict[str, Excursion]:
+        return dict(sorted(kept.items(), key=lambda item: (-item[1].stage, -item[1].above))[:FEW])
+
+    normal, excursions = source.normal.thinned(share), worst(source.excursions)
+    return replace(source, normal=normal, excursions=excursions, impulsive=worst(source.impulsive))
 
 
 def unpack(packed: bytes) -> Bearing:

@@ -8,6 +8,7 @@ from .quality import Sample
 from .settings import Settings
 from .tuning import (
     DAYS,
+    FEW,
     FLAT,
     IMPULSIVE,
     LEAST_RISE,
@@ -122,10 +123,13 @@ def _look(sample: Sample, at: int, rises: dict[int, float], shaken: set[str], te
         slack -= WORSE
     # A bearing near its end shows in the high frequencies too.
     alone = layout.high_frequency and _highest(rises, layout.high_frequency) < FLAT * rise
+    held = min(latest.rises)
+    if source.weight < 1 / FEW and held < spread + SUDDEN_ABOVE:  # a burst of readings is no climb
+        held = _NEVER
     most = LASTING if alone and rise < spread + SUDDEN_ABOVE else SEVERE
     return Look(
         rise,
-        min(latest.rises),
+        held,
         spread,
         width,
         trust,

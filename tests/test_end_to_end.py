@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
+from spallcast.connectors.recordings import Hints, open_runs
+from spallcast.messages.codec import encode_measurement
 from spallcast.messages.times import format_time, parse_time
 from support.brokers import wait_for
 from support.services import SPALLCAST
@@ -119,3 +121,28 @@ def test_a_client_that_knows_only_the_contract_gets_the_same_through_a_kill(
     assert_as_replayed(listener, replayed)
     for heard in listener.heard:
         validate(heard.topic, heard.payload)
+
+
+@pytest.mark.parametrize(("name", "planned"), [("labeller9", False), ("dryer-2020", True)])
+def test_a_plants_history_gives_its_replays_alerts_through_a_kill(
+    data, name, planned, mosquitto, listener, new_service, tmp_path
+):
+    bearings = {"#": {"lead_time": "7d"}}
+    (tmp_path / "plant.yaml").write_text(json.dumps({"bearings": bearings}))
+    path = data / f"plants/{name}.csv"
+    replayed = replay(tmp_path, path, "--config", tmp_path / "plant.yaml")
+    assert any(alert["level"] in ("plan", "replace") for alert in replayed.alerts) == planned
+
+    service = new_service(mosquitto, bearings=bearings, service={"snapshot_every": "1s"}).start()
+    (run,) = open_runs([str(path)], Hints())
+    events = [event for _, event in run.events()]
+    for number, event in enumerate(events):
+        listener.publish(f"spallcast/frames/{name}", encode_measurement(event), wait=False)
+        if number == len(events) // 2:
+            topic, least = f"spallcast/status/{name}", len(events) // 3
+            wait_for(lambda t=topic, n=least: (listener.last(t) or {}).get("measurements", 0) > n)
+            service.kill()
+            service.start(wait=False)
+    last = replayed.statuses[-1]
+    assert listener.status(name, measurements=last["measurements"]) == last
+    assert listener.alerts(name) == replayed.alerts

@@ -49,7 +49,7 @@ def test_the_failing_ims_bearing_is_named_a_day_ahead_and_its_last_two_files_are
         ("Normal_0", {None}),
     ],
 )
-def test_seeded_faults_are_named_while_the_baseline_is_still_being_learned(data, file, faults):
+def test_race_faults_are_named_from_the_first_frame_and_no_other_is_called_one(data, file, faults):
     hints = Hints(sample_rate_hz=48_000 if file == "Normal_0" else 12_000)
     run = statuses(data / f"cwru/{file}.mat", hints, geometry=CWRU)
     assert run[0].state == "learning"

@@ -76,16 +76,20 @@ def test_a_bearing_goes_on_exactly_alike_after_a_round_trip_through_json_at_any_
 
 
 def test_the_state_of_a_triaxial_sensor_on_a_wandering_drive_stays_within_32_kb():
+    """Through wear, a replacement that could be undone, and wear again."""
     rng, bearing = np.random.default_rng(0), Bearing("line1/pump7/de")
     names = ["rms_g", "peak_g", "crest", "kurtosis", "velocity_rms_mm_s", "envelope_rms_g"]
-    names += [f"band_{band}000_{band + 1}000_g" for band in range(11)]
-    for number in range(4000):
+    names += [f"band_{band}000_{band + 5}000_g" for band in range(11)]
+    for number in range(2400):
         source, count = ("waveform", 17) if number % 2 else ("summary", 5)
-        levels = {f"{c}.{name}": rng.lognormal(0, 0.03) for c in "xyz" for name in names[:count]}
+        wear = 8 ** max(number % 1200 / 400 - 2, 0)
+        levels = {f"{c}.{n}": wear * rng.lognormal(0, 0.03) for c in "xyz" for n in names[:count]}
         event = Measurement(Stamp(600.0 * number), levels, rng.uniform(600, 1800), source=source)
-        bearing, _ = step(bearing, event, PROFILE)
-        if number % 97 == 0:
+        bearing, _ = follow(bearing, [event, *[Command("replaced")] * (number == 1199)])
+        if number % 47 == 0:
             assert len(pickle.dumps(dump(bearing))) <= 32_000
+        if number == 1900:
+            assert bearing.undo is not None
 
 
 def test_the_history_is_thinned_evenly_with_most_detail_at_its_end():
