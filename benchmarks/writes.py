@@ -8,6 +8,7 @@ storage, so the file system's journal and the card's own erasing come on top.
 """
 
 import argparse
+import math
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -24,6 +25,7 @@ HISTORY = 200  # measurements; enough to fill what a bearing keeps
 SPARING = {"snapshot_every": "10m", "commit_every": "2s", "tick_every": "60s"}
 CASES = {  # bearings, seconds between a bearing's measurements, waveforms, `service` settings
     "no input": (0, 60, False, {}),
+    "100 bearings that have just fallen silent": (100, math.inf, False, {}),
     "20 bearings, a summary a minute": (20, 60, False, {}),
     "20 bearings, a summary a minute, sparing": (20, 60, False, SPARING),
     "20 bearings, a 27 KB waveform every 10 s": (20, 10, True, {}),
@@ -31,8 +33,8 @@ CASES = {  # bearings, seconds between a bearing's measurements, waveforms, `ser
 
 
 def bytes_a_day(folder, bearings, interval_s, waveforms, settings, duration_s):
-    rounds = duration_s // interval_s
-    bearing = SyntheticBearing.draw("healthy", life_s=1e8, interval_s=interval_s)
+    rounds = int(duration_s // interval_s)
+    bearing = SyntheticBearing.draw("healthy", life_s=1e8, interval_s=min(interval_s, 3600))
     events = bearing.frames(Sensor(samples=2560)) if waveforms else bearing.summaries()
     payloads = [encode_measurement(next(events)) for _ in range(HISTORY + rounds)]
     last = f"pump{bearings - 1}"

@@ -32,24 +32,30 @@ def load_status(snapshot: Any) -> Status:
 
 
 class _LastStatus(StatefulBatchLogic[Output, Output, dict[str, Any]]):
-    def __init__(self, snapshot: dict[str, Any] | None) -> None:
+    """One bearing gives out all the `resumed` statuses, since each that speaks is stored again."""
+
+    def __init__(self, snapshot: dict[str, Any] | None, resumed: list[Status]) -> None:
         self._status = None if snapshot is None else load_status(snapshot)
-        self._resumed = self._status is not None
+        self._resumed = resumed
+        self._speaks = self._status is not None and not resumed
+        if self._status is not None:
+            resumed.append(self._status)
 
     def on_batch(self, values: list[Output]) -> tuple[list[Output], bool]:
         for value in reversed(values):
             if isinstance(value, Status | Forgotten):
                 self._status = value if isinstance(value, Status) else None
-                self._resumed = False
                 break
-        return values, self._status is None
+        earlier = self.on_notify()[0] if self._resumed else []
+        return earlier + values, self._status is None
 
     def notify_at(self) -> datetime | None:
-        return LONG_AGO if self._resumed else None
+        return LONG_AGO if self._speaks and self._resumed else None
 
     def on_notify(self) -> tuple[list[Output], bool]:
-        resumed, self._resumed = self._resumed, False
-        return [self._status] if resumed and self._status else [], self.RETAIN
+        statuses: list[Output] = [*self._resumed]
+        self._resumed.clear()
+        return statuses, self.RETAIN
 
     def snapshot(self) -> dict[str, Any]:
         assert self._status is not None
@@ -59,4 +65,10 @@ class _LastStatus(StatefulBatchLogic[Output, Output, dict[str, Any]]):
 @operator
 def last_status(step_id: str, up: KeyedStream[Output]) -> KeyedStream[Output]:
     """Pass everything on, and after a restart begin with each bearing's last status."""
-    return op.stateful_batch("keep", up, _LastStatus)
+    resumed: list[Status] = []  # one worker's: the service has one in each process
+    kept = op.stateful_batch("keep", up, lambda snapshot: _LastStatus(snapshot, resumed))
+    return op.flat_map_batch("by_bearing", kept, _by_bearing)
+
+
+def _by_bearing(batch: list[tuple[str, Output]]) -> list[tuple[str, Output]]:
+    return [(out.bearing if isinstance(out, Status) else key, out) for key, out in batch]

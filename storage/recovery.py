@@ -1,6 +1,7 @@
 """Bytewax's recovery store, as the service keeps it: one partition, with the first process.
 
-Between runs we read and mend it directly. Its tables are those of the pinned Bytewax.
+Between runs we read and mend it directly. Its tables are those of the pinned Bytewax. Never do so
+in a process whose flow runs: Bytewax has an SQLite of its own, which would not see our locks.
 """
 
 import io
@@ -20,6 +21,7 @@ from ..messages.errors import SpallcastError
 
 LAYOUT_VERSION = 1
 _BYTEWAX_SCHEMA = 5
+_PAGE_BYTES = 1024  # an idle snapshot changes a few bytes in each of some forty pages
 
 Snapshot = tuple[str, str, Any]  # step id, key, state
 
@@ -71,6 +73,11 @@ class Store:
         with closing(sqlite3.connect(draft / self.file.name)) as db, db:
             # Bytewax cannot load state from epoch 0, so leave epoch 1 for `rewrite` to fill.
             db.execute("INSERT INTO exs (ex_num, worker_count, resume_epoch) VALUES (0, 1, 2)")
+        with closing(sqlite3.connect(draft / self.file.name, isolation_level=None)) as db:
+            for step in ("journal_mode = DELETE", f"page_size = {_PAGE_BYTES}"):
+                db.execute(f"PRAGMA {step}")
+            db.execute("VACUUM")
+            db.execute("PRAGMA journal_mode = WAL")
         sync_folder(draft)
         draft.rename(self.folder)
         sync_folder(self.folder.parent)
@@ -84,7 +91,7 @@ class Store:
             write_record(self._layout, _Layout(LAYOUT_VERSION, list(names)))
 
     def snapshots(self) -> Iterator[Snapshot]:
-        """The state that a start would resume from. It is safe to read at any time."""
+        """The state that a start would resume from. Another process may be writing it."""
         self.shards()
         with self._transaction("ro") as db:
             schema = db.execute("PRAGMA user_version").fetchone()[0]

@@ -33,8 +33,8 @@ def indicators(size):
         f"spallcast, {BATCH} frames a call": lambda: measure(frames, plain),
         "  one frame a call": lambda: [measure([frame], plain[:1]) for frame in frames],
         "  with shaft and defect levels": lambda: measure(turning, known),
-        "  2 x 12,800 samples, with shaft levels": lambda: measure(long, plain),
-        "  2 x 12,800 samples, with diagnosis": lambda: measure(long, known),
+        "  2 x 12,800 samples, with diagnosis from the speed alone": lambda: measure(long, plain),
+        "  2 x 12,800 samples, with a geometry": lambda: measure(long, known),
     }
     best_us = dict.fromkeys(sides, np.inf)
     for _ in range(3 * size.repeats):

@@ -80,6 +80,7 @@ class Intake(Link):
         self._presence = Presence(feed.presence_topic, health) if feed.presence_topic else None
         self._spooled: dict[int, int] = {}  # the content's hash by packet id, oldest first
         self._remember(self.spool.latest_rows())
+        self._pulse = Pulse(math.inf, uptime_s())
         self._begin_group()
 
     def follow(self, feed: Feed, settings: ServiceSettings) -> None:
@@ -94,6 +95,7 @@ class Intake(Link):
             self.spool.append([(clock, 0), (Message(topic, payload, clock.wall_s), 0)])
         except OSError as error:
             raise SpallcastError(self._cannot_write(error)) from None
+        self._pulse.message_s = clock.uptime_s
         self._arrived.set()
 
     def close(self) -> None:
@@ -150,9 +152,10 @@ class Intake(Link):
                     "more than twice `limits.message_bytes`. Connecting again"
                 )
                 return False
-            clock = self._stamp()
-            listened_s = clock.uptime_s - self._pulse.listening_since_s
-            self._rows.append((Tick(clock.wall_s, round(clock.wall_s - listened_s, 6)), 0))
+            if self._pulse.tick(now_s):
+                clock = self._stamp()
+                listened_s = clock.uptime_s - self._pulse.listening_since_s
+                self._rows.append((Tick(clock.wall_s, round(clock.wall_s - listened_s, 6)), 0))
         elif self._pulse.ask(now_s):
             connection.client.ping()
         self._note_silence(self._pulse.silent(now_s))
@@ -252,7 +255,7 @@ class Intake(Link):
             return  # it is in the spool, and only our acknowledgement was lost
         message = Message(topic, payload, clock.wall_s, heard.retained, heard.duplicate)
         if admitted := self._admit(message):
-            self._stamp(clock)
+            self._pulse.message_s = self._stamp(clock).uptime_s
             self._rows.append((admitted, heard.packet_id))
 
     def _is_bycatch(self, topic: str) -> bool:

@@ -4,6 +4,7 @@ import math
 
 _PERIODS_REMEMBERED = 30  # then one is waited out again, in case the broker would send more
 _ANSWER_WITHIN_S = 2.0
+_LATE_SHARE, _LATEST_S = 0.15, 60.0  # by how much a time-out may be late while all is quiet
 
 
 class Commits:
@@ -40,13 +41,16 @@ class Commits:
 
 
 class Pulse:
-    """A tick blames silence on the sensors, so each waits for a sign that the broker lives."""
+    """A tick blames silence on the sensors, so each waits for a sign that the broker lives.
+
+    Every time-out runs from a message, so the longer none has come, the fewer ticks are written.
+    """
 
     def __init__(self, every_s: float, now_s: float) -> None:
         self._every_s = every_s
         self._due_s = now_s + every_s
         self._answer_due_s: float | None = None  # set while a question is open
-        self.listening_since_s = now_s
+        self.listening_since_s = self.message_s = self._ticked_s = now_s
 
     def wakes_s(self, now_s: float) -> float:
         if self.silent(now_s):
@@ -64,10 +68,17 @@ class Pulse:
         return asking
 
     def heard(self, now_s: float) -> bool:
-        """The broker has sent something. Returns whether a tick is due."""
+        """The broker has sent something. Returns whether that ends a period."""
         if now_s < self._due_s:
             return False
         if now_s >= self._due_s + _ANSWER_WITHIN_S:  # it was frozen, or we were
             self.listening_since_s = now_s
         self._due_s, self._answer_due_s = now_s + self._every_s, None
+        return True
+
+    def tick(self, now_s: float) -> bool:
+        """Whether a period that has ended gets a tick. Asking counts as writing it."""
+        if now_s - self._ticked_s < min(_LATE_SHARE * (now_s - self.message_s), _LATEST_S):
+            return False
+        self._ticked_s = now_s
         return True

@@ -30,11 +30,9 @@ def test_check_and_run_both_work_and_warn_on_a_broker_with_a_limit(
             assert "without a last snapshot" not in caplog.text
 
 
-def test_with_a_fixed_client_id_every_connection_has_one_of_its_own(mosquitto, tmp_path):
-    config = "login: {client_id: box7}\nsparkplug: {}"
-    (tmp_path / "c.yaml").write_text(f"broker: {mosquitto.url}\n{config}")
-    with in_process(tmp_path, mosquitto, config):
-        assert CliRunner().invoke(check, [str(tmp_path / "c.yaml"), "--listen", "0"]).exit_code == 0
+def test_with_a_fixed_client_id_every_connection_has_one_of_its_own(mosquitto, new_service):
+    with new_service(mosquitto, login={"client_id": "box7"}, sparkplug={}) as service:
+        assert CliRunner().invoke(check, [str(service.config_path), "--listen", "0"]).exit_code == 0
         wait_for(lambda: "box7-sparkplug" in mosquitto.log)
     lines = [line.split() for line in mosquitto.log.splitlines() if "New client" in line]
     ids = sorted(words[words.index("as") + 1] for words in lines if "box7-probe" not in words)

@@ -9,8 +9,8 @@ from spallcast.cli.check import command as check
 from spallcast.config.file import load_config
 from spallcast.messages.errors import SpallcastError
 from spallcast.service.process import Service
+from spallcast.storage.state_dir import StateDir
 from support.brokers import free_port
-from support.services import in_process
 
 OVERLAP = "cluster: {shards: {a: {bearings: [x/#]}, b: {bearings: [+/y]}}}"
 
@@ -56,5 +56,5 @@ def test_a_port_that_is_taken_is_an_error_unless_the_service_runs(broker, tmp_pa
     path.write_text(f"broker: {broker.url}\nhttp: 127.0.0.1:{port}")
     with socket.create_server(("127.0.0.1", port)):
         assert "cannot listen" in str(CliRunner().invoke(check, [str(path)]).exception)
-        with in_process(tmp_path, broker):
+        with StateDir(tmp_path / "state").locked(0):
             assert CliRunner().invoke(check, [str(path), "--listen", "0"]).exit_code == 0

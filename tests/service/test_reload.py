@@ -1,10 +1,10 @@
 import json
 import signal
-import time
+import sys
 
+import psutil
 import pytest
 
-from spallcast.connectors.mqtt import pace
 from spallcast.prognostics import model_file
 from spallcast.storage.moving import export_bearings
 from spallcast.storage.state_dir import StateDir
@@ -86,6 +86,9 @@ def test_reloads_under_load_lose_and_repeat_nothing(
                 service.process.send_signal(signal.SIGHUP)
         service.says("reloaded the config", (turn + 1) * processes)
     wait_until_done(listener, PLANT.ends)
+    # Between two flows we write to the store, which is safe only if Bytewax has let go of it.
+    held = [file.path for file in psutil.Process(service.process.pid).open_files()]
+    assert sum(path.endswith("part-0.sqlite3") for path in held) == 1
     assert service.stop() == 0
     assert results(mosquitto, listener) == undisturbed
     kinds = ("status", "alert", "reply")
@@ -95,32 +98,43 @@ def test_reloads_under_load_lose_and_repeat_nothing(
     assert len(set(published)) == len(published)
 
 
+SLOW_MODEL = """
+import time
+from spallcast.cli.main import main
+from spallcast.connectors.mqtt import pace
+from spallcast.prognostics.models.weibull import Weibull
+
+Weibull.start = lambda self, sound=Weibull.start: time.sleep(0.04) or sound(self)
+pace._SLICE_S = 0.1
+main()
+"""
+
+
 def test_models_are_rebuilt_a_slice_at_a_time_with_statuses_and_snapshots_between(
-    broker, listener, tmp_path, monkeypatch
+    broker, listener, new_service
 ):
-    with in_process(tmp_path, broker):
-        for number in range(60):
-            measure(listener, range(12), f"pump{number}")
-        listener.status("pump59", measurements=12)
-    model, sound = fitted("weibull"), type(fitted("weibull")).start
-    (tmp_path / "model.json").write_text(model_file.dumps(model))
-    monkeypatch.setattr(type(model), "start", lambda self: time.sleep(0.03) or sound(self))
-    monkeypatch.setattr(pace, "_SLICE_S", 0.1)
+    settings = {"snapshot_every": "200ms", "tick_every": "50ms"}
+    service = new_service(broker, command=(sys.executable, "-c", SLOW_MODEL), service=settings)
+    service.start()
+    for number in range(60):
+        measure(listener, range(12), f"pump{number}")
+    listener.status("pump59", measurements=12)
+    service.stop()
+    (service.folder / "model.json").write_text(model_file.dumps(fitted("weibull")))
+    service.configure(model="model.json")
+    service.start()
 
     def rebuilt(statuses):
         return sum(status["model"] == "weibull" for status in statuses)
 
-    config = "model: model.json\nservice: {snapshot_every: 100ms, tick_every: 50ms}"
-    with in_process(tmp_path, broker, config):
-        wait_for(lambda: rebuilt(listener.json("spallcast/status/#")))
-        measure(listener, [0], "live")
-        listener.status("live")
-        assert rebuilt(listener.json("spallcast/status/#")) < 60
+    def stored():
+        moved = json.loads(export_bearings(StateDir(service.state_dir))[0])["bearings"]
+        return rebuilt(one["status"] for one in moved.values())
 
-        def stored():
-            moved = json.loads(export_bearings(StateDir(tmp_path / "state"))[0])["bearings"]
-            return rebuilt(one["status"] for one in moved.values())
-
-        assert wait_for(stored) < 60
-        for number in range(60):
-            listener.status(f"pump{number}", model="weibull", measurements=12)
+    wait_for(lambda: rebuilt(listener.json("spallcast/status/#")))
+    measure(listener, [0], "live")
+    listener.status("live")
+    assert rebuilt(listener.json("spallcast/status/#")) < 60
+    assert wait_for(stored) < 60
+    for number in range(60):
+        listener.status(f"pump{number}", model="weibull", measurements=12)

@@ -205,13 +205,13 @@ def test_a_process_that_the_cluster_lacks_is_refused(tmp_path):
         Service(parse_config("broker: mqtt://127.0.0.1:1", tmp_path), 1)
 
 
-def test_a_silent_bearing_is_not_stored_again_at_each_snapshot(broker, listener, tmp_path):
+def test_a_silent_bearing_is_not_stored_again_at_each_snapshot(broker, listener, new_service):
     def epochs():
-        store = f"file:{tmp_path}/state/recovery/part-0.sqlite3?mode=ro"
+        store = f"file:{service.state_dir}/recovery/part-0.sqlite3?mode=ro"
         with closing(sqlite3.connect(store, uri=True)) as db:
             return dict(db.execute("SELECT step_id, max(snap_epoch) FROM snaps GROUP BY step_id"))
 
-    with in_process(tmp_path, broker, "service: {snapshot_every: 50ms, tick_every: 20ms}"):
+    with new_service(broker, service={"snapshot_every": "50ms", "tick_every": "20ms"}) as service:
         measure(listener, range(20))  # hours apart by their times, and at once by arrival
         listener.status("pump", measurements=20)
         stored = wait_for(lambda: epochs().get(STATUS_STEP) and epochs())[SPOOL_STEP] + 1

@@ -31,7 +31,11 @@ def measure(listener, numbers, bearing="pump"):
 
 @contextmanager
 def in_process(folder, broker, more="", taps=()):
-    """A connected `Service` on `folder/state`. `more` is the rest of its config."""
+    """A connected `Service` on `folder/state`. `more` is the rest of its config.
+
+    Do not read its recovery store meanwhile: Bytewax has an SQLite of its own, and two of them in
+    one process do not see each other's locks.
+    """
     from spallcast.service.process import Service
 
     service = Service(parse_config(f"broker: {broker.url}\n{more}", folder))

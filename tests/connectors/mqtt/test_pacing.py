@@ -1,6 +1,8 @@
+import itertools
+
 import pytest
 
-from spallcast.connectors.mqtt.pacing import Commits
+from spallcast.connectors.mqtt.pacing import Commits, Pulse
 
 EVERY_S, STEP_S = 2.0, 0.01
 
@@ -39,3 +41,12 @@ def test_a_message_outside_the_brokers_window_does_not_hide_its_limit():
 def test_a_busy_spell_after_a_quiet_one_is_not_written_message_by_message_for_long():
     _, writes = simulate(lambda now_s: 0.4 if now_s < 100 else 10, 240, 1100)
     assert writes < 1100 / EVERY_S + 600
+
+
+def test_ticks_thin_out_while_nothing_comes_and_no_time_out_is_much_later_for_it():
+    pulse = Pulse(5.0, 0.0)
+    ticks = [now for now in range(5, 3601, 5) if pulse.heard(now) and pulse.tick(now)]
+    assert len(ticks) < 90
+    assert all(b - a <= min(max(0.2 * b, 5) + 5, 60) for a, b in itertools.pairwise(ticks))
+    pulse.message_s = 3601
+    assert all(pulse.heard(now) and pulse.tick(now) for now in (3605, 3610, 3615))
