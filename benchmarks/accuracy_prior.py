@@ -43,7 +43,7 @@ def _recorded_trials(life):
     fresh = [
         s for at_s in filter(None, risen_s) for s in [s for s in wear.signs if s.age_s >= at_s][:3]
     ]
-    return trials + trial(replace(wear, signs=fresh), END, life.end_s, share=0.5)
+    return trials + trial(replace(wear, signs=fresh), END, life.end_s)
 
 
 @cache
