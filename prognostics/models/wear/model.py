@@ -38,7 +38,7 @@ from ....messages.projection import Projection
 from ....messages.times import in_words
 from ...end_of_life import EndOfLife, check_end_of_life
 from ...interface import FitSettings, Life, ModelError, Reading, State
-from ...remaining_life import LONGEST_S, PROBABILITIES, REPORTED_AT, RemainingLife
+from ...remaining_life import LONGEST_S, REPORTED_AT, RemainingLife
 from ...selection import choose_indicators, choose_threshold
 from ...stored import Logarithm, read_parameters, write_parameters
 from ..fleet import Fleet
@@ -203,7 +203,10 @@ class Wear:
         if ahead is not None:
             reached = min(ahead["highest"], state["recent"]) >= ahead["limit"]
             over = reached and given is not None  # that is the end by definition
-            quantiles_s = [0.0] * len(PROBABILITIES) if over else ahead["quantiles_s"]
+            # Until the filter moves again, the median counts down and the rest keep in step.
+            since_s, median_s = state["age_s"] - ahead["age_s"], ahead["median_s"]
+            share = 0.0 if over else median_s / (median_s + since_s)
+            quantiles_s = [share * each for each in ahead["quantiles_s"]]
         elif learned.waiting is None or state["first_s"] is None or unlike:
             return None
         else:
@@ -225,9 +228,11 @@ class Wear:
             limit = max(setting.end + _LIMIT_SCORE * setting.end_spread, _LOWEST_LIMIT)
         else:
             limit, setting = given, setting._replace(end=given, end_spread=0.0)
-        quantiles_s = passage(self._law, signs, setting).quantiles_s(_WIDENING)
+        life = RemainingLife.of(passage(self._law, signs, setting).quantiles_s(_WIDENING).tolist())
         return {
-            "quantiles_s": list(RemainingLife.of(quantiles_s.tolist()).quantiles_s),
+            "age_s": state["age_s"],
+            "quantiles_s": list(life.quantiles_s),
+            "median_s": life.quantile_s(0.5),
             "level": signs.level,
             "highest": signs.level + signs.blur,
             "limit": limit,

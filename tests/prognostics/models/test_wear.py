@@ -244,7 +244,8 @@ def test_reading_ten_times_as_often_changes_little():
 def test_frequent_readings_are_filtered_together_but_a_step_among_them_is_seen_at_once():
     ages = np.linspace(0, 200, 4001)
     given = forecasts(GENERIC, readings_of(ages, np.select([ages > 199.8, ages > 50], [6, 2], 1)))
-    assert len({each.quantiles_s for each in given[2000:-10]}) < 200
+    assert len({round(each.projection.level, 9) for each in given[2000:-10]}) < 200
+    assert len({each.quantiles_s for each in given[2000:-10]}) == len(given[2000:-10])
     assert days(given[-1])[2] < days(given[-10])[2] / 2
 
 
