@@ -11,6 +11,7 @@ from pathlib import Path
 
 import click
 import numpy as np
+import psutil
 from msgspec.structs import replace
 from playwright.sync_api import sync_playwright
 
@@ -62,18 +63,25 @@ def fill(path, bearings, days):
     writing.close()
 
 
+def cpu_s():
+    """Of this process, which serves the page, and of the browser."""
+    browser = [one for one in psutil.Process().children(recursive=True) if "chrom" in one.name()]
+    return time.process_time() + sum(sum(one.cpu_times()[:2]) for one in browser)
+
+
 def draw_times_s(path, bearings, hours):
-    """From opening a bearing's link in a new tab until its whole trend is drawn."""
+    """From opening a bearing's link until its whole trend is drawn: wall, and CPU."""
     settings = HttpSettings(listen="127.0.0.1:0")
     with serve(settings, path, Vitals, print) as url, sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=shutil.which("chromium"), args=QUIET_FLAGS
         )
+        page = browser.new_page(locale="en-GB")
         for bearing in bearings:
-            page = browser.new_page(locale="en-GB")
+            page.goto(f"{url}healthz")
+            before_s = cpu_s()
             page.goto(f"{url}#/?bearing={bearing}")
-            yield page.evaluate(DRAWN, f"{hours:,}") / 1000
-            page.close()
+            yield page.evaluate(DRAWN, f"{hours:,}") / 1000, cpu_s() - before_s
 
 
 @click.command()
@@ -89,8 +97,11 @@ def main(bearings, days, keep):
         print(f"archive: {path.stat().st_size / 1e6:.0f} MB of {ArchiveSettings().max_mb:.0f}")
         heads = Archive(path).trends(names[0], names=NAMES[:1])["summary"].heads
         print(f"one trend: {heads['count'].sum():,} measurements in {len(heads):,} points")
-        times_s = list(draw_times_s(path, names[:: max(bearings // 10, 1)], 24 * days))
-        print(f"a bearing's page: {np.median(times_s):.2f} s, at the most {max(times_s):.2f} s")
+        drawn = list(draw_times_s(path, names[:: max(bearings // 10, 1)], 24 * days))
+        for clock, times_s in zip(("wall", "CPU"), np.transpose(drawn), strict=True):
+            print(
+                f"a bearing's page, {clock}: {np.median(times_s):.2f} s, up to {max(times_s):.2f}"
+            )
     dated = {"rul_s": FORECAST, "due": format_time(START_S), "alert_since": format_time(START_S)}
     fleet = [status(f"line/pump{number}", **dated) for number in range(10_000)]
     began_s = time.process_time()

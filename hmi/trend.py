@@ -23,7 +23,7 @@ from .bearing import record_of, span_of
 from .digits import short
 
 _MOST_POINTS = 10_000  # more are summarised, until a zoom asks for fewer
-_FAN_STEPS = 40
+_MOST_RANGE_STEPS, _FAN_STEPS = 400, 40
 _RUNNING = QUALITIES.index("good")
 
 
@@ -134,6 +134,16 @@ def _fan(dossier: Dossier, name: str) -> Fan | None:
     return Fan(parse_time(dossier.status.time) + ahead_s / duty, levels, projection)
 
 
+def _outline(curve: Curve) -> list[list]:
+    """The normal range's times, bottoms and tops. Browsers are slow to fill a ragged shape."""
+    starts = np.arange(0, len(curve.time_s), -(-len(curve.time_s) // _MOST_RANGE_STEPS) or 1)
+    if not len(starts):
+        return [[], [], []]
+    low = np.fmin.reduceat(curve.values[NORMAL_LOW], starts)
+    high = np.fmax.reduceat(curve.values[NORMAL_HIGH], starts)
+    return [[*curve.time_s[starts[:-1]].tolist(), float(curve.time_s[-1])], short(low), short(high)]
+
+
 def trend_view(curve: Curve) -> dict[str, object]:
     summary = curve.values[LEAST] < curve.values[MOST]
     spread = np.where(summary.any(), curve.values[[LEAST, MOST]], np.nan)
@@ -145,7 +155,7 @@ def trend_view(curve: Curve) -> dict[str, object]:
         "measurements": curve.measurements,
         "time_s": curve.time_s.tolist(),
         "level": short(curve.values[LEVEL]),
-        "normal": short(curve.values[[NORMAL_LOW, NORMAL_HIGH]]),
+        "normal": _outline(curve),
         "spread": short(spread),
         "other": short(curve.other),
         "fan": fan and {"time_s": fan.time_s.tolist(), "levels": short(fan.levels)},

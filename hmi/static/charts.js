@@ -58,9 +58,12 @@ class Chart {
       const at = (shift) => this.#plot.posToVal(clientX - over.getBoundingClientRect().left + shift, "x");
       if (Math.abs(clientX - downAt) < 2) onPick?.(at(-PICK_WITHIN), at(PICK_WITHIN));
     });
-    new ResizeObserver(() => {
-      if (box.clientWidth) this.#plot.setSize({ width: box.clientWidth, height });
-    }).observe(box);
+    new ResizeObserver(() => this.#fit()).observe(box);
+  }
+
+  #fit() {
+    const width = this.#box.clientWidth;
+    if (width && width !== this.#plot.width) this.#plot.setSize({ width, height: this.#plot.height });
   }
 
   /** `marks` are `{at, text, colour, faint}`: upright lines, of which the first get the room for text. */
@@ -69,6 +72,7 @@ class Chart {
     this.#box.classList.remove("blank");
     if (shown === this.#shown) return;
     [this.#shown, this.#marks] = [shown, marks];
+    this.#fit(); // first, or a long trend would be drawn twice
     this.#plot.setData(data, !this.#zoomed);
     if (this.#zoomed) this.#plot.redraw();
     // A legend names only what is drawn.
@@ -187,7 +191,7 @@ export function fanChart(box) {
 export function trendChart(box, options) {
   const line = (label, colour, more) => series(label, level, { stroke: css(colour), width: 0, spanGaps: true, ...more });
   const unlisted = (label) => line(label, "band", { class: "unlisted" });
-  let top = null;
+  let [top, made] = [null, {}];
   const chart = new Chart(box, 2, {
     ...options,
     cursor: sharedCursor,
@@ -200,7 +204,7 @@ export function trendChart(box, options) {
       unlisted("Least"),
       line("Least to most", "band", { class: "spread" }),
       line("Stopped or set aside", "band-edge", { paths: () => null, points: { show: true, size: 3, width: 0, fill: css("band-edge") } }),
-      line("Level", "data", { width: 1.25, points: { show: (plot) => plot.data[0].length < 30, size: 4, fill: css("data") } }),
+      line("Level", "data", { width: 1, points: { show: (plot) => plot.data[0].length < 30, size: 4, fill: css("data") } }),
       line("Healthy level", "quiet", { width: 1.5, dash: [6, 4], class: "dashed" }),
       line("Projected, 5% to 95%", "band", { class: "ahead" }),
       unlisted("25%"),
@@ -213,17 +217,22 @@ export function trendChart(box, options) {
       ({ series: [high, low], fill: css(colour) })),
   });
   return {
-    blank: (why) => chart.blank(why),
+    blank(why) {
+      made = {};
+      chart.blank(why);
+    },
     /** `baseline` stands in where no range was kept. `atLeast` and `spanning` let charts share their scales. */
     show(curve, marks, { baseline = [[], []], fan = curve.fan, atLeast = null, spanning = [] } = {}) {
       const ahead = fan
         ? [fan.time_s, ...fan.levels, fan.time_s.map(() => curve.projection.end)]
         : Array.from({ length: 7 }, () => []);
-      const ranged = curve.normal[1].some((value) => value != null);
-      const past = [curve.time_s, ...curve.normal, ...curve.spread, curve.other, curve.level];
-      if (top !== atLeast) chart.redrawNext();
-      top = atLeast;
-      chart.show(joined([past, ranged ? [[], []] : baseline, ahead, [spanning]]), marks);
+      const rest = JSON.stringify([marks, baseline, Boolean(fan), atLeast, spanning]);
+      if (curve === made.curve && rest === made.rest) return;
+      [top, made] = [atLeast, { curve, rest }];
+      const ranged = curve.normal[2].some((value) => value != null);
+      const past = [curve.time_s, ...curve.spread, curve.other, curve.level];
+      chart.redrawNext();
+      chart.show(joined([curve.normal, past, ranged ? [[], []] : baseline, ahead, [spanning]]), marks);
     },
   };
 }

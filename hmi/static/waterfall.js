@@ -4,14 +4,14 @@ import { css } from "./charts.js";
 import { h } from "./dom.js";
 import { clock, date, DAY, level } from "./words.js";
 
-const [HEIGHT, LEFT, RIGHT, BOTTOM, TALLEST] = [290, 84, 16, 24, 90]; // pixels
+const [HEIGHT, TOP, LEFT, RIGHT, BOTTOM, TALLEST] = [290, 18, 84, 16, 24, 90]; // pixels
 
 export function waterfallChart(box) {
   const canvas = h("canvas", { role: "img", "aria-label": "Spectra over the life" });
   box.append(canvas, h("p", { class: "empty" }, "It needs spectra from several times in this life."));
   let [slices, cursor] = [[], 0];
   const redraw = () => box.clientWidth && slices.length > 1 && draw(canvas, box.clientWidth, slices, cursor);
-  new ResizeObserver(redraw).observe(box);
+  new ResizeObserver(() => canvas.clientWidth !== box.clientWidth && redraw()).observe(box);
   return {
     show(...wanted) {
       if (wanted[0] === slices && wanted[1] === cursor) return;
@@ -29,9 +29,12 @@ function draw(canvas, width, slices, cursor) {
   ctx.scale(devicePixelRatio, devicePixelRatio);
   ctx.font = `12px ${css("font")}`;
   const topHz = Math.max(...slices.map(({ step_hz, amplitudes }) => step_hz * amplitudes.length));
-  const highest = Math.max(...slices.map(({ amplitudes }) => Math.max(...amplitudes))) || 1;
+  const peaks = slices.map(({ amplitudes }) => Math.max(...amplitudes));
+  const highest = Math.max(...peaks) || 1;
   const x = (hz) => LEFT + ((width - LEFT - RIGHT) * hz) / topHz;
   const [back, front] = [TALLEST / 2, HEIGHT - BOTTOM];
+  const foot = (index) => back + ((front - back) * index) / (slices.length - 1);
+  const gain = Math.min(TALLEST / highest, ...peaks.map((peak, index) => (foot(index) - TOP) / peak));
   const when = slices.at(-1).time_s - slices[0].time_s < 2 * DAY ? clock : date;
   const text = (words, at, y, align) => {
     [ctx.fillStyle, ctx.textAlign] = [css("quiet"), align];
@@ -40,9 +43,9 @@ function draw(canvas, width, slices, cursor) {
 
   let labelled = -Infinity;
   slices.forEach(({ time_s, step_hz, amplitudes }, index) => {
-    const [y, last] = [back + ((front - back) * index) / (slices.length - 1), index === slices.length - 1];
+    const [y, last] = [foot(index), index === slices.length - 1];
     const ridge = new Path2D();
-    amplitudes.forEach((amplitude, bin) => ridge.lineTo(x(bin * step_hz), Math.max(y - (TALLEST * amplitude) / highest, 1)));
+    amplitudes.forEach((amplitude, bin) => ridge.lineTo(x(bin * step_hz), y - gain * amplitude));
     const under = new Path2D(ridge);
     under.lineTo(x((amplitudes.length - 1) * step_hz), y);
     under.lineTo(x(0), y);
@@ -59,5 +62,5 @@ function draw(canvas, width, slices, cursor) {
   for (let hz = 0; hz < 0.98 * topHz; hz += stepHz) text(hz < 1000 ? `${level(hz)} Hz` : `${hz / 1000} kHz`, x(hz), HEIGHT - 6, "center");
   text(`The tallest line is ${level(highest)}`, width - RIGHT, 12, "right");
   [ctx.fillStyle, ctx.globalAlpha] = [css("ahead"), 0.45];
-  for (let order = 1; cursor && order <= 20 && order * cursor < topHz; order++) ctx.fillRect(x(order * cursor), 18, 1, front - 18);
+  for (let order = 1; cursor && order <= 20 && order * cursor < topHz; order++) ctx.fillRect(x(order * cursor), TOP, 1, front - TOP);
 }
