@@ -66,7 +66,7 @@ class Plant:
 def test_a_shift_starts_with_the_nights_alerts_and_acknowledges_them_by_name(page, plant):
     plant.start("seized,M-1")
     plant.measure("seized", steady(10 * DAYS), wear(8, 15), alert="replace")
-    plant.measure("passing", steady(10 * DAYS), steady(30) * 2.2, steady(100), alert="none")
+    plant.measure("passing", steady(10 * DAYS), steady(30) * 2.2, steady(9 * DAYS), alert="none")
     plant.measure("loud", steady(10 * DAYS), steady(30) * 2.2, alert="watch")
     plant.open("alerts")
     page.get_by_label("Your name").fill("Ana <b>")

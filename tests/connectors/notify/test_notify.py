@@ -49,10 +49,12 @@ def start(tmp_path, monkeypatch):
 
 
 def after_a_marker(part, hook):
-    """All that arrives before an alert that is given last."""
+    """All that has arrived once a last alert has, and nothing else waits."""
     marker = f"marker{len(hook.taken)}"
     part.write_batch([replace(marker, due=None)])
     wait_for(lambda: marker in hook.text(), "the marker")
+    [queue] = [one.queue for one in part._couriers]
+    wait_for(lambda: not queue.waiting or all(n[0].shelved for n in [*queue.waiting.values()]))
     return hook.text()
 
 
