@@ -249,10 +249,14 @@ def goes_on_degrading(folder, hours, other_ends):
     assert status["rul_s"]["p50"] is not None
 
 
-def test_a_state_dir_of_version_1_goes_on(tmp_path):
-    """It was killed with 140 measurements of each bearing in its snapshot and 10 in its spool."""
+@pytest.mark.parametrize("sample", ["state-dir-1", "state-dir-2"])
+def test_a_state_dir_of_each_version_goes_on(tmp_path, sample):
+    """It was killed with 140 measurements of each bearing in its snapshot and 10 in its spool.
+
+    The second is what `state backup` then made of it.
+    """
     (tmp_path / "state").mkdir()
-    unpack = ["tar", "xf", FIXTURES / "state-dir-1.tar.gz", "-C", tmp_path / "state"]
+    unpack = ["tar", "xf", FIXTURES / f"{sample}.tar.gz", "-C", tmp_path / "state"]
     subprocess.run(unpack, check=True)
     goes_on_degrading(tmp_path, 150, {"b": {"measurements": 150, "state": "healthy"}})
 
