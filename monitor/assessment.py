@@ -7,7 +7,7 @@ from ..messages.events import Measurement
 from ..prognostics import Reading
 from ..prognostics.names import channel
 from . import quality
-from .condition import Condition, rows_for
+from .condition import Condition
 from .first_start import check_first_start
 from .layout import layout_of
 from .learning import end_learning, learn, learn_habit
@@ -85,7 +85,9 @@ def _sample(state: Condition, measurement: Measurement, settings: Settings) -> S
         values=values,
         levels=layout.levels(values),
         usual=source.normal.range_at(*place),
-        strangeness=source.normal.strangeness(*place),
+        strangeness=0.0
+        if place == (None, None)
+        else source.normal.strangeness(*place, state.rows_a_range()),
         told=told,
         proven=bool(told) and running.rpm_varies,
         flagged=bool(told and measurement.running),
@@ -145,7 +147,7 @@ def _read(
         state.greasing = None
 
     held = source.count > ENOUGH and (state.onset_s is not None or state.greasing is not None)
-    room = rows_for(other.names for other in state.sources.values())
+    room = state.rows_a_range()
     learn(sample, (running.rpm, running.load), room, held, settings)
     if not source.learned and source.learning_left_s(running.calendar_s, settings) is None:
         end_learning(sample)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from ..messages.events import Stamp
-from .tuning import PATIENCE
+from .tuning import FEW, SEVERAL
 
 _DAY_S = 86_400.0
 _INTERVALS_KEPT = 9
@@ -18,7 +18,6 @@ _LEAST_PATIENCE_S = 2.0
 _DOUBTFUL_INTERVALS = 20
 _DOUBTFUL_S = (_DAY_S / 4, 30 * _DAY_S)
 _CLOCK_CHANGE_S = 360 * _DAY_S  # a confirmed jump of a year is a clock being set, not a silence
-_SET_BACK_AFTER = 3  # measurements in a row that agree on an earlier time
 # With no pace of arrival to go by, the size of a step back decides. Clocks are put right by up to
 # about two hours, or lose a day or their date. A step between those is a backlog.
 _CLOCK_ERROR_S = _DAY_S / 10
@@ -63,7 +62,7 @@ class Clock(Struct):
     def patience_s(self, given_s: float | None) -> float | None:
         """The longest silence that is still normal, by the given interval or the usual one."""
         interval_s = given_s or self.interval_s
-        return None if interval_s is None else max(PATIENCE * interval_s, _LEAST_PATIENCE_S)
+        return None if interval_s is None else max(SEVERAL * interval_s, _LEAST_PATIENCE_S)
 
     def follow_step(self, stepped_s: float) -> None:
         """The box's clock was moved by this much. The time line moves too, if it is the box's."""
@@ -97,9 +96,9 @@ class Clock(Struct):
 
     def _ahead(self, time_s: float, stamp: Stamp, source: str, waited_s: float) -> Timing:
         gap_s, usual_s = stamp.time_s - time_s, self.interval_s or 0.0
-        if self.set_back is not None and gap_s > PATIENCE * usual_s:
+        if self.set_back is not None and gap_s > SEVERAL * usual_s:
             from_s, to_s = self.set_back
-            if from_s <= stamp.time_s <= from_s + (time_s - to_s) + PATIENCE * usual_s:
+            if from_s <= stamp.time_s <= from_s + (time_s - to_s) + SEVERAL * usual_s:
                 self.set_back = None  # the old time line is back, so the jump is not time passing
                 self._note_outage(to_s, stamp.time_s)  # more of the same will be a backlog
                 return self._move_to(stamp.time_s, source, usual_s)
@@ -125,7 +124,7 @@ class Clock(Struct):
         if self._in_outage(stamp.time_s) or time_s - stamp.time_s <= usual_s:
             return Timing(late=late)
         stray = self._extend_stray(stamp, within_s=_DOUBTFUL_S[1])
-        if stray.count < _SET_BACK_AFTER or self._is_backlog(stray, time_s + usual_s):
+        if stray.count < FEW or self._is_backlog(stray, time_s + usual_s):
             return Timing(late=late)
         self.set_back, self.outages_s, self.latest_s = (time_s, stray.first_s), [], {}
         return self._move_to(stamp.time_s, source, stray.last_s - stray.first_s + usual_s)
@@ -164,7 +163,7 @@ class Clock(Struct):
         self.outages_s = [*self.outages_s, (start_s, end_s)][-_OUTAGES_KEPT:]
 
     def _note_interval(self, start_s: float, gap_s: float) -> None:
-        if self.interval_s is not None and gap_s > PATIENCE * self.interval_s:
+        if self.interval_s is not None and gap_s > SEVERAL * self.interval_s:
             self._note_outage(start_s, start_s + gap_s)
         self.intervals_s = [*self.intervals_s, gap_s][-_INTERVALS_KEPT:]
         self.interval_s = sorted(self.intervals_s)[len(self.intervals_s) // 2]

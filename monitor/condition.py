@@ -54,6 +54,7 @@ class Condition(Struct):
     doubt: str = ""  # a leap that may have been a first start, in words, while it is news
     fall: Fall | None = None
     greasing: Greasing | None = None
+    cramped: bool = False  # the ranges keep half their rows, to leave room for `undo`
     defect_dismissed: bool = False  # a person called the defect frequency harmless
     notice: str = ""  # on a sensor that does not match its imported history
 
@@ -122,6 +123,15 @@ class Condition(Struct):
         self.sources = {CHANGED: damage_of(self.sources[worst.source], settings)} if worst else {}
         self.notice, self.running.rest = "", {}
         self.diagnoses.forget_sensor()
+
+    def rows_a_range(self) -> int:
+        rows = rows_for(source.names for source in self.sources.values())
+        return rows // 2 if self.cramped else rows
+
+    def cramp(self) -> None:
+        self.cramped, rows = True, rows_for(source.names for source in self.sources.values()) // 2
+        for source in self.sources.values():
+            source.normal.make_room(rows, source.count)
 
     def source(self, name: str) -> Source:
         """The source of this name. With no room for a new one, the least used gives way."""

@@ -135,7 +135,7 @@ class Excursion(Struct):
             self.climbed = self.climbed or self.highs >= SEVERAL
         if stage := min(self._stage(look, lines, terms.patient), look.most):
             self.trip(stage)
-        self._calm(rise <= (spread + outside) / 2, days / FEW if idles else days, terms)
+        self._calm(rise <= (spread + outside) / 2, days, idles, terms)
 
     def trip(self, stage: int) -> None:
         self.stage, self.faded = max(self.stage, stage), False
@@ -163,14 +163,14 @@ class Excursion(Struct):
         first = self.highs == needed and by_height < SEVERE  # so that `watch` comes before `plan`
         return max(by_time * shown, (OUTSIDE if first else by_height) * climbs)
 
-    def _calm(self, inside: bool, days: float, terms: Terms) -> None:
+    def _calm(self, inside: bool, days: float, idles: bool, terms: Terms) -> None:
         if not inside:
             self.calm_days = max(self.calm_days - FEW * days, 0.0)
             self.back_s, self.back_days = None, 0.0
             return
         if self.back_s is None:
             self.back_s = terms.time_s - terms.gap_s  # a median of three turns one reading late
-        self.back_days += min(days, _SHARE)
+        self.back_days += min(days / FEW if idles else days, _SHARE)
         lasting = self.stage >= LASTING and terms.day_s
         needed = max(terms.fades_after_s / terms.day_s if lasting else 0, LASTING_DAYS)
         self.calm_days += min(days, needed * _SHARE)

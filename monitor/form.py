@@ -181,6 +181,7 @@ class Condition(Strict):
     doubt: str
     fall: Fall | None
     greasing: Greasing | None
+    cramped: bool
     defect_dismissed: bool
     notice: str
 

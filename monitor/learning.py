@@ -11,7 +11,6 @@ from .settings import Settings
 from .source import Source
 from .tuning import (
     ENOUGH,
-    FEW,
     RECORD_SHARE,
     SEVERAL,
     STILL_FALL,

@@ -17,7 +17,7 @@ from itertools import compress
 import numpy as np
 from msgspec import Struct
 
-from .tuning import ENOUGH, FEW, SAME_LOAD, SAME_SPEED, TOP
+from .tuning import ENOUGH, FEW, NEGLIGIBLE, SAME_LOAD, SAME_SPEED, TOP
 
 MOST_ROWS = 160
 ROW_HEAD_BYTES = 10
@@ -29,7 +29,6 @@ _HEADS = np.dtype([("number", "<u4"), ("ln_rpm", "<f2"), ("load", "<f4")])
 # Multiples of an irrational number spread evenly, and fall into step with no cycle of a machine.
 _GOLDEN, _ROOT_TWO = (math.sqrt(5) - 1) / 2, math.sqrt(2)
 _WIDTHS = np.array([SAME_SPEED, SAME_LOAD])
-_NEAR_ZERO_LOAD = 0.01  # of the largest, added so that no load at all has a logarithm too
 
 
 @dataclass(frozen=True)
@@ -75,10 +74,13 @@ class Normal(Struct, dict=True):
         bottom, middle, top = (shift + np.array([usual.bottom, usual.middle, usual.top])).tolist()
         return Range(bottom, middle, top, usual.counts, usual.loudest)
 
-    def strangeness(self, rpm: float | None, load: float | None) -> float:
-        """How far the speed or the load is from `FEW` that count. Up to 1 is the same."""
+    def strangeness(self, rpm: float | None, load: float | None, room: int) -> float:
+        """How far the speed or the load is from `FEW` that count. Up to 1 is the same.
+
+        Where `room` rows could not cover the whole span so finely, the same is wider.
+        """
         regression = self._fitted[1]
-        if (rpm is None and load is None) or not self.rows:
+        if not self.rows:
             return 0.0
         if regression is None:
             places = self._places[:1]
@@ -87,7 +89,10 @@ class Normal(Struct, dict=True):
         distances = np.abs(places - self._place(rpm, load))
         if len(distances) >= FEW:
             distances = np.partition(distances, FEW - 1, axis=0)[FEW - 1 : FEW]
-        return float(distances.max(initial=0.0))
+        farthest = distances.max(axis=0, initial=0.0)
+        if farthest.max() > 1:
+            farthest /= np.maximum(FEW * np.ptp(places, axis=0) / room, 1)
+        return float(farthest.max())
 
     def is_due(self, number: int, room: int, weight: float) -> bool:
         """Whether this reading belongs in an even sample of `room` of them all."""
@@ -101,11 +106,14 @@ class Normal(Struct, dict=True):
         head = _HEAD.pack(
             number % 2**32, ln_rpm, math.nan if load is None else min(abs(load), 1e30)
         )
-        while len(self.rows) >= room:
-            del self.rows[self._spare_row(number + len(self.rows))]
-            self._changed()
+        self.make_room(room - 1, number)
         self.rows.append(head + struct.pack(f"<{len(levels)}e", *levels))
         self._changed()
+
+    def make_room(self, most_rows: int, seed: int) -> None:
+        while len(self.rows) > most_rows:
+            del self.rows[self._spare_row(seed + len(self.rows))]
+            self._changed()
 
     def trust(self, trusted: list[int], running_in: int | None = None) -> None:
         """Let each indicator's readings count, up to these numbers."""
@@ -180,7 +188,8 @@ class Normal(Struct, dict=True):
     def _signals(self) -> tuple[np.ndarray, np.ndarray, float]:
         """Each row's place, NaN where it is unknown; what then stands in; and the least load."""
         heads = self._table[0]
-        least = _NEAR_ZERO_LOAD * float(np.fmax.reduce(heads["load"], initial=0.0)) + 1e-30
+        # Added to every load, so that no load at all has a logarithm too.
+        least = NEGLIGIBLE * float(np.fmax.reduce(heads["load"], initial=0.0)) + 1e-30
         places = (
             np.stack([heads["ln_rpm"], np.log(heads["load"].astype(float) + least)], 1) / _WIDTHS
         )

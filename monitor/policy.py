@@ -126,7 +126,7 @@ def _must_go(
     if settings.end_of_life and life.limit_reached and excursion.doses[0] >= DOSES[0]:
         return True
     # The generic model guesses where life ends. Where that is known, it may be lower.
-    known = settings.end_of_life or life.basis == "fitted"
+    known = settings.end_of_life or life.basis == "fitted" or life.limit_reached
     needed = LASTING if known and before == "plan" else SEVERE
     at_risk = life.limit_reached or life.cdf(lead_s * condition.running.duty) > settings.risk
     return stage >= needed and at_risk

@@ -5,10 +5,9 @@ import math
 from msgspec import Struct
 
 from ..messages.events import Measurement
-from .tuning import ENOUGH, FEW, STILL_FALL, STOP_FALL, STOPPED_RPM_SHARE
+from .tuning import ENOUGH, FEW, NEGLIGIBLE, STILL_FALL, STOP_FALL
 
 _STOPPED_RPM = (0.5, 40.0)  # bounds on a share of the fastest speed, which may have been a glitch
-_LEAST_DUTY = 0.02
 _RESTS_KEPT = 32
 
 
@@ -33,7 +32,7 @@ class Running(Struct):
 
     @property
     def duty(self) -> float:
-        return max(self.running_s / self.calendar_s, _LEAST_DUTY) if self.calendar_s else 1.0
+        return max(self.running_s / self.calendar_s, NEGLIGIBLE) if self.calendar_s else 1.0
 
     def is_starting(self, slept: bool) -> bool:
         """Whether a start may explain a raised level. Short runs must not hide one for ever."""
@@ -49,7 +48,7 @@ class Running(Struct):
             self.rpm_varies = self.rpm_varies or 0 < self.fastest_rpm != rpm
             self.fastest_rpm = max(self.fastest_rpm, rpm)
             least, most = _STOPPED_RPM
-            if rpm < most and rpm < max(STOPPED_RPM_SHARE * self.fastest_rpm, least):
+            if rpm < most and rpm < max(NEGLIGIBLE * self.fastest_rpm, least):
                 return False
             self.rpm = rpm
         if measurement.running is not None:

@@ -4,7 +4,7 @@ from math import log
 
 # How many readings make a point.
 FEW = 3  # more than a glitch, a knock or a start
-SEVERAL = 5  # more than a load takes to ramp up
+SEVERAL = 5  # more than a load takes to ramp up, or a sound sensor skips
 ENOUGH = 10  # to have a range at all, and to call a level clear of a limit
 HABITS = 150  # with no lead time: so many, before a step that holds is no longer just another load
 
@@ -36,14 +36,13 @@ SMOOTH_MM_S = 1.4  # the top of ISO 20816-3's zone A for any class: no one would
 # Believing a reading.
 LEAP = log(4)  # from one reading to the next: it waits for another to agree
 IMPOSSIBLE = log(60)  # no bearing does this in one interval: it is a unit or a cable
-PATIENCE = 5  # usual intervals of silence, after which a status is stale
 CLIPPED_CREST = 1.35  # squarer than a sine
 
 # Standstill. What a machine at rest picks up from its neighbours is under `QUIET_G`.
 QUIET_G = 0.1
 STOP_FALL = log(5)  # below the top of the range
 STILL_FALL = log(3)  # the same, where the level is as far below `QUIET_G` too
-STOPPED_RPM_SHARE = 0.02  # of the fastest speed seen
+NEGLIGIBLE = 0.02  # a share of the fastest speed, the largest load or the time that is as none
 
 # Risk.
 LEAD_SHARE = 0.01  # of the age, with no lead time

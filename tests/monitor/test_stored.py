@@ -90,6 +90,7 @@ def test_the_state_of_a_triaxial_sensor_on_a_wandering_drive_stays_within_32_kb(
             assert len(pickle.dumps(dump(bearing))) <= 32_000
         if number == 1900:
             assert bearing.undo is not None
+    assert bearing.alarms["bearing"].level == "replace"
 
 
 def test_the_history_is_thinned_evenly_with_most_detail_at_its_end():
