@@ -240,8 +240,18 @@ class Wear:
         }
 
     def _life_s(self, state: State) -> float:
-        fleet = self.learned.fleet
-        return fleet.scale_s(track.mean_rpm(state)) if fleet else math.nan
+        """The fleet's typical life at this speed. It is a sum over lives, so it is kept."""
+        fleet, rpm = self.learned.fleet, track.mean_rpm(state)
+        if fleet is None:
+            return math.nan
+        rpm = rpm and float(f"{rpm:.3g}")
+        if rpm not in self._lives_s:
+            self._lives_s[rpm] = fleet.scale_s(rpm)
+        return self._lives_s[rpm]
+
+    @cached_property
+    def _lives_s(self) -> dict[float | None, float]:
+        return {}
 
     @cached_property
     def _law(self) -> Law:
