@@ -26,7 +26,7 @@ def test_the_example_runs_under_bytewax_and_prints_the_alerts(tmp_path):
         text=True,
     )
     assert done.returncode == 0, done.stderr
-    assert done.stdout.splitlines()[-1].startswith("worn replace: x.rms_g is")
+    assert done.stdout.splitlines()[-1].startswith("worn replace: x.rms_g has been rising")
     assert "sound" not in done.stdout
 
 
