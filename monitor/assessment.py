@@ -77,17 +77,15 @@ def _sample(state: Condition, measurement: Measurement, settings: Settings) -> S
     layout = layout_of(source.names, settings)
     if CHANGED in state.sources and layout.overall:
         adopt_damage(source, layout, state.sources.pop(CHANGED), running.watched_s)
-    place = running.rpm, running.load
+    usual = source.normal.range_at(running.rpm, running.load)
     return Sample(
         name=measurement.source,
         source=source,
         layout=layout,
         values=values,
         levels=layout.levels(values),
-        usual=source.normal.range_at(*place),
-        strangeness=0.0
-        if place == (None, None)
-        else source.normal.strangeness(*place, state.rows_a_range()),
+        usual=usual,
+        strangeness=usual.strangeness(state.rows_a_range()) if any(usual.distances) else 0.0,
         told=told,
         proven=bool(told) and running.rpm_varies,
         flagged=bool(told and measurement.running),

@@ -16,6 +16,8 @@ from .tuning import (
     STILL_FALL,
 )
 
+_STEP_BITS = 4
+
 
 def learn(
     sample: Sample,
@@ -36,7 +38,7 @@ def learn(
         normal.learn(0, _of_newcomers(sample), *place, room)
     elif not normal.is_due(source.count, room, source.weight):
         return
-    elif normal.waiting() < room / 2:
+    elif not normal.is_crowded(room):
         normal.learn(source.count, levels, *place, room)
     if not held:
         _trust(sample, settings)
@@ -79,7 +81,10 @@ def _trust(sample: Sample, settings: Settings) -> None:
     scale = source.scale_s(settings) / source.record_s if source.learned and source.record_s else 0
 
     def all_but(share: float) -> int:
-        return max(int(source.count * (1 - 0.999 * share)), min(source.count, ENOUGH))
+        # In steps of a tenth or less, since each costs a new fit.
+        number = max(int(source.count * (1 - 0.999 * share)), 0)
+        unit = 1 << max(number.bit_length() - _STEP_BITS, 0)
+        return max(number // unit * unit, min(source.count, ENOUGH))
 
     # Slow wear must not drag the range along. The seasons, which a temperature follows, should.
     old_enough, seasonal = all_but(max(scale, RECORD_SHARE)), all_but(scale)
@@ -95,8 +100,9 @@ def _trust(sample: Sample, settings: Settings) -> None:
         trusted.append(
             before if judged else max(before, seasonal if at in sample.layout.heat else old_enough)
         )
-    source.normal.trust(trusted, _running_in(source, trusted, settings))
-    _drop_standstills(sample)
+    if trusted != source.normal.trusted:
+        source.normal.trust(trusted, _running_in(source, trusted, settings))
+        _drop_standstills(sample)
 
 
 def learn_habit(sample: Sample) -> None:
@@ -129,10 +135,13 @@ def _drop_standstills(sample: Sample) -> None:
     normal, shaking = sample.source.normal, list(sample.layout.shaking)
     if not shaking or not normal.rows:
         return
-    falls = normal.falls(at_its_speed=sample.proven)[:, shaking]
+    levels, falls = normal.falls(at_its_speed=sample.proven)
+    falls = falls[:, shaking]
+    if not (falls > STILL_FALL).any():
+        return
     known = ~np.isnan(falls)
     means = np.where(known, falls, 0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
-    levels, kept = normal.levels(), [True] * len(means)
+    kept = [True] * len(means)
     for row in np.flatnonzero(means > STILL_FALL).tolist():
         kept[row] = not is_standstill(means[row], sample.loudness(levels[row].tolist()))
     if not all(kept):

@@ -127,6 +127,8 @@ def _must_go(
         return True
     # The generic model guesses where life ends. Where that is known, it may be lower.
     known = settings.end_of_life or life.basis == "fitted" or life.limit_reached
+    # A defect frequency leaves no doubt that the rise is damage, and the plant needs its notice.
+    known = known or (settings.lead_time_s and condition.diagnoses.shows_damage())
     needed = LASTING if known and before == "plan" else SEVERE
     at_risk = life.limit_reached or life.cdf(lead_s * condition.running.duty) > settings.risk
     return stage >= needed and at_risk

@@ -8,7 +8,7 @@ from ..messages.events import Measurement
 from ..messages.levels import Quality
 from ..prognostics.names import bare, channel
 from .layout import Layout
-from .normal import Range
+from .ranges import Range
 from .running import Running, is_standstill, loudness
 from .settings import Settings
 from .source import Latest, SensorFault, Source
