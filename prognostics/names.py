@@ -33,7 +33,8 @@ def channel(indicator: str) -> str:
 def kind_of(indicator: str, told: Mapping[str, IndicatorKind] | None = None) -> IndicatorKind:
     """`told` is the config's `kinds`, by `<channel>.<name>`, or by `<name>` for every channel."""
     name = bare(indicator)
-    return (told and (told.get(indicator) or told.get(name))) or _by_name(name)
+    given = (told.get(indicator) or told.get(name)) if told else None
+    return given or _by_name(name)
 
 
 def precedence(indicator: str) -> tuple[bool, bool, bool]:

@@ -9,7 +9,7 @@ import pytest
 
 from spallcast.messages.events import Command, Measurement, Stamp
 from spallcast.messages.outputs import Alert, Status
-from spallcast.monitor import Bearing, Settings, dump, load, step
+from spallcast.monitor import Bearing, Settings, dump, load, point, standing, step
 from spallcast.operators.profiles import generic
 from support.stories import DAY_S, HOUR_S, START_S
 
@@ -85,3 +85,46 @@ def test_no_healthy_machine_gets_plan_and_each_gets_replace_when_it_wears(seed):
 def test_being_stored_at_any_point_changes_nothing(seed):
     events = list(events_of(seed, wears=True))
     assert follow(events, stored_every=13) == follow(events)
+
+
+WILD = (0.0, -1.0, 1e-320, 1e-9, 0.004, 0.3, 0.3, 0.3, 5.0, 400.0, 1e30, 1.7e308)
+NAMES = ("x.rms_g", "y.rms_g", "x.kurtosis", "x.crest", "x.velocity_rms_mm_s", "x.envelope_rms_g")
+NAMES += ("x.temperature_c", "x.peak_g", "s.odd", "x.level_db", "s.battery_v")
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_no_mix_of_wild_values_and_commands_breaks_it_or_its_stored_form(seed):
+    rng, time_s, bearing, ids = np.random.default_rng(seed), START_S, Bearing("pump"), []
+    keys = {"lead_time_s": DAY_S, "limits": {"rms_g": 1.0}, "detect_replacement": True}
+    keys |= {"installed_s": 1e9, "end_of_life": "3x", "kinds": {"level_db": "high_frequency"}}
+    settings = Settings(**{key: value for key, value in keys.items() if rng.random() < 0.5})
+    profile = replace(PROFILE, settings=settings)
+    levels = dict.fromkeys(rng.choice(NAMES, 4).tolist(), 0.3)
+
+    def seldom(value):
+        return value if rng.random() < 0.1 else None
+
+    for number in range(500):
+        time_s += float(rng.choice([0, 600, 600, 3600, -900]))
+        if rng.random() < 0.08:
+            levels[str(rng.choice(NAMES))] = float(rng.choice(WILD))
+        sent = {n: v * rng.uniform(0.9, 1) for n, v in levels.items() if rng.random() < 0.95}
+        event = Measurement(
+            Stamp(time_s),
+            sent or {"x.rms_g": 0.3},
+            rpm=seldom(abs(float(rng.choice(WILD)))),
+            running=seldom(bool(number % 2)),
+            source=seldom(str(rng.choice(["imported", "other"]))) or "summary",
+            load=seldom(float(rng.choice(WILD))),
+        )
+        if rng.random() < 0.04:
+            verb = str(rng.choice([*HARMLESS, *RELEARNING, "amend"]))
+            event = Command(verb, time_s=time_s - rng.uniform(0, DAY_S) if number % 2 else None)
+        bearing, outputs = step(bearing, event, profile)
+        ids += [out.id for out in outputs if isinstance(out, Alert)]
+        if isinstance(event, Measurement):
+            msgspec.json.encode([point(bearing, event, profile), standing(bearing, profile)])
+        if number % 20 == 0:
+            bearing = load(msgspec.json.decode(msgspec.json.encode(dump(bearing))))
+    assert len(set(ids)) == len(ids)
+    assert bearing.forecaster.error == ""

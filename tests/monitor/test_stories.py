@@ -1,11 +1,17 @@
 """Months in the lives of machines, read every two hours, for a plant that needs a week's notice."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from spallcast.messages.events import Measurement, Stamp
 from spallcast.messages.times import parse_time
+from spallcast.monitor import Bearing, Settings, step
+from spallcast.operators.profiles import generic
 from support.stories import DAY_S, HOUR_S, Story
 
+PROFILE = generic("any").monitor
 WEEK = {"lead_time": "7d"}
 A_DAY = 12  # readings
 LADDER = ["watch", "plan", "replace"]
@@ -33,10 +39,10 @@ def test_wear_passes_through_each_alert_days_apart_and_gets_replace_a_week_ahead
 
 def test_due_is_within_its_lead_times_and_only_ever_moves_earlier():
     outcome = machine(40).summaries(rising(0.3, 12, 90)).play(WEEK)
-    watch, plan, replace = outcome.alerts()
+    watch, plan, last = outcome.alerts()
     assert watch.due is None
     assert 0 < parse_time(plan.due) - parse_time(plan.time) <= 35 * DAY_S
-    assert parse_time(replace.due) - parse_time(replace.time) <= 7 * DAY_S
+    assert parse_time(last.due) - parse_time(last.time) <= 7 * DAY_S
     assert {s.due is None for s in outcome.statuses if s.alert_code >= 2} == {False}
     dues = [s.due for s in outcome.statuses if s.due]
     assert dues == sorted(dues, reverse=True)
@@ -69,6 +75,39 @@ def test_a_runaway_within_ten_hours_gets_replace_without_waiting(interval_s):
     count = int(10 * HOUR_S / interval_s)
     story = Story(interval_s).summaries(0.3, 24 * count).summaries(np.geomspace(0.3, 4.5, count))
     assert story.play(WEEK).statuses[-1 - count // 10].alert == "replace"
+
+
+@pytest.mark.parametrize(
+    ("lead", "lead_s"), [("7d", 7 * DAY_S), ("1d", DAY_S), ("30d", 30 * DAY_S)]
+)
+@pytest.mark.parametrize("healthy", [40, 1200], ids=["while learning", "after"])
+def test_a_leap_gets_replace_within_a_seventh_of_any_lead_time(lead, lead_s, healthy):
+    story = Story().summaries(0.3, healthy).summaries(3.0, min(int(lead_s / 7 / 600), 144))
+    statuses = story.play({"lead_time": lead}).statuses
+    assert (statuses[healthy + 1].alert, statuses[-1].alert) == ("watch", "replace")
+
+
+def test_a_defect_frequency_in_the_first_frames_is_watch_and_no_more():
+    bearing, profile = Bearing("pump"), replace(PROFILE, settings=Settings(lead_time_s=7 * DAY_S))
+    for number in range(30):
+        levels = {"x.rms_g": 0.3 + number % 3 / 100}
+        event = Measurement(Stamp(600.0 * number), levels, evidence={"outer_race": 1.0})
+        bearing, outputs = step(bearing, event, profile)
+        assert outputs[-1].alert == ("watch" if number >= 2 else "none")
+
+
+def test_a_stop_that_the_vibration_contradicts_for_days_is_a_sensor_alert():
+    story = Story(2 * HOUR_S).summaries(0.3, 20 * A_DAY, rpm=1480).summaries(0.3, 5 * A_DAY, rpm=0)
+    assert story.play(WEEK).levels() == story.play(WEEK).levels("sensor") == ["watch"]
+    assert story.summaries(rising(0.3, 12, 30), rpm=0).play(WEEK).last.alert == "replace"
+
+
+def test_a_rush_that_comes_every_month_is_learned_as_a_habit():
+    story = machine(27)
+    for _ in range(4):
+        story.summaries(0.54, 3 * A_DAY).summaries(0.3, 27 * A_DAY)
+    outcome = story.play(WEEK)
+    assert outcome.days()[-1] < 27 + 30 and outcome.last.alert == "none"
 
 
 def test_a_tenfold_leap_gets_an_alert_at_once_and_replace_within_a_day():
