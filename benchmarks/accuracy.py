@@ -15,7 +15,6 @@ from pathlib import Path
 from . import accuracy_cost as cost
 from . import accuracy_curves as curves
 from . import accuracy_recorded as recorded
-from . import accuracy_synthetic as synthetic
 
 
 @cache
@@ -34,9 +33,6 @@ PARTS = {
     "limit": curves.report_limit,
     "learning": curves.report_learning,
     "cost": cost.report,
-    "healthy": synthetic.report_healthy,
-    "impulsive": synthetic.report_impulsive,
-    "plant": synthetic.report_plant,
     "rebuild": lambda: recorded.rebuild(rigs()),
 }
 

@@ -9,7 +9,6 @@ from msgspec.structs import astuple, replace
 
 from benchmarks import accuracy_curves as curves
 from benchmarks import accuracy_recorded as rig
-from benchmarks import accuracy_synthetic as made_up
 from benchmarks.accuracy_scores import summary
 from spallcast.messages.events import Measurement
 from spallcast.messages.outputs import LEVELS
@@ -19,6 +18,7 @@ from spallcast.prognostics.models.wear import Wear
 from spallcast.simulator import SyntheticBearing
 from spallcast.simulator.plant import synthetic_plant
 from spallcast.training.scores import in_time
+from support import made_up
 from support.fitted import case, fitted, forecasts
 
 HOUR_S = 3600.0

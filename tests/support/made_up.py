@@ -1,4 +1,4 @@
-"""The generic model on made-up bearings, whose truth is known."""
+"""Made-up bearings whose truth is known, for the tests of the default model's alerts."""
 
 from collections import Counter
 from typing import NamedTuple
@@ -13,7 +13,6 @@ from spallcast.messages.times import parse_time
 from spallcast.monitor import Bearing, Profile, Settings, step
 from spallcast.prognostics.models.wear import Wear
 from spallcast.simulator import Sensor, SyntheticBearing
-from spallcast.simulator.plant import synthetic_plant
 from spallcast.training.scores import in_time
 from spallcast.vibration import Analysis, AnalysisSettings, measure
 
@@ -53,9 +52,9 @@ def healthy(seed, span=0.2, count=5000):
     ]
 
 
-def highest_alerts(seeds, span=0.2):
+def highest_alerts(seeds):
     """How many healthy bearings reached each level."""
-    codes = (max(status.alert_code for status in statuses(healthy(seed, span))) for seed in seeds)
+    codes = (max(status.alert_code for status in statuses(healthy(seed))) for seed in seeds)
     return Counter(LEVELS[code] for code in codes)
 
 
@@ -106,38 +105,3 @@ def notice_days(pump, alerts, level):
         if alert.kind == "bearing" and LEVELS.index(alert.level) >= LEVELS.index(level):
             return (pump.failure_time_s - parse_time(alert.time)) / DAY_S
     return None
-
-
-def report_healthy():
-    print("highest alert of 200 healthy bearings:", dict(highest_alerts(range(200))))
-    quick = dict(highest_alerts(range(0, 200, 6), span=0.4))
-    print("of 34 whose drift swings 20% each way within four days:", quick)
-
-
-def report_impulsive():
-    for form in ("waveforms", "summaries"):
-        for fault in ("inner_race", "element"):
-            lives = [impulsive(fault, seed, form) for seed in range(10)]
-            early = sum(life.watch is not None and life.watch < life.rms_doubled for life in lives)
-            onset, watch, doubled, replace, _ = np.nanmean(np.array(lives, float), axis=0)
-            print(
-                f"{fault}, {form}: watch before RMS doubles {early}/10,"
-                f" replace in time {sum(life.in_time for life in lives)}/10; as shares of life:"
-                f" onset {onset:.2f}, watch {watch:.2f}, RMS doubled {doubled:.2f},"
-                f" replace {replace:.2f}"
-            )
-
-
-def report_plant(seed=0, **sizes):
-    plant = synthetic_plant(seed, **sizes)
-    alerts, others = plant_alerts(plant), Counter()
-    for pump in plant.pumps:
-        own = alerts[pump.bearing]
-        if pump.failure_time_s is None:
-            others.update({(alert.kind, alert.level) for alert in own if alert.level != "none"})
-            continue
-        days = {level: notice_days(pump, own, level) for level in LEVELS[1:]}
-        said = ", ".join(f"{level} {at:.1f}" for level, at in days.items() if at is not None)
-        onset = (pump.failure_time_s - pump.onset_time_s) / DAY_S
-        print(f"{pump.bearing} ({pump.build.kind}), days before failure: onset {onset:.1f}, {said}")
-    print("healthy pumps with an alert, by kind and level:", dict(others))
