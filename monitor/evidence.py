@@ -17,7 +17,6 @@ from msgspec import Struct
 
 from .tuning import (
     DAYS,
-    ENOUGH,
     FEW,
     LASTING_DAYS,
     LEAP,
@@ -149,19 +148,19 @@ class Excursion(Struct):
             return 0
         far = beyond - look.slack > SUDDEN_ABOVE
         self.sudden = self.sudden or (far and self.highs <= 1)
-        # The more that is known, and the less time there may be, the fewer highs make a climb.
-        needed = (FEW, SEVERAL, ENOUGH)[patient + (not shown)]
-        climbs = self.highs >= needed
         if patient:
+            climbs = self.highs >= SEVERAL
             if climbs and beyond > SUDDEN_ABOVE:
                 return SEVERE
-            return max(
-                by_time * (shown or far), OUTSIDE * (far or (climbs and by_height >= LASTING))
-            )
+            runs_away = far or (climbs and by_height >= (LASTING if shown else SEVERE))
+            return max(by_time if shown or far else 0, OUTSIDE if runs_away else 0)
         if far or (self.outside >= FEW and beyond - look.slack > LEAP):
             return SEVERE
+        needed = FEW if shown else SEVERAL
+        if self.highs < needed:
+            return by_time if shown else 0
         first = self.highs == needed and by_height < SEVERE  # so that `watch` comes before `plan`
-        return max(by_time * shown, (OUTSIDE if first else by_height) * climbs)
+        return max(by_time if shown else 0, OUTSIDE if first else by_height)
 
     def _calm(self, inside: bool, days: float, idles: bool, terms: Terms) -> None:
         if not inside:

@@ -30,13 +30,15 @@ def check_first_start(
     """
     source, layout, usual = sample.source, sample.layout, sample.usual
     loudest, young = sample.loudness(usual.top), not source.learned
-    if loudest > 0 or settings.stopped_below_g is not None or _is_damage(sample):
+    faint = loudest < -STOP_FALL  # few machines run as quietly as that
+    # A first start may be brought up over hours. With no lead time, nothing says what an hour is.
+    ramp_s = source.scale_s(settings) / DAYS if settings.lead_time_s and (young or faint) else 0.0
+    if loudest > 0 or settings.stopped_below_g is not None or _is_damage(sample, ramp_s):
         source.start = 0.0
         return None, ""
     turned = sample.proven or any(usual.middle[at] > math.log(SMOOTH_MM_S) for at in layout.shaft)
     if not young and (turned or math.isnan(loudest)):
         return None, ""
-    faint = loudest < -STOP_FALL  # few machines run as quietly as that
     sample.may_have_stood = faint or (young and loudest < 0)
     rises = (
         (sample.levels[at] - usual.top[at], at) for at in layout.overall if usual.counts[at] >= FEW
@@ -59,9 +61,10 @@ def check_first_start(
     )
 
 
-def _is_damage(sample: Sample) -> bool:
-    """A start brings no impacts, and does not creep."""
+def _is_damage(sample: Sample, ramp_s: float) -> bool:
+    """A start brings no impacts, and does not climb for longer than `ramp_s`."""
     impacts = (sample.levels[at] - sample.usual.top[at] for at in sample.layout.kurtosis)
+    climbs = (own for own in sample.source.excursions.values() if own.highs >= SEVERAL)
     return any(rise > PLAN_ABOVE + WORSE for rise in impacts) or any(
-        own.highs >= SEVERAL for own in sample.source.excursions.values()
+        own.seen_s - own.began_s >= ramp_s for own in climbs
     )

@@ -136,6 +136,18 @@ def test_a_first_start_by_way_of_idling_raises_no_alert(idle_g):
     assert story.play(WEEK).alerts() == []
 
 
+def test_a_first_start_that_is_brought_up_over_hours_is_no_runaway():
+    story = (
+        Story().summaries(0.005, 100).summaries(np.linspace(0.005, 0.6, 48)).summaries(0.6, 1200)
+    )
+    assert story.play(WEEK).alerts() == []
+
+
+def test_a_runaway_alerts_while_it_is_still_learning():
+    outcome = Story().summaries(0.3, 200).summaries(np.geomspace(0.3, 3, 12)).play(WEEK)
+    assert outcome.levels() == ["watch", "replace"]
+
+
 def recovered():
     return machine().summaries(rising(0.3, 4, 25)).summaries(0.3, 20 * A_DAY)
 
