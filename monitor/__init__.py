@@ -1,7 +1,7 @@
 """One bearing over time. It asks five questions, each in one place, once and in order:
 
 1. Is this new, and when was it? `repeats`, `clock`
-2. Can it be believed, and did the machine run? `quality`, with `running` and `first_start`
+2. Can it be believed, and did the machine run? `quality`, `running`, `leaps`, `first_start`
 3. What does this machine normally show, at this speed and load? `normal`, `ranges`, `learning`
 4. How far above that range is it, and for how long? `evidence`, fed by `weighing`
 5. What should a person do? `policy`

@@ -10,10 +10,12 @@ from . import quality
 from .condition import Condition
 from .first_start import check_first_start
 from .layout import layout_of
+from .leaps import check_leap
 from .learning import end_learning, learn, learn_habit
 from .limits import check_limits
-from .quality import Sample, Verdict
+from .quality import Verdict
 from .repeats import remember
+from .sample import Sample
 from .settings import Settings
 from .source import Source
 from .succession import CHANGED, NEVER_RAN, adopt_damage, check_succession
@@ -66,7 +68,7 @@ def assess(state: Condition, measurement: Measurement, settings: Settings) -> Ou
         return _begin_anew(state, sample)
     if verdict.quality != "good":
         return _NO_READING
-    running.excused = 0
+    running.start_surges = 0
     return Outcome(reading=_read(state, measurement, sample, settings))
 
 
@@ -104,7 +106,7 @@ def _check_level(state: Condition, sample: Sample, slept: bool, settings: Settin
         # After a first start, a machine may idle for hours before it takes its load.
         first_day = source.record_s < source.scale_s(settings) / DAYS
         sample.may_have_stood |= first_day and source.starts_up
-    return verdict or quality.check_leap(sample, state.running, slept) or quality.GOOD
+    return verdict or check_leap(sample, state.running, slept) or quality.GOOD
 
 
 def _begin_anew(state: Condition, sample: Sample) -> Outcome:

@@ -88,7 +88,7 @@ class Excursion(Struct):
     highs: int = 0  # since it was last in the range
     climbed: bool = False  # at any time
     outside: int = 0  # readings in a row
-    calm_days: float = 0.0  # mostly back in the range
+    inside_days: float = 0.0  # mostly back in the range
     back_s: float | None = None  # the time since which every reading has been
     back_days: float = 0.0
     faded: bool = False  # it has stepped down, and has not tripped since
@@ -134,7 +134,7 @@ class Excursion(Struct):
             self.climbed = self.climbed or self.highs >= SEVERAL
         if stage := min(self._stage(look, lines, terms.patient), look.most):
             self.trip(stage)
-        self._calm(rise <= (spread + outside) / 2, days, idles, terms)
+        self._settle(rise <= (spread + outside) / 2, days, idles, terms)
 
     def trip(self, stage: int) -> None:
         self.stage, self.faded = max(self.stage, stage), False
@@ -162,9 +162,9 @@ class Excursion(Struct):
         first = self.highs == needed and by_height < SEVERE  # so that `watch` comes before `plan`
         return max(by_time if shown else 0, OUTSIDE if first else by_height)
 
-    def _calm(self, inside: bool, days: float, idles: bool, terms: Terms) -> None:
+    def _settle(self, inside: bool, days: float, idles: bool, terms: Terms) -> None:
         if not inside:
-            self.calm_days = max(self.calm_days - FEW * days, 0.0)
+            self.inside_days = max(self.inside_days - FEW * days, 0.0)
             self.back_s, self.back_days = None, 0.0
             return
         if self.back_s is None:
@@ -172,10 +172,10 @@ class Excursion(Struct):
         self.back_days += min(days / FEW if idles else days, _SHARE)
         lasting = self.stage >= LASTING and terms.day_s
         needed = max(terms.fades_after_s / terms.day_s if lasting else 0, LASTING_DAYS)
-        self.calm_days += min(days, needed * _SHARE)
-        if self.stage and self.calm_days >= needed:
+        self.inside_days += min(days, needed * _SHARE)
+        if self.stage and self.inside_days >= needed:
             self.stage = OUTSIDE if self.stage >= LASTING else 0
-            self.calm_days, self.highs, self.faded, self.sudden = 0.0, 0, True, False
+            self.inside_days, self.highs, self.faded, self.sudden = 0.0, 0, True, False
             self.doses, self.dismissed_at = (0.0, 0.0, 0.0), None
 
 

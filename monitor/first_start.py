@@ -2,7 +2,8 @@
 
 import math
 
-from .quality import Sample, Verdict
+from .quality import Verdict
+from .sample import Sample
 from .settings import Settings
 from .tuning import (
     DAYS,

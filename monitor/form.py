@@ -45,7 +45,7 @@ class Running(Strict):
     signalled_s: float | None
     signalled_stop_s: float
     since_start: int
-    excused: int
+    start_surges: int
     fastest_rpm: float
     rpm_varies: bool
     running_s: float
@@ -87,7 +87,7 @@ class Excursion(Strict):
     highs: int
     climbed: bool
     outside: int
-    calm_days: float
+    inside_days: float
     back_s: float | None
     back_days: float
     faded: bool
@@ -131,8 +131,8 @@ class Source(Strict):
     start: float
     start_age_s: float
     starts_up: bool
-    dissent: int
-    dissent_s: float
+    contradictions: int
+    contradicted_s: float
     imported: int
 
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from .evidence import OUTSIDE
-from .quality import Sample
 from .running import is_standstill
+from .sample import Sample
 from .settings import Settings
 from .source import Source
 from .tuning import (

@@ -1,26 +1,20 @@
 """Can a measurement be believed, and did the machine run? Each check gives a verdict or passes."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..messages.events import Measurement
 from ..messages.levels import Quality
 from ..prognostics.names import bare, channel
-from .layout import Layout
-from .ranges import Range
-from .running import Running, is_standstill, loudness
+from .running import Running, is_standstill
+from .sample import Sample
 from .settings import Settings
-from .source import Latest, SensorFault, Source
+from .source import Latest, SensorFault
 from .tuning import (
-    CLIPPED_CREST,
     FEW,
     IMPOSSIBLE,
-    LEAP,
-    PLAN_ABOVE,
     STILL_FALL,
     STOP_FALL,
-    WORSE,
 )
 
 
@@ -34,53 +28,6 @@ GOOD = Verdict("good")
 STANDS = Verdict("stopped", "the machine stands still")
 LOOKS_STILL = Verdict("stopped", "the vibration is that of a machine that stands still")
 NONSENSE = Verdict("sensor_fault", "the level fell as no machine's does: it is learned anew")
-STARTING = Verdict("transient", "the machine has just started")
-
-
-@dataclass(slots=True)
-class Sample:
-    """A measurement, laid beside its source's range at this speed and load."""
-
-    name: str  # of the source
-    source: Source
-    layout: Layout
-    values: list[float]
-    levels: list[float]
-    usual: Range
-    strangeness: float  # of the speed and load: above 1, the range has yet to learn them
-    told: bool | None  # whether a signal or the speed says that the machine runs
-    proven: bool  # a speed that is measured, and no nameplate's, says so
-    flagged: bool  # a running signal says so
-    dead: dict[str, str]  # the channels that are left out, each with what is wrong with it
-    may_have_stood: bool = False  # all that the range has learned may be a standstill
-    leapt: bool = False  # this confirms a leap
-    clipped: bool = False  # which took the signal past the sensor's range
-
-    def falls(self) -> list[float]:
-        """How far each overall level and velocity is below the top of its range, if it has one.
-
-        A low load explains a low level only where a speed shows that the machine turns.
-        """
-        levels, usual = self.levels, self.usual
-        top = usual.top if self.proven else usual.loudest
-        return [
-            top[at] - levels[at]
-            for at in self.layout.shaking
-            if usual.counts[at] >= FEW and levels[at] == levels[at]
-        ]
-
-    def loudness(self, levels: list[float]) -> float:
-        return loudness(levels, self.layout.overall, self.layout.quiet)
-
-    def leave_out(self, channels: dict[str, str]) -> bool:
-        """Gives whether any channel is left."""
-        self.dead |= channels
-        if not self.dead:
-            return True
-        for at, name in enumerate(self.layout.names):
-            if channel(name) in channels:
-                self.levels[at] = math.nan
-        return any(not math.isnan(self.levels[at]) for at in self.layout.overall)
 
 
 def check_running(
@@ -93,8 +40,8 @@ def check_running(
     if falls and falls[0] > IMPOSSIBLE and _learned_nonsense(sample, falls, loud):
         return NONSENSE
     still = alive and _stands_still(sample, falls, loud, running, settings)
-    if sample.told is not None or source.dissent:
-        _hear_dissent(sample, falls, loud, still, elapsed_s)
+    if sample.told is not None or source.contradictions:
+        _count_contradictions(sample, falls, loud, still, elapsed_s)
     # All zeros are a standstill, unless something else shows that the machine runs.
     zeros = not (alive or sample.told or measurement.pinned)
     if zeros and running.runs:
@@ -111,7 +58,7 @@ def check_running(
     return None if alive and known else Verdict("sensor_fault", describe_dead(sample.dead))
 
 
-def _hear_dissent(
+def _count_contradictions(
     sample: Sample, falls: list[float], loud: float, still: bool, elapsed_s: float
 ) -> None:
     """Count for how long the vibration has plainly contradicted the speed or the running signal."""
@@ -122,9 +69,12 @@ def _hear_dissent(
     else:
         differs = still and (sample.proven or sample.flagged)
     if not differs:
-        source.dissent, source.dissent_s = 0, 0.0
+        source.contradictions, source.contradicted_s = 0, 0.0
     else:
-        source.dissent, source.dissent_s = source.dissent + 1, source.dissent_s + elapsed_s
+        source.contradictions, source.contradicted_s = (
+            source.contradictions + 1,
+            source.contradicted_s + elapsed_s,
+        )
 
 
 def _dead_channels(measurement: Measurement, sample: Sample) -> dict[str, str]:
@@ -196,7 +146,7 @@ def _stands_still(
         return not new_speed and is_standstill(sum(falls) / len(falls), loud)
     present = [at for at in layout.overall if levels[at] == levels[at]]
     if not present:  # a temperature that comes by itself is no news of the machine
-        return not running.runs and bool(layout.overall)
+        return not running.runs and bool(layout.overall or running.rest)
     rests = [running.rest.get(f"{sample.name} {layout.names[at]}", -math.inf) for at in present]
     return not sample.proven and all(
         levels[at] < rest + STOP_FALL / 2 for at, rest in zip(present, rests, strict=True)
@@ -214,48 +164,3 @@ def _learned_nonsense(sample: Sample, falls: list[float], loud: float) -> bool:
     return min(falls) > IMPOSSIBLE and (
         loud > 0 or sample.loudness(sample.usual.middle) > IMPOSSIBLE
     )
-
-
-def _leap_of(sample: Sample) -> tuple[float, int]:
-    """The largest rise above both the range and the readings before, and whose it is."""
-    levels, usual, latest = sample.levels, sample.usual, sample.source.latest
-    largest = -math.inf, 0
-    for at in sample.layout.overall:
-        if (leap := levels[at] - usual.top[at]) > WORSE and usual.counts[at] >= FEW:
-            before = usual.middle[at] + max(latest[sample.layout.names[at]].rises)
-            largest = max(largest, (min(leap, levels[at] - before), at))
-    return largest
-
-
-def check_leap(sample: Sample, running: Running, slept: bool) -> Verdict | None:
-    """A leap waits for the next reading to agree, and one after a start for the start to end."""
-    layout, latest = sample.layout, sample.source.latest
-    leap, at = _leap_of(sample)
-    waiting = 0.0
-    for other in layout.overall:
-        if (
-            sample.levels[other] == sample.levels[other]
-            and (own := latest[layout.names[other]]).leap
-        ):
-            waiting, own.leap = max(waiting, own.leap), 0.0
-    if leap <= WORSE:
-        return None
-    clipped = leap > PLAN_ABOVE + WORSE and any(
-        1 <= value < CLIPPED_CREST and bare(name) == "crest"
-        for name, value in zip(layout.names, sample.values, strict=True)
-    )
-    times = f"the level leapt {math.exp(min(leap, 50)):.0f}-fold at once"
-    if leap > IMPOSSIBLE:
-        return Verdict("sensor_fault", f"{times}, as no bearing does: is its unit right?")
-    starting = running.is_starting(slept)
-    if waiting and leap > min(waiting / 2, LEAP) and not starting:
-        sample.leapt, sample.clipped = True, clipped
-        return None
-    if leap > LEAP or clipped:
-        latest[layout.names[at]].leap = leap
-    if starting:
-        running.excused += 1
-        return STARTING
-    if leap > LEAP or clipped:
-        return Verdict("sensor_fault", f"{times}, which counts if the next measurement agrees")
-    return None

@@ -17,7 +17,7 @@ class Running(Struct):
     signalled_s: float | None = None  # when that signal last changed
     signalled_stop_s: float = 0.0  # standstill that it told of since the latest measurement
     since_start: int = 0  # measurements
-    excused: int = 0  # raised levels that were put down to a start, since the latest reading
+    start_surges: int = 0  # raised levels that were put down to a start, since the latest reading
     fastest_rpm: float = 0.0
     rpm_varies: bool = False  # a speed that never changes is a nameplate, and proves nothing
     running_s: float = 0.0
@@ -37,7 +37,7 @@ class Running(Struct):
     def is_starting(self, slept: bool) -> bool:
         """Whether a start may explain a raised level. Short runs must not hide one for ever."""
         lately = self.calendar_s > self.running_s and self.since_start + 1 < FEW
-        return (slept or lately or not self.runs) and self.excused < FEW
+        return (slept or lately or not self.runs) and self.start_surges < FEW
 
     def told(self, measurement: Measurement) -> bool | None:
         """What a running signal or the speed says, if anything."""

@@ -81,8 +81,8 @@ class Source(Struct):
     start: float = 0.0  # how sure it is, up to 1, that all that it learned was a standstill
     start_age_s: float = 0.0  # when that began to look so
     starts_up: bool = False  # it began at the machine's first start
-    dissent: int = 0  # measurements in a row that contradict the speed or the running signal
-    dissent_s: float = 0.0
+    contradictions: int = 0  # measurements in a row that contradict the speed or the running signal
+    contradicted_s: float = 0.0
     imported: int = 0  # `count` of the history that it carries on from, until the two have agreed
 
     @property
@@ -99,7 +99,7 @@ class Source(Struct):
     @property
     def doubts_signal(self) -> bool:
         """Signals are often wrong for hours, and a weekend's idling can look like a stop."""
-        return self.dissent >= ENOUGH and self.dissent_s > WEEK_S * LASTING_DAYS / DAYS
+        return self.contradictions >= ENOUGH and self.contradicted_s > WEEK_S * LASTING_DAYS / DAYS
 
     def drop_unheard(self, watched_s: float, after_s: float) -> None:
         """What has not been measured for so long is no evidence."""

@@ -3,7 +3,7 @@
 from copy import deepcopy
 
 from .layout import Layout, layout_of
-from .quality import Sample
+from .sample import Sample
 from .settings import Settings
 from .source import IMPORTED, Latest, Source
 from .tuning import ENOUGH, PLAN_ABOVE

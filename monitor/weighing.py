@@ -4,7 +4,7 @@ import math
 
 from ..prognostics.names import channel
 from .evidence import LASTING, OUTSIDE, SEVERE, Excursion, Look, Terms, Trust, edge
-from .quality import Sample
+from .sample import Sample
 from .settings import Settings
 from .tuning import (
     DAYS,
@@ -143,7 +143,7 @@ def _look(sample: Sample, at: int, rises: dict[int, float], shaken: set[str], te
 def _stands(sample: Sample, positions: tuple[int, ...]) -> bool:
     """Whether any of these indicators has tripped, and has mostly stayed out since."""
     excursions = (sample.source.excursions.get(sample.layout.names[at]) for at in positions)
-    return any(own and own.stage and own.calm_days < 1 for own in excursions)
+    return any(own and own.stage and own.inside_days < 1 for own in excursions)
 
 
 def _shaken(sample: Sample, rises: dict[int, float]) -> set[str]:

@@ -38,19 +38,21 @@ def test_the_failing_ims_bearing_is_named_a_day_ahead_and_its_last_two_files_are
 
 
 @pytest.mark.parametrize(
-    ("file", "faults"),
+    ("file", "fault"),
     [
-        ("IR007_0", {"inner_race"}),
-        ("IR021_2", {"inner_race"}),
-        ("OR007@6_0", {"outer_race"}),
-        ("OR021@6_2", {"outer_race"}),
-        ("B007_0", {None, "element", "cage"}),
-        ("B021_2", {None, "element", "cage"}),
-        ("Normal_0", {None}),
+        ("IR007_0", "inner_race"),
+        ("IR021_2", "inner_race"),
+        ("OR007@6_0", "outer_race"),
+        ("OR021@6_2", "outer_race"),
+        ("B007_0", None),
+        ("B021_2", None),
+        ("Normal_0", None),
     ],
 )
-def test_race_faults_are_named_from_the_first_frame_and_no_other_is_called_one(data, file, faults):
+def test_seeded_race_faults_are_named_from_the_first_frame_and_ball_faults_are_missed(
+    data, file, fault
+):
     hints = Hints(sample_rate_hz=48_000 if file == "Normal_0" else 12_000)
     run = statuses(data / f"cwru/{file}.mat", hints, geometry=CWRU)
     assert run[0].state == "learning"
-    assert {run[0].diagnosis.fault, run[-1].diagnosis.fault} <= faults
+    assert {run[0].diagnosis.fault, run[-1].diagnosis.fault} == {fault}
