@@ -6,7 +6,7 @@ from .history import MOST_BYTES
 _STATE_BYTES = 32_000
 _LEAST_BYTES = 2000
 # What each part takes when pickled, as measured, and rounded up.
-_FIXED_BYTES = 3500
+_FIXED_BYTES = 4200
 _MODEL_BYTES = (2200, 6000)  # before and after the onset
 _NAME_BYTES, _LATEST_BYTES, _EXCURSION_BYTES, _ROW_BYTES = 40, 90, 200, 3
 
