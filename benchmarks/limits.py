@@ -25,6 +25,7 @@ from tests.support.traffic import noise, packed
 
 LIMITS = Limits()
 LATEST_S = 5.0
+_UNFINISHED = "limits.unfinished_bytes"
 CONFIG = {
     "http": "127.0.0.1:0",
     "bearings": {
@@ -43,6 +44,20 @@ CONFIG = {
             "bearing": "{id}",
             "sample_rate_hz": "$.sample_rate_hz",
             "channels": {f"c{n}": f"$.channels.c{n}" for n in range(4)},
+        },
+        {
+            "topic": "bytes/{id}",
+            "bearing": "{id}",
+            "sample_rate_hz": 25_600,
+            "binary": {"type": "int8"},
+            "scale": 0.01,
+            "channels": [f"c{n}" for n in range(8)],
+        },
+        {
+            "topic": "rows/{id}",
+            "bearing": "{id}",
+            "sample_rate_hz": 25_600,
+            "channels": {f"c{n}": f"$.rows[*][{n}]" for n in range(4)},
         },
         {
             "topic": "chunks/{id}/{n}",
@@ -130,7 +145,13 @@ def cases():
         for number in range(600)
         for topic, chunk in chunks(1, 50_000)
     ]
-    yield Case("600 waveforms of 200 KB that never end", unfinished, "limits.unfinished_bytes")
+    yield Case("600 waveforms of 200 KB that never end", unfinished, _UNFINISHED)
+    # These take the most memory, and come while the unfinished chunks hold all that they may.
+    counts = (30 * noise(most)).clip(-127, 127).astype("i1").tobytes()
+    yield Case("the largest message, of a byte a sample", [("bytes/{}", counts)])
+    rows = noise(4 * 480_000).astype(float).round(3).reshape(-1, 4).tolist()
+    text = json.dumps({"rows": rows}, separators=(",", ":")).encode()
+    yield Case("480,000 rows of four samples", [("rows/{}", text)])
 
 
 class Neighbour:
@@ -182,6 +203,8 @@ def attempt(case, bearing, service, listener):
     def outcome():
         assert service.process.poll() is None, service.log
         refusals = listener.json("spallcast/rejected")[before:]
+        if case.refusal != _UNFINISHED:  # the count of those is reported a while later
+            refusals = [one for one in refusals if _UNFINISHED not in one["reason"]]
         return refusals[0]["reason"] if refusals else listener.last(f"spallcast/status/{bearing}")
 
     found = wait_for(outcome, case.name)

@@ -3,7 +3,7 @@
 FROM python:3.12-slim-bookworm AS build
 COPY . /src
 RUN python -m venv /opt/spallcast
-RUN /opt/spallcast/bin/pip install --no-cache-dir --only-binary :all: -c /src/constraints.txt "/src[sparkplug]"
+RUN /opt/spallcast/bin/pip install --no-cache-dir --only-binary :all: -c /src/constraints.txt "/src[formats,notify,sparkplug]"
 
 FROM python:3.12-slim-bookworm
 COPY --from=build /opt/spallcast /opt/spallcast

@@ -3,12 +3,20 @@
 import resource
 import sys
 
+import bytewax.operators as op
 import psutil
 import pytest
+from bytewax.dataflow import Dataflow
+from bytewax.testing import TestingSink, TestingSource, run_main
 
+from spallcast import vibration
 from spallcast.cli.check import read_samples
 from spallcast.connectors.mqtt.guard import Guard
-from spallcast.messages.events import Message
+from spallcast.flows.crossing import measure_long
+from spallcast.messages.events import Frame, Message, Stamp
+from spallcast.messages.inputs import Inputs
+from spallcast.operators.profiles import generic
+from spallcast.vibration import Analysis
 from support.brokers import DEADLINE_S, wait_for
 from support.services import measure
 from support.traffic import noise, packed
@@ -79,6 +87,16 @@ def test_under_a_cap_on_memory_a_long_frame_is_analysed_or_refused_with_that_cau
         assert listener.status("long")["indicators"]["z"]["rms_g"] == pytest.approx(1, abs=0.01)
     else:
         assert "memory" in wait_for(lambda: listener.last("spallcast/rejected"))["reason"].lower()
+
+
+def test_a_cluster_measures_a_long_frame_before_it_crosses_with_the_same_result():
+    long, short = (Frame(Stamp(0.0), 25_600, ("x",), noise(n)[None]) for n in (300_000, 2560))
+    flow, out = Dataflow("long"), []
+    frames = op.input("in", flow, TestingSource([("a", long), ("a", short)]))
+    op.output("out", measure_long("long", frames, Inputs(), generic), TestingSink(out))
+    run_main(flow)
+    assert out[0][1].indicators == vibration.measure([long], [Analysis()])[0].indicators
+    assert out[1][1] is short
 
 
 def test_kills_from_outside_blame_no_message_that_has_gone_through(tmp_path):
