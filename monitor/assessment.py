@@ -142,8 +142,7 @@ def _read(
         healthy = state.onset_s is None and not any(state.impacts())
         state.diagnoses.gather(measurement, healthy=healthy, learning=state.is_learning(settings))
     state.review_evidence(terms.fades_after_s, settings)
-    greasing = state.greasing
-    if greasing and greasing.source == sample.name and not greasing.take(source, terms):
+    if state.greasing and not state.greasing.take(sample.name, source, terms):
         state.greasing = None
 
     held = source.count > ENOUGH and (state.onset_s is not None or state.greasing is not None)

@@ -3,8 +3,8 @@
 from msgspec import Struct
 
 from .evidence import Terms
-from .source import Source
-from .tuning import DAYS, LEAST_RISE, SEVERAL
+from .source import IMPORTED, Source
+from .tuning import DAYS, ENOUGH, FEW, LEAST_RISE, SEVERAL
 
 
 class Greasing(Struct):
@@ -15,13 +15,16 @@ class Greasing(Struct):
     readings: int = 0
     fall: float = 0.0  # the mean since
 
-    def take(self, source: Source, terms: Terms) -> bool:
-        """Follow a reading of its source. False once the greasing is no longer news."""
-        if (latest := source.latest.get(self.indicator)) is not None:
+    def take(self, name: str, source: Source, terms: Terms) -> bool:
+        """Follow a reading of any source. False once the greasing is no longer news."""
+        latest = source.latest.get(self.indicator)
+        if latest is not None and self.source in (name, IMPORTED):
             self.readings += 1
             now = self.rise - latest.rises[-1]
             self.fall += (now - self.fall) / min(self.readings, SEVERAL)
-        return self.readings <= 2 * SEVERAL or terms.now_s - self.began_s < DAYS * terms.day_s
+        # A source that is seldom heard gets longer, but one that has gone must not keep it open.
+        days = DAYS if self.readings > ENOUGH else FEW * DAYS
+        return terms.now_s - self.began_s < days * terms.day_s
 
     @property
     def helped(self) -> bool | None:

@@ -143,6 +143,15 @@ def imported():
     return Story(2 * HOUR_S).summaries(0.3, 400, source="imported")
 
 
+def test_a_greasing_is_followed_up_by_the_live_sensor_and_ends_though_its_source_has_gone():
+    week = {"lead_time": "7d"}
+    assert (
+        "has not helped" in imported().command("greased").summaries(0.3, 8).play(week).last.reason
+    )
+    story = Story(2 * HOUR_S).summaries(0.3, 100, source="old").command("greased")
+    assert "greas" not in story.summaries(0.3, 300, source="new").play(week).last.reason
+
+
 def test_a_live_sensor_carries_on_from_an_imported_history():
     week = {"lead_time": "7d"}
     assert imported().summaries(0.3, 2).play(week).last.state == "healthy"
