@@ -16,7 +16,9 @@ def judge_bearing(
     """`at_least` is a level that it is to be judged as having had."""
     condition, life, settings = bearing.condition, bearing.forecaster.life, profile.settings
     before = LEVELS[max(LEVELS.index(bearing.alarms["bearing"].level), LEVELS.index(at_least))]
-    decision = decide(before, condition, life, settings)
+    since_s = bearing.alarms["bearing"].since_s
+    stood_s = 0.0 if since_s is None else abs(time_s - since_s)
+    decision = decide(before, stood_s, condition, life, settings)
     bearing.due_s = due_s(bearing.due_s, decision, life, condition, settings)
     reason = bearing_reason(bearing, decision, settings)
     return set_alarm(bearing, profile, "bearing", decision.level, decision.action, reason, time_s)

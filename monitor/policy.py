@@ -11,7 +11,6 @@ from .settings import Settings
 from .tuning import (
     DAYS,
     FEW,
-    LASTING_DAYS,
     LEAD_SHARE,
     PLAN_LEAD_TIMES,
     PLAN_RISKS,
@@ -45,9 +44,13 @@ def lead_time_s(condition: Condition, settings: Settings) -> float:
 
 
 def decide(
-    before: Level, condition: Condition, life: RemainingLife | None, settings: Settings
+    before: Level,
+    stood_s: float,
+    condition: Condition,
+    life: RemainingLife | None,
+    settings: Settings,
 ) -> Decision:
-    """The bearing's alert after a reading. It rises at once, and falls with its evidence."""
+    """The bearing's alert after a reading, given the one that has stood for `stood_s`."""
     findings = [own for own in condition.findings(settings) if own.excursion.dismissed_at is None]
     worst = max(findings, key=_weight, default=None)
     if before == "replace" and (worst is None or worst.excursion.faded):
@@ -60,8 +63,9 @@ def decide(
     stage = worst.excursion.stage
     lead_s = lead_time_s(condition, settings)
     outside = worst.excursion.back_s is None
+    planned = before == "plan" and stood_s >= min(settings.lead_time_s or 0.0, WEEK_S) / DAYS
     if before == "replace" or (
-        outside and _must_go(worst, before, life, lead_s, condition, settings)
+        outside and _must_go(worst, planned, life, lead_s, condition, settings)
     ):
         return Decision("replace", "replace", worst, lead_s)
     plan_s = PLAN_LEAD_TIMES * lead_s
@@ -87,11 +91,12 @@ def due_s(
         return None
     lead_s, left_s = lead_time_s(condition, settings), decision.within_s
     if life is not None:
-        # Work cannot be planned for sooner than a lead time, so only `replace` may ask for that.
-        likely_s = (
-            life.quantile_s(min(PLAN_LEAD_TIMES * settings.risk, 0.5)) / condition.running.duty
-        )
-        left_s = min(left_s, max(likely_s, lead_s if decision.level == "plan" else 0.0))
+        duty = condition.running.duty
+        if decision.level == "plan":  # a date that cannot move later must not start too early
+            likely_s = max(life.quantile_s(0.5) / duty - lead_s, lead_s)
+        else:
+            likely_s = life.quantile_s(min(PLAN_LEAD_TIMES * settings.risk, 0.5)) / duty
+        left_s = min(left_s, likely_s)
     latest_s = condition.clock.time_s + decision.within_s
     new_s = condition.clock.time_s + int(left_s)
     if before_s is None or before_s > latest_s or new_s < before_s - lead_s / DAYS:
@@ -107,12 +112,12 @@ def _weight(finding: Finding) -> tuple[bool, int, bool, float]:
 def _has_lasted(worst: Finding, condition: Condition, lead_s: float) -> bool:
     """The plant's own end of life may be too low to wait for a height, so time alone will do."""
     outside_s = condition.running.watched_s - worst.excursion.began_s
-    return not worst.excursion.faded and outside_s > min(lead_s, WEEK_S) * LASTING_DAYS / DAYS
+    return not worst.excursion.faded and outside_s > min(lead_s, WEEK_S)
 
 
 def _must_go(
     worst: Finding,
-    before: Level,
+    planned: bool,
     life: RemainingLife | None,
     lead_s: float,
     condition: Condition,
@@ -129,7 +134,7 @@ def _must_go(
     known = settings.end_of_life or life.basis == "fitted" or life.limit_reached
     # A defect frequency leaves no doubt that the rise is damage, and the plant needs its notice.
     known = known or (settings.lead_time_s and condition.diagnoses.shows_damage())
-    needed = LASTING if known and before == "plan" else SEVERE
+    needed = LASTING if known and planned else SEVERE
     at_risk = life.limit_reached or life.cdf(lead_s * condition.running.duty) > settings.risk
     return stage >= needed and at_risk
 

@@ -392,6 +392,7 @@ def test_high_frequencies_rising_with_no_defect_frequency_ask_for_grease():
 def test_a_plants_own_end_of_life_gets_replace_before_it_though_it_is_low():
     outcome = machine().summaries(rising(0.3, 2.2, 60)).play(WEEK | {"end_of_life": "2.2x"})
     assert outcome.levels() == LADDER and outcome.days()[-1] < 80 - 5
+    assert np.diff(outcome.days()).min() >= 1
 
 
 def test_installed_gives_a_bearing_its_age_at_the_duty_seen_since():
