@@ -17,9 +17,9 @@ from .quality import Verdict
 from .repeats import remember
 from .sample import Sample
 from .settings import Settings
-from .source import Source
+from .source import Source, given_scale_s
 from .succession import CHANGED, NEVER_RAN, adopt_damage, check_succession
-from .tuning import DAYS, ENOUGH, FEW, SEVERAL, WEEK_S, WORSE
+from .tuning import DAYS, ENOUGH, FEW, SEVERAL, WORSE
 from .weighing import terms_of, weigh
 
 
@@ -54,7 +54,7 @@ def assess(state: Condition, measurement: Measurement, settings: Settings) -> Ou
     runs = verdict.quality != "stopped"
     if verdict.quality == "sensor_fault" and sample.told is None and state.measurements > 1:
         runs = running.runs
-    most_s = min(settings.lead_time_s or 0.0, WEEK_S) / DAYS / SEVERAL
+    most_s = given_scale_s(settings) / DAYS / SEVERAL
     ran_s = running.ran_for_s(runs, elapsed_s, usual_s, slept, most_s)
     state.age_s = round(state.age_s + ran_s, 6)
     quality.note_faults(sample, verdict)

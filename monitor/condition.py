@@ -129,9 +129,9 @@ class Condition(Struct):
         return rows // 2 if self.cramped else rows
 
     def cramp(self) -> None:
-        self.cramped, rows = True, rows_for(source.names for source in self.sources.values()) // 2
+        self.cramped = True
         for source in self.sources.values():
-            source.normal.make_room(rows, source.count)
+            source.normal.make_room(self.rows_a_range(), source.count)
 
     def source(self, name: str) -> Source:
         """The source of this name. With no room for a new one, the least used gives way."""

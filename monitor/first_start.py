@@ -5,6 +5,7 @@ import math
 from .quality import Verdict
 from .sample import Sample
 from .settings import Settings
+from .source import given_scale_s
 from .tuning import (
     DAYS,
     ENOUGH,
@@ -33,7 +34,7 @@ def check_first_start(
     loudest, young = sample.loudness(usual.top), not source.learned
     faint = loudest < -STOP_FALL  # few machines run as quietly as that
     # A first start may be brought up over hours. With no lead time, nothing says what an hour is.
-    ramp_s = source.scale_s(settings) / DAYS if settings.lead_time_s and (young or faint) else 0.0
+    ramp_s = given_scale_s(settings) / DAYS if young or faint else 0.0
     if loudest > 0 or settings.stopped_below_g is not None or _is_damage(sample, ramp_s):
         source.start = 0.0
         return None, ""

@@ -8,6 +8,7 @@ from ..prognostics.names import kind_of
 from .condition import Condition, Finding
 from .evidence import DOSES, LASTING, SEVERE
 from .settings import Settings
+from .source import given_scale_s
 from .tuning import (
     DAYS,
     FEW,
@@ -63,7 +64,7 @@ def decide(
     stage = worst.excursion.stage
     lead_s = lead_time_s(condition, settings)
     outside = worst.excursion.back_s is None
-    planned = before == "plan" and stood_s >= min(settings.lead_time_s or 0.0, WEEK_S) / DAYS
+    planned = before == "plan" and stood_s >= given_scale_s(settings) / DAYS
     if before == "replace" or (
         outside and _must_go(worst, planned, life, lead_s, condition, settings)
     ):

@@ -2,7 +2,6 @@
 
 import math
 
-from ..messages.levels import LEVELS
 from ..messages.times import in_words
 from ..prognostics.names import bare, channel
 from .bearing import Bearing
@@ -110,8 +109,6 @@ def rebaseline_warning(bearing: Bearing, settings: Settings) -> str:
     raised = [
         own for own in bearing.condition.findings(settings) if own.excursion.above > 2 * WORSE
     ]
-    if not raised and LEVELS.index(bearing.alarms["bearing"].level) < LEVELS.index("plan"):
-        return ""
     worst = max(raised, key=lambda own: own.excursion.above, default=None)
     if worst is None or worst.excursion.back_s is not None:
         return ""

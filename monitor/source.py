@@ -18,6 +18,11 @@ IMPORTED = "imported"  # the source of a history, from which the live ones carry
 _MOST_NAMES = 512
 
 
+def given_scale_s(settings: Settings) -> float:
+    """The time scale that the plant has set: its lead time, up to a week. 0 if it has set none."""
+    return min(settings.lead_time_s or 0.0, WEEK_S)
+
+
 class Latest(Struct):
     """What one watched indicator has just shown."""
 
@@ -129,8 +134,7 @@ class Source(Struct):
 
     def scale_s(self, settings: Settings) -> float:
         """The time over which a machine shows its habits: a week, for a plant that counts days."""
-        lead_s = settings.lead_time_s
-        return min(lead_s, WEEK_S) if lead_s else RECORD_SHARE * self.record_s
+        return given_scale_s(settings) or RECORD_SHARE * self.record_s
 
     def is_young(self, at: int) -> bool:
         """Whether this indicator has yet to show its habits."""
@@ -140,8 +144,7 @@ class Source(Struct):
         """About how much longer it needs to show its habits. None once it has."""
         readings = (ENOUGH if settings.lead_time_s else HABITS) - self.count
         left_s = [readings * self.gap_s] if readings > 0 else []
-        if settings.lead_time_s:
-            scale_s = min(settings.lead_time_s, WEEK_S)
+        if scale_s := given_scale_s(settings):
             waits_s = (
                 scale_s - (calendar_s - self.calendar_s),
                 scale_s * LASTING_DAYS / DAYS - self.record_s,
