@@ -6,6 +6,7 @@ from typing import Any
 from ..connectors.recordings.text import is_number, name_and_unit
 from ..messages.errors import SpallcastError
 from ..messages.quoting import shown
+from ..messages.units import factor, measures, parse_number, quantity_of
 from ..vibration import Geometry
 from .dates import day_comes_first, iso_date
 from .sheets import Sheet, key_of
@@ -80,12 +81,15 @@ class Cells:
         if key == "lead_time" and is_number(cell):
             if unit is None:  # in the config it would be seconds, which nobody means here
                 raise SpallcastError(f"{shown(cell)} has no unit: write it like 14d or 2w")
-            return f"{cell}{unit.lower()}"
+            return f"{cell}{unit}"
         if key == "risk" and (unit == "%" or cell.endswith("%")):
             share = cell.removesuffix("%").strip()
             return str(float(share) / 100) if is_number(share) and share.isascii() else cell
-        if key == "rpm" and (unit or "").lower() == "hz":
-            raise SpallcastError("give it in turns a minute, not in Hz")
+        if unit and measures(unit):
+            if key == "rpm" and factor(unit, "speed") != 1:
+                raise SpallcastError(f"give it in turns a minute, not in {unit}")
+            if key.startswith(("limits.", "end_of_life.")) and quantity_of(key) != "number":
+                return str(parse_number(cell, quantity_of(key), unit))
         return found[1] if (found := _WITH_UNIT.fullmatch(cell)) else cell
 
 

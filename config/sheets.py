@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 from ..connectors.recordings.text import name_and_unit, open_text
 from ..messages.errors import SpallcastError
@@ -18,6 +19,7 @@ _LARGEST_UNPACKED_BYTES = 16 * 2**20  # of a workbook, which takes ten times tha
 _MOST_CELLS = 1_000_000
 _TITLE_ROWS = 50
 _DELIMITERS = ";\t,|"
+_PERCENT_FORMAT = re.compile(r"(?<!\\)%$")  # such a cell holds 0.05 and shows 5%
 
 Row = tuple[int, list[str]]  # its number from 1, and its cells
 
@@ -105,7 +107,7 @@ def _of_workbook(path: Path) -> list[tuple[list[Row], None]]:
         for sheet in sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible"):
             if sheet.max_row * sheet.max_column > _MOST_CELLS:
                 raise SpallcastError("the workbook is too large: save the list alone, as CSV")
-            rows = [list(map(_text, row)) for row in sheet.iter_rows(values_only=True)]
+            rows = [list(map(_text, row)) for row in sheet.iter_rows()]
             for merged in sheet.merged_cells.ranges:  # a machine's name, beside all of its points
                 column = merged.min_col - 1
                 for row in rows[merged.min_row : merged.max_row]:
@@ -118,7 +120,10 @@ def _of_workbook(path: Path) -> list[tuple[list[Row], None]]:
     return sheets
 
 
-def _text(value: object) -> str:
+def _text(cell: Any) -> str:
+    value = cell.value
+    if type(value) in (int, float) and _PERCENT_FORMAT.search(cell.number_format):
+        return f"{100 * value:.15g}%"
     if isinstance(value, date):
         return value.isoformat().removesuffix("T00:00:00")
     if isinstance(value, float):

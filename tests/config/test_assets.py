@@ -87,6 +87,29 @@ def test_a_workbook_with_a_cover_sheet_and_merged_cells_gives_the_clean_result(l
         load(name="assets.xlsx")
 
 
+@pytest.mark.parametrize("heading", ["Risk", "Risk (%)"])
+def test_a_cell_that_a_workbook_shows_as_a_percentage_is_one(load, tmp_path, heading):
+    book = openpyxl.Workbook()
+    book.active.append(["Bearing", heading])
+    book.active.append(["a", 0.07])
+    book.active["B2"].number_format = "0%"
+    book.save(tmp_path / "assets.xlsx")
+    (settings,) = both(load(name="assets.xlsx"))
+    assert settings.monitor.risk == 0.07
+
+
+def test_a_levels_unit_in_its_heading_is_applied(load):
+    (settings,) = both(
+        load(
+            "bearing,limits.rms_g (mg),limits.x.temperature_c (°F),limits.kurtosis (-),"
+            "end_of_life.velocity_rms_mm_s (in/s)\na,400,212,6,0.5"
+        )
+    )
+    limits = {"rms_g": 0.4, "x.temperature_c": 100, "kurtosis": 6}
+    assert settings.monitor.limits == pytest.approx(limits)
+    assert settings.monitor.end_of_life == pytest.approx({"velocity_rms_mm_s": 12.7})
+
+
 def test_tables_stand_in_one_cell_or_in_dotted_columns(load):
     config = load(
         "bearing;limits;limits.x.HFD;kinds;End of life;elements;Machine class;Model;Risk;No. 1\n"
@@ -157,6 +180,10 @@ def test_rows_with_no_traffic_and_traffic_with_no_row_are_named(load):
         ("bearing,installed\na,31.02.2021", "", "line 2, installed: .* not a date"),
         ("bearing,installed\na,01.01.1900", "", "not a date since 1950"),
         ("bearing,lead_time\na,14", "", "line 2, lead_time: '14' has no unit"),
+        ("bearing,lead_time (M)\na,3", "", "line 2, lead_time: '3M' is not a duration"),
+        ("bearing,rpm (Hz)\na,25", "", "line 2, rpm: .* not in Hz"),
+        ("bearing,rpm (rad/s)\na,155", "", "line 2, rpm: .* not in rad/s"),
+        ("bearing,limits.rms_g (mm/s)\na,4", "", "line 2, limits.rms_g: .* unit of acceleration"),
         ("bearing,elements,pitch_mm\na,8,40", "", "line 2, geometry: give either"),
         ("bearing,end_of_life\na,soon", "", "line 2: `end_of_life` cannot be"),
         ("bearing,end_of_life,end_of_life.rms_g\na,8x,4", "", "given twice"),
