@@ -132,12 +132,20 @@ class _Reader:
                 f"{shown(headings[at].own)} changes from row to row, and all rows are taken as one "
                 "bearing's: if it names sensors, call it `bearing`, in the file or with --columns"
             )
+        counts = self._rows.counts
+        total = sum(counts.values())
+        unnamed = sum(count for series, count in counts.items() if not self._rows.sensor(series))
+        if 0 < unnamed < total and not self._by_tag:
+            self._remarks.say(
+                f"{unnamed:,} of {total:,} rows name no bearing, and are taken as "
+                f"{shown(self._name)}: if they belong to the row above, fill the column down"
+            )
         return {
             series: [
                 (at, self._owner(series, target, headings[at].given), target, headings[at])
                 for at, target in self._columns.values.items()
             ]
-            for series in self._rows.counts
+            for series in counts
         }
 
     def _long(self) -> dict[Series, list[tuple[int, str, Target, Heading]]]:

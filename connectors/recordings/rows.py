@@ -1,5 +1,6 @@
 """The rows of a table of indicators: whose each is, when it was, and whether it counts."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 
@@ -16,11 +17,12 @@ Series = tuple[str, ...]  # the cells that say whose a row is, and in a long tab
 Timed = tuple[int, list[str], Series, float]  # a line's number, its cells, and its time
 
 _MOST_SERIES = 200_000
-_CHECKED_ROWS = 200  # at once, so that most mistakes show before anything is computed
-_CHECKED_OF_EACH = 8  # of a series that begins later,
-_CHECKED_SERIES = 1000  # for this many of them
+# The table's first rows, and the first few of each series, are checked when it is opened. So most
+# mistakes show before anything is computed.
+_CHECKED_ROWS, _CHECKED_OF_EACH, _CHECKED_SERIES = 200, 8, 1000
 _SHORTEST_INTERVAL_S = 0.01  # no sensor computes indicators faster
 _OPC_GOOD = "192"
+_MIDNIGHT = re.compile(r"[T ]00:00(:00(\.0+)?)?$")  # a workbook gives a date with this time
 
 
 class Rows:
@@ -28,20 +30,20 @@ class Rows:
 
     def __init__(self, table: Table, columns: Columns, hints: Hints) -> None:
         self._table, self._columns, self._hints = table, columns, hints
-        self.naming = [*columns.sensors, *([] if columns.bearing is None else [columns.bearing])]
-        self._keyed = self.naming + ([] if columns.tag is None else [columns.tag])
+        self._naming = [*columns.sensors, *([] if columns.bearing is None else [columns.bearing])]
+        self._keyed = self._naming + ([] if columns.tag is None else [columns.tag])
         self.counts: dict[Series, int] = {}
         self.head: list[Row] = []
         self._numbered_as_opc = False
         for row in table.rows():
             self._count(row)
-        self._telling = self._telling_apart()
+        self._id_cells = self._fewest_id_cells()
         self._labels = [at for at in columns.ignored if self._is_label(at)]
         self.in_order = self._check_order()
 
     def sensor(self, series: Series) -> str:
         """The id that a series' own cells give it, if any."""
-        return "/".join(filter(None, (series[at] for at in self._telling)))
+        return "/".join(filter(None, (series[at] for at in self._id_cells)))
 
     def taking_turns(self) -> list[int]:
         """The ignored columns whose labels alternate, as those of several sensors would."""
@@ -55,7 +57,10 @@ class Rows:
         heading = self._columns.headings[when[-1]].text if when else ""
 
         def time_cell(cells: list[str]) -> str:
-            return cells[when[0]] if len(when) == 1 else " ".join(cells[at] for at in when).strip()
+            if len(when) == 1:
+                return cells[when[0]]
+            date, time_of_day = (cells[at] for at in when)
+            return f"{_MIDNIGHT.sub('', date)} {time_of_day}".strip()
 
         clock = TimeColumn(
             heading, self._hints.zone, lambda: (time_cell(cells) for _, cells in self._table.rows())
@@ -92,17 +97,17 @@ class Rows:
         for at in self._columns.qualities:
             self._numbered_as_opc |= row[1][at] == _OPC_GOOD
 
-    def _telling_apart(self) -> list[int]:
+    def _fewest_id_cells(self) -> list[int]:
         """The fewest of the naming columns that keep the sensors apart. `bearing` always counts."""
-        telling = [] if self._columns.bearing is None else [len(self.naming) - 1]
+        chosen = [] if self._columns.bearing is None else [len(self._naming) - 1]
 
         def distinct(indices: list[int]) -> int:
             return len({tuple(series[at] for at in indices) for series in self.counts})
 
         for at in sorted(range(len(self._columns.sensors)), key=lambda at: -distinct([at])):
-            if distinct([*telling, at]) > distinct(telling):
-                telling.append(at)
-        return sorted(telling)
+            if distinct([*chosen, at]) > distinct(chosen):
+                chosen.append(at)
+        return sorted(chosen)
 
     def _is_bad(self, column: int, quality: str) -> bool:
         if self._columns.headings[column].word == "questionable":

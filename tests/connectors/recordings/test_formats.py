@@ -215,3 +215,10 @@ def test_indicators_come_from_workbooks_and_parquet_too(tmp_path, caplog):
         ]
     assert "and not 'May': choose with --sheet" in caplog.text
     assert len(read(tmp_path / "a.xlsx", sheet="May")) == 1
+
+
+def test_a_workbooks_column_of_dates_is_joined_to_its_column_of_times(tmp_path):
+    rows = [["Date", "Time", "x.rms_g"], [START.date(), START.time(), 0.4]]
+    workbook(tmp_path / "a.xlsx", April=rows)
+    (summary,) = read(tmp_path / "a.xlsx")
+    assert summary.stamp.time_s == 1_776_153_600

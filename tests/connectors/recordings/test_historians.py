@@ -131,6 +131,12 @@ def test_ids_take_as_many_columns_as_it_needs_and_one_device_keeps_the_files_nam
     assert load("time,device,x.rms_g\n0,a,1\n9,a,1\n")[0][0] == "export"
 
 
+def test_rows_that_name_no_bearing_among_rows_that_do_are_pointed_out(load, caplog):
+    events = load("time,bearing,x.rms_g\n0,de,1\n9,,1\n20,nde,2\n29,,2\n")
+    assert [bearing for bearing, _ in events] == ["de", "export", "export", "nde"]
+    assert "2 of 4 rows name no bearing, and are taken as 'export'" in caplog.text
+
+
 def test_columns_can_name_the_bearing_or_skip_a_column_of_one_sensor(load):
     found = levels(load(HOME_ASSISTANT, columns=("bearing", "x.rms_g", "time")))
     assert found == [(f"sensor.{name}_rms", *rest) for name, *rest in EXPECTED]
