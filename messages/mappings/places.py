@@ -203,7 +203,9 @@ def _within(numbers: Any, steps: tuple[Any, ...]) -> Any:
 
 def _follow(value: Any, steps: tuple[Any, ...]) -> Any:
     for depth, step in enumerate(steps):
-        if isinstance(value, dict) and (isinstance(step, slice) or step == "*" not in value):
+        if isinstance(value, dict) and (
+            isinstance(step, slice) or (step == "*" and "*" not in value)
+        ):
             value = in_order(value)
         if isinstance(value, SpallcastError):
             return value
@@ -226,8 +228,12 @@ def _follow(value: Any, steps: tuple[Any, ...]) -> Any:
         else:
             field, wanted = step
             rows = (row for row in value if isinstance(row, dict))
-            value = next((row for row in rows if str(row.get(field)) == wanted), None)
+            value = next((row for row in rows if _is_spelled(row.get(field), wanted)), None)
     return value
+
+
+def _is_spelled(value: object, text: str) -> bool:
+    return str(value) == (text.capitalize() if isinstance(value, bool) else text)
 
 
 @dataclass(frozen=True)

@@ -81,6 +81,10 @@ LAYOUTS = {
         "unit: mg\nchannels:\n  x: $.c[?(@.axis=='H')].v\n  y: $.c[?(@.n==2)].v",
         {"c": [{"axis": "V", "n": 2, "v": Y}, {"axis": "H", "n": 1, "v": X}]},
     ),
+    "channels picked by a flag": (
+        "unit: mg\nchannels:\n  x: $[?(@.radial==true)].v\n  y: $[?(@.radial==false)].v",
+        [{"radial": False, "v": Y}, {"radial": True, "v": X}],
+    ),
     "numbers as text": (
         "unit: $.u\nchannels: {x: $.x, y: $.y}",
         {"u": "mG", "x": _joined(X, ", "), "y": list(map(str, Y))},
