@@ -51,7 +51,7 @@ def back_up(state: StateDir, out: Path, config_path: Path, files: Iterable[Path]
         try:
             write_record(draft / _LABEL, _Label(BACKUP_VERSION, format_time(round(time.time()))))
             _copy_state(state, draft)
-            _copy_config(config_path.absolute(), files, draft / "config")
+            _copy_config(config_path, files, draft / "config")
             StateDir(draft).vet(StateDir(draft).store.shards())
             _sync(draft)
         except BaseException:
@@ -120,13 +120,15 @@ def _copy_state(state: StateDir, out: Path) -> None:
 
 def _copy_config(config_path: Path, files: Iterable[Path], out: Path) -> None:
     """Files below the config's folder keep their place. Others go under `elsewhere`."""
-    for path in {config_path, *(Path(os.path.abspath(file)) for file in files)}:
-        if path.is_relative_to(config_path.parent):
-            copy = out / path.relative_to(config_path.parent)
+    folder = Path(os.path.abspath(config_path)).parent
+    for file in {config_path, *files}:
+        path = Path(os.path.abspath(file))  # with no `..`
+        if path.is_relative_to(folder):
+            copy = out / path.relative_to(folder)
         else:
             copy = out / "elsewhere" / path.relative_to(path.anchor)
         copy.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(path, copy)
+        shutil.copy(file, copy)
 
 
 def _sync(folder: Path) -> None:

@@ -68,17 +68,8 @@ def test_a_backup_under_load_restores_every_life_and_fits_from_them(
             assert "not counted" not in restored.log
         status = heard.status("busy")
     assert status["age_s"] == (status["measurements"] - 1) * HOUR_S  # none is missing
-    fit = [
-        "fit",
-        "--from-history",
-        "--config",
-        "spallcast.yaml",
-        "--method",
-        "weibull",
-        "--out",
-        "fitted.json",
-    ]
-    spallcast(box, *fit)
+    options = "--config", "spallcast.yaml", "--method", "weibull", "--out", "fitted.json"
+    spallcast(box, "fit", "--from-history", *options)
     assert model_file.loads((box / "fitted.json").read_bytes()).model.name == "weibull"
 
 
@@ -103,3 +94,13 @@ def test_only_an_unused_backup_is_replaced_and_only_by_a_whole_one(tmp_path):
     ):
         with pytest.raises(SpallcastError, match=cause):
             back_up(state, target, config, [])
+
+
+def test_files_keep_their_place_beside_a_config_that_is_named_through_a_parent(tmp_path):
+    state, folder = StateDir(tmp_path / "state"), tmp_path / "state" / ".."
+    with state.locked(None):
+        state.ensure_store()
+    for name in ("c.yaml", "assets.csv"):
+        (folder / name).touch()
+    back_up(state, tmp_path / "out", folder / "c.yaml", [folder / "assets.csv"])
+    assert {path.name for path in (tmp_path / "out/config").iterdir()} == {"c.yaml", "assets.csv"}
