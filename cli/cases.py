@@ -14,16 +14,15 @@ from tqdm import tqdm
 
 from ..config.file import Config, load_config
 from ..connectors.archive import Archive
-from ..connectors.recordings import Hints, Run
+from ..connectors.recordings import Hints, Run, total_size
 from ..messages.errors import SpallcastError
 from ..messages.quoting import nearest, shown
 from ..messages.topics import matches
 from ..prognostics import FitSettings, Life
 from ..training.copies import without_copies
 from ..training.lives import WORN, Case, archived_cases, read_cases
-from .runs import Positive, resolve_runs, run_options
-
-FILE = click.Path(dir_okay=False, path_type=Path)
+from .files import FILE
+from .runs import Positive, resolve_runs, run_options, tag_list_path
 
 
 @dataclass(frozen=True)
@@ -44,6 +43,10 @@ class Material:
     @property
     def runs(self) -> tuple[str, ...]:
         return (*self.arguments, *self.censored, *self.not_new)
+
+    def files(self) -> set[Path | str | None]:
+        """All that the command line or the config names, which no output may replace."""
+        return {*self.runs, tag_list_path(), self.config_path, *self.config.data_files()}
 
 
 def material_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -122,11 +125,11 @@ def material_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def expanded(arguments: Iterable[str]) -> tuple[str, ...]:
     """Expand patterns that the shell did not, so that one option can take many runs."""
-    return tuple(
-        path
-        for argument in arguments
-        for path in (not os.path.exists(argument) and sorted(glob.glob(argument))) or [argument]
-    )
+    paths: list[str] = []
+    for argument in arguments:
+        matching = [] if os.path.exists(argument) else sorted(glob.glob(argument))
+        paths += matching or [argument]
+    return tuple(paths)
 
 
 def gather(
@@ -144,9 +147,7 @@ def gather(
     censored, tested = set(map(_identity, material.censored)), set(map(_identity, test))
     runs = dict(zip(given, resolve_runs(list(given.values()), material.hints), strict=True))
     failed = _failed([run for key, run in runs.items() if key not in censored], material.failed)
-    sizes = [run.size for run in runs.values() if run.size is not None]
-    total = sum(sizes) if len(sizes) == len(runs) else None
-    with progress_bar("Reading", total, " measurements") as bar:
+    with progress_bar("Reading", total_size(runs.values()), " measurements") as bar:
         cases = {
             case: key
             for key, run in runs.items()
@@ -183,18 +184,6 @@ def check_indicators(settings: FitSettings, lives: Iterable[Life]) -> None:
             f"no run has the indicator {shown(name)}: {nearest(name, known)} "
             "(those at shaft and defect frequencies need `rpm` and `geometry` in --config)"
         )
-
-
-def check_outputs(outputs: Iterable[Path | None], material: Material, *inputs: str) -> None:
-    """Refuse a place to write to now, not after minutes of work."""
-    taken = set(map(_identity, (*material.runs, *inputs)))
-    taken.add(_identity(str(material.config_path)))
-    for path in filter(None, outputs):
-        if _identity(str(path)) in taken:
-            raise SpallcastError(f"{path} is in use by this command: write to another file")
-        if not os.access(path if path.exists() else path.parent, os.W_OK):
-            raise SpallcastError(f"cannot write {path}: its folder is missing, or it is read-only")
-        taken.add(_identity(str(path)))
 
 
 def progress_bar(title: str, total: int | None, unit: str) -> tqdm:

@@ -14,10 +14,9 @@ from ..messages.events import Message, Tick
 from ..messages.quoting import printable
 from ..messages.topics import check_filter, without_overlap
 from ..prognostics.end_of_life import TakesEndOfLife
+from .files import FILE
 from .listening import duration_option, listen
 from .survey import Survey
-
-_FILE = click.Path(dir_okay=False, path_type=Path)
 
 
 class _Sample(msgspec.Struct):
@@ -27,7 +26,7 @@ class _Sample(msgspec.Struct):
 
 
 @click.command("check")
-@click.argument("config_path", metavar="CONFIG", type=_FILE)
+@click.argument("config_path", metavar="CONFIG", type=FILE)
 @click.option(
     "--listen",
     "for_s",
@@ -38,7 +37,7 @@ class _Sample(msgspec.Struct):
     help="How long to listen. Ctrl-C ends it early.",
 )
 @click.option("--topic", "topics", metavar="FILTER", multiple=True, help="Listen here too.")
-@click.option("--sample", type=_FILE, help="Read these messages, and leave the broker alone.")
+@click.option("--sample", type=FILE, help="Read these messages, and leave the broker alone.")
 @click.option("--notify", "send_test", is_flag=True, help="Send each destination a test, and end.")
 def command(
     config_path: Path, for_s: float, topics: tuple[str, ...], sample: Path | None, send_test: bool

@@ -1,7 +1,7 @@
 """`spallcast evaluate`"""
 
-import contextlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 import click
@@ -16,17 +16,9 @@ from ..training.lives import bare_names, usable
 from ..training.results import Results
 from ..training.tables import as_text, cost_rows, score_rows
 from ..training.workers import usable_cores
-from .cases import (
-    FILE,
-    Material,
-    check_indicators,
-    check_outputs,
-    expanded,
-    gather,
-    material_options,
-    progress_bar,
-)
+from .cases import Material, check_indicators, expanded, gather, material_options, progress_bar
 from .evaluate_truth import score_against_truth
+from .files import FILE, check_outputs
 from .runs import Positive
 
 _ALL = "all"
@@ -89,7 +81,7 @@ def command(
             "--failure-cost needs the alerts, and the archive keeps too little to judge them anew."
         )
     test = expanded(test)
-    check_outputs([report, predictions], material, *test)
+    check_outputs([report, predictions], [*material.files(), *test])
     render = _renderer() if report else None
     names, extras = _methods(names, material.settings)
     training, tested = map(usable, gather(material, extras, test))
@@ -136,9 +128,7 @@ def _methods(
     if _ALL not in names:
         return tuple(dict.fromkeys(names)), extras
     for name in methods():
-        with contextlib.suppress(
-            Exception
-        ):  # one that cannot be loaded is reported with the scores
+        with suppress(Exception):  # one that cannot be loaded is reported with the scores
             extras |= extras_of(method(name), settings)
     return methods(), extras
 

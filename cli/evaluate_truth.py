@@ -12,7 +12,8 @@ from ..training.plants.tables import run_rows, score_rows
 from ..training.plants.trial import Errand, try_runs
 from ..training.plants.truth import read_truth, truth_of
 from ..training.tables import as_text
-from .cases import Material, check_outputs, progress_bar
+from .cases import Material, progress_bar
+from .files import check_outputs
 from .runs import resolve_runs
 
 _FOR_FITTING = {"test", "names", "failure_cost", "predictions", "censored", "failed"}
@@ -24,7 +25,7 @@ def score_against_truth(
 ) -> None:
     """Follow each run with the config's settings, and score its alerts."""
     _refuse_fitting_options()
-    check_outputs([report], material, str(truth))
+    check_outputs([report], [*material.files(), truth])
     truths = read_truth(truth, material.hints.zone)
     # `history/*` may well take in the truth file too.
     given = {os.path.realpath(argument): argument for argument in material.arguments}

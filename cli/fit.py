@@ -1,6 +1,5 @@
 """`spallcast fit`"""
 
-import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,15 +13,8 @@ from ..prognostics.registry import DEFAULT_METHOD, method, methods
 from ..training.evaluation import extras_of
 from ..training.lives import usable
 from ..training.tables import as_text
-from .cases import (
-    FILE,
-    Material,
-    check_indicators,
-    check_outputs,
-    gather,
-    material_options,
-    progress_bar,
-)
+from .cases import Material, check_indicators, gather, material_options, progress_bar
+from .files import FILE, check_outputs, write_whole
 
 _MOST_LISTED = 40  # lives; a plant's archive may hold thousands
 
@@ -38,7 +30,7 @@ def command(material: Material, out: Path, name: str) -> None:
     if not material.runs and not material.from_history:
         raise click.UsageError("Give runs to learn from, or --from-history.")
     chosen = method(name)
-    check_outputs([out], material)
+    check_outputs([out], material.files() - material.config.model_paths())
     extras = extras_of(chosen, material.settings)
     cases, _ = gather(material, extras)
     lives = {case.bearing: case.life for case in usable(cases, extras)}
@@ -57,22 +49,8 @@ def command(material: Material, out: Path, name: str) -> None:
     ]
     text = model_file.dumps(model, fitted_on)
     model_file.loads(text)  # never replace a good file with one that cannot be opened
-    _write(out, text)
+    write_whole(out, text.encode())
     _tell(model, lives, out)
-
-
-def _write(path: Path, text: str) -> None:
-    """A service that starts meanwhile finds the old file or the new one, and never half of one."""
-    if path.exists() and not path.is_file():
-        path.write_text(text)
-        return
-    path = path.resolve()
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        partial.write_text(text)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def _tell(model: Model, lives: dict[str, Life], out: Path) -> None:

@@ -15,15 +15,15 @@ from ..hmi.downloads import write_history
 from ..messages.errors import SpallcastError
 from ..messages.times import parse_time
 from ..messages.topics import check_filter, matches
+from .files import FILE, check_outputs
 
-_FILE = click.Path(dir_okay=False, path_type=Path)
 _ROWS_A_GROUP = 100_000
 _ROWS_OF_A_SHEET = 2**20
 
 
 @click.command("history")
-@click.argument("config_path", metavar="CONFIG", type=_FILE)
-@click.option("--out", type=_FILE, required=True, help="A .csv or a .parquet file.")
+@click.argument("config_path", metavar="CONFIG", type=FILE)
+@click.option("--out", type=FILE, required=True, help="A .csv or a .parquet file.")
 @click.option(
     "--bearing", "filters", multiple=True, metavar="FILTER", help="Only ids that match this filter."
 )
@@ -49,6 +49,7 @@ def command(
     if suffix not in (".csv", ".parquet"):
         raise SpallcastError(f"--out must end in .csv or .parquet, which {out.name} does not")
     config = load_config(config_path)
+    check_outputs([out], [config_path, *config.data_files()])
     archive = Archive(config.state_dir / "archive.sqlite")
     archive.must_exist()
     known = archive.statuses()
@@ -67,7 +68,7 @@ def command(
     records = list(dict.fromkeys(only or history.RECORDS))
     batches = history.batches(archive, chosen, records, span_s, names or None)
     columns = history.columns_of(records)
-    draft = out.with_name(f"{out.name}.draft")  # so that a failure leaves no half a table
+    draft = out.with_name(f"{out.name}.draft")  # so that a failure never leaves half a table
     try:
         if suffix == ".parquet":
             count = _write_parquet(draft, columns, batches)

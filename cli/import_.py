@@ -16,6 +16,7 @@ from ..messages.errors import SpallcastError
 from ..messages.quoting import printable
 from ..storage.importing import Outcome, import_history, known_bearings
 from ..storage.state_dir import StateDir
+from .files import FILE
 from .runs import resolve_runs, run_options
 
 _MOST_NAMED = 10
@@ -23,7 +24,7 @@ _LOGGED_EVERY_S = 10.0  # progress, where it goes to a file
 
 
 @click.command("import")
-@click.argument("config_path", metavar="CONFIG", type=click.Path(dir_okay=False, path_type=Path))
+@click.argument("config_path", metavar="CONFIG", type=FILE)
 @click.argument("arguments", metavar="RUN...", nargs=-1, required=True)
 @click.option("--bearing", metavar="ID", help="Whose history it is, for runs of one bearing.")
 @click.option(
@@ -70,18 +71,12 @@ def _runs(
         if bearing is not None or run.bearings == (levels[-1],):
             tails = ("/".join(levels[start:]) for start in range(len(levels)))
             if name := bearing or next((tail for tail in tails if tail in known), None):
-                runs[argument] = _renamed(run, name)
+                runs[argument] = run.renamed(dict.fromkeys(run.bearings, name))
             else:
                 unnamed.append(argument)
     names = Counter(runs[argument].bearings for argument in unnamed)
     alike = [argument for argument in unnamed if names[runs[argument].bearings] > 1]
     return list((runs | dict(zip(alike, resolve_runs(alike, hints), strict=True))).values())
-
-
-def _renamed(run: Run, bearing: str) -> Run:
-    return replace(
-        run, bearings=(bearing,), events=lambda: ((bearing, event) for _, event in run.events())
-    )
 
 
 def _report(outcome: Outcome, config: Config) -> Iterator[str]:

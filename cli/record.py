@@ -21,14 +21,13 @@ from ..messages.outputs import Rejected
 from ..messages.quoting import printable
 from ..messages.topics import check_filter, matches
 from ..vibration.windows import Windows
+from .files import FILE
 from .listening import duration_option, listen
-
-_FILE = click.Path(dir_okay=False, path_type=Path)
 
 
 @click.command("record")
-@click.argument("config_path", metavar="[CONFIG]", type=_FILE, required=False)
-@click.option("--out", type=_FILE, required=True, help="The run to write, as JSON Lines.")
+@click.argument("config_path", metavar="[CONFIG]", type=FILE, required=False)
+@click.option("--out", type=FILE, required=True, help="The run to write, as JSON Lines.")
 @click.option("--broker", metavar="URL", help="The broker, in place of the config's.")
 @click.option("--bearing", "wanted", metavar="FILTER", multiple=True, help="Only these bearings.")
 @click.option("--for", "for_s", metavar="DURATION", callback=duration_option, help="Such as 8h.")

@@ -12,23 +12,21 @@ import msgspec
 from tqdm import tqdm
 
 from ..config.file import Config, load_config
-from ..connectors.recordings import Hints
+from ..connectors.recordings import Hints, total_size
 from ..flows.profiles import profiles
 from ..flows.replay import BATCH_SIZE, replay
-from ..messages.errors import SpallcastError
 from ..messages.outputs import Alert, Output, Rejected, Status
 from ..messages.quoting import printable
-from .runs import resolve_runs, run_options
-
-_FILE = click.Path(dir_okay=False, path_type=Path)
+from .files import FILE, check_outputs
+from .runs import resolve_runs, run_options, tag_list_path
 
 
 @click.command("replay")
 @click.argument("arguments", metavar="RUN...", nargs=-1, required=True)
-@click.option("--config", "config_path", type=_FILE, help="Settings for the bearings.")
-@click.option("--model", type=_FILE, help="A model file, in place of the config's.")
-@click.option("--out", type=_FILE, help="Write the statuses here, not to standard output.")
-@click.option("--alerts", type=_FILE, help="Write the alerts here too, as JSON Lines.")
+@click.option("--config", "config_path", type=FILE, help="Settings for the bearings.")
+@click.option("--model", type=FILE, help="A model file, in place of the config's.")
+@click.option("--out", type=FILE, help="Write the statuses here, not to standard output.")
+@click.option("--alerts", type=FILE, help="Write the alerts here too, as JSON Lines.")
 @click.option("--batch-size", type=click.IntRange(1), default=BATCH_SIZE, hidden=True)
 @run_options
 def command(
@@ -47,13 +45,13 @@ def command(
     config = Config() if config_path is None else load_config(config_path)
     bearings = profiles(config, model)
     runs = resolve_runs(arguments, replace(hints, zone=config.inputs.zone))
-    _protect([*map(Path, arguments), config_path, model], [out, alerts])
-    sizes = [run.size for run in runs if run.size is not None]
+    inputs = [*arguments, tag_list_path(), config_path, model, *config.data_files()]
+    check_outputs([out, alerts], inputs)
     with ExitStack() as stack:
         statuses: BinaryIO = stack.enter_context(out.open("wb")) if out else sys.stdout.buffer
         alert_file = stack.enter_context(alerts.open("wb")) if alerts else None
         hidden = not sys.stderr.isatty() or (out is None and sys.stdout.isatty())
-        total = sum(sizes) if len(sizes) == len(runs) else None
+        total = total_size(runs)
         progress = stack.enter_context(tqdm(total=total, unit=" measurements", disable=hidden))
 
         def write(output: Output) -> None:
@@ -61,10 +59,8 @@ def command(
                 statuses.write(msgspec.json.encode(output) + b"\n")
                 progress.update()
             elif isinstance(output, Alert):
-                line = (
-                    f"{output.time} {output.bearing} {output.kind} {output.level}: {output.reason}"
-                )
-                tqdm.write(printable(line), file=sys.stderr)
+                head = f"{output.time} {output.bearing} {output.kind} {output.level}"
+                tqdm.write(printable(f"{head}: {output.reason}"), file=sys.stderr)
                 if alert_file:
                     alert_file.write(msgspec.json.encode(output) + b"\n")
             elif isinstance(output, Rejected):
@@ -72,11 +68,3 @@ def command(
 
         events = chain.from_iterable(run.events() for run in runs)
         replay(events, config, write, bearings, batch_size)
-
-
-def _protect(inputs: list[Path | None], outputs: list[Path | None]) -> None:
-    taken = {path.resolve() for path in inputs if path}
-    for path in filter(None, outputs):
-        if path.resolve() in taken:
-            raise SpallcastError(f"{path} is in use by this command: write to another file")
-        taken.add(path.resolve())

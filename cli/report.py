@@ -12,13 +12,12 @@ from ..hmi.report import report
 from ..hmi.views import Fleet
 from ..messages.errors import SpallcastError
 from ..messages.times import parse_duration
-
-_FILE = click.Path(dir_okay=False, path_type=Path)
+from .files import FILE, check_outputs
 
 
 @click.command("report")
-@click.argument("config_path", metavar="CONFIG", type=_FILE)
-@click.option("--out", type=_FILE, required=True, help="An .html file, or a .csv of the plan.")
+@click.argument("config_path", metavar="CONFIG", type=FILE)
+@click.option("--out", type=FILE, required=True, help="An .html file, or a .csv of the plan.")
 @click.option(
     "--period", metavar="DURATION", default="30d", show_default=True, help="How far to look back."
 )
@@ -31,6 +30,7 @@ def command(config_path: Path, out: Path, period: str) -> None:
     if suffix not in (".html", ".htm", ".csv"):
         raise SpallcastError(f"--out must end in .html or .csv, which {out.name} does not")
     config = load_config(config_path)
+    check_outputs([out], [config_path, *config.data_files()])
     archive = Archive(config.state_dir / "archive.sqlite")
     archive.must_exist()
     fleet, zone = Fleet.of(archive, config.listed), config.inputs.zone

@@ -1,4 +1,4 @@
-"""`spallcast run`."""
+"""`spallcast run`"""
 
 import ctypes
 import logging
@@ -17,6 +17,7 @@ import click
 from msgspec.structs import replace
 
 from ..messages.errors import SpallcastError
+from .files import FILE
 
 if TYPE_CHECKING:
     from ..config.file import Config
@@ -31,7 +32,7 @@ _STACK_BYTES = 2 << 20
 
 
 @click.command("run")
-@click.argument("config_path", metavar="CONFIG", type=click.Path(dir_okay=False, path_type=Path))
+@click.argument("config_path", metavar="CONFIG", type=FILE)
 @click.option(
     "--process",
     type=click.IntRange(min=0),
@@ -50,14 +51,15 @@ def command(config_path: Path, process: int | None, sibling: bool) -> None:
 
     config = load_config(config_path)
     others = _others_here(config) if process is None else []
-    _set_up_log(process or 0 if len(config.cluster.addresses) > 1 else None)
-    service = Service(config, process or 0, lambda: load_config(config_path))
+    process = process or 0
+    _set_up_log(process if len(config.cluster.addresses) > 1 else None)
+    service = Service(config, process, lambda: load_config(config_path))
     signal.signal(signal.SIGHUP, lambda *_: service.reload())
     if early_reloads:
         service.reload()
     try:
         with ExitStack() as stack:
-            _serve_page(stack, config, service, process or 0)
+            _serve_page(stack, config, service, process)
             stop_siblings = stack.enter_context(_siblings(config_path, others, service))
 
             def stop(*_: object) -> None:

@@ -95,6 +95,11 @@ def run_options(command: Callable[..., None]) -> Callable[..., None]:
     return with_hints
 
 
+def tag_list_path() -> Path | None:
+    """The file that the running command was given as --tags."""
+    return click.get_current_context().params["tag_list"]
+
+
 def resolve_runs(arguments: Sequence[str], hints: Hints) -> list[Run]:
     """One run for each argument, in order. No two share a bearing id."""
     paths = [argument for argument in arguments if not argument.startswith(_SYNTHETIC)]

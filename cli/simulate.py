@@ -2,7 +2,6 @@
 
 import math
 import sys
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,13 +10,12 @@ from tqdm import tqdm
 
 from ..config.file import Config, load_config
 from ..connectors.mqtt.settings import Broker, Tls
-from ..connectors.recordings.run import Hints, Recorded, Run
+from ..connectors.recordings import Hints, Run, total_size
 from ..messages.errors import SpallcastError
 from ..messages.inputs import Inputs
 from ..simulator.publisher import publish
+from .files import FILE
 from .runs import resolve_runs, run_options
-
-_FILE = click.Path(dir_okay=False, path_type=Path)
 
 
 def _speed(_context: click.Context, _option: click.Parameter, text: str) -> float:
@@ -34,7 +32,7 @@ def _speed(_context: click.Context, _option: click.Parameter, text: str) -> floa
 @click.argument("arguments", metavar="RUN...", nargs=-1, required=True)
 @click.option("--broker", "url", metavar="URL", help="Such as mqtt://127.0.0.1:1883.")
 @click.option(
-    "--config", "config_path", type=_FILE, help="Take the broker, TLS, login and prefix from it."
+    "--config", "config_path", type=FILE, help="Gives the broker, TLS, login, prefix and zone."
 )
 @click.option(
     "--speed",
@@ -49,9 +47,9 @@ def _speed(_context: click.Context, _option: click.Parameter, text: str) -> floa
 )
 @click.option("--prefix", help="Of the topics.  [default: spallcast]")
 @click.option("--arrays", is_flag=True, help="Send samples as JSON arrays, not as base64.")
-@click.option("--ca", type=_FILE, help="The authority that signed the broker's certificate.")
-@click.option("--cert", type=_FILE, help="Our own certificate, if the broker asks for one.")
-@click.option("--key", type=_FILE, help="The key of that certificate.")
+@click.option("--ca", type=FILE, help="The authority that signed the broker's certificate.")
+@click.option("--cert", type=FILE, help="Our own certificate, if the broker asks for one.")
+@click.option("--key", type=FILE, help="The key of that certificate.")
 @run_options
 def command(
     arguments: tuple[str, ...],
@@ -78,6 +76,7 @@ def command(
     tls = Tls(ca=ca or config.tls.ca, cert=cert or config.tls.cert, key=key or config.tls.key)
     broker = Broker(url, tls, config.login)
     prefix = Inputs(prefix=config.prefix if prefix is None else prefix).prefix  # which checks it
+    hints = replace(hints, zone=config.inputs.zone)
     runs = _named(arguments, ids, hints) if ids else resolve_runs(arguments, hints)
     bearings = [bearing for run in runs for bearing in run.bearings]
     for bearing in bearings:
@@ -85,9 +84,7 @@ def command(
     if len(set(bearings)) < len(bearings):
         raise SpallcastError("two runs would be one bearing: give each a --bearing of its own")
 
-    sizes = [run.size for run in runs if run.size is not None]
-    total = sum(sizes) if len(sizes) == len(runs) else None
-    with tqdm(total=total, unit=" messages", disable=not sys.stderr.isatty()) as bar:
+    with tqdm(total=total_size(runs), unit=" messages", disable=not sys.stderr.isatty()) as bar:
         done = publish(runs, broker, speed=speed, prefix=prefix, arrays=arrays, progress=bar.update)
     whose = repr(bearings[0]) if len(bearings) == 1 else f"{len(bearings):,} bearings"
     click.echo(f"The broker acknowledged all {done.messages:,} messages of {whose}.")
@@ -112,8 +109,4 @@ def _renamed(run: Run, bearing: str) -> Run:
     """A run of several bearings gives `bearing`/1, `bearing`/2 and so on."""
     several = len(run.bearings) > 1
     names = {old: f"{bearing}/{k}" if several else bearing for k, old in enumerate(run.bearings, 1)}
-
-    def events() -> Iterator[tuple[str, Recorded]]:
-        return ((names[old], event) for old, event in run.events())
-
-    return replace(run, bearings=tuple(names.values()), events=events)
+    return run.renamed(names)

@@ -1,13 +1,14 @@
 """`spallcast state backup`, `export` and `import`."""
 
-import logging
 import sys
 from pathlib import Path
 from typing import BinaryIO
 
 import click
 
-_config = click.argument("config", type=click.Path(dir_okay=False, path_type=Path))
+from .files import FILE, check_outputs, write_whole
+
+_config = click.argument("config", type=FILE)
 _bearings = click.option(
     "--bearing",
     "filters",
@@ -20,7 +21,6 @@ _bearings = click.option(
 @click.group("state")
 def command() -> None:
     """Back the service up, or move bearings between boxes."""
-    logging.basicConfig(format="Warning: %(message)s")
 
 
 @command.command("backup")
@@ -41,34 +41,28 @@ def backup(config: Path, out: Path) -> None:
     from ..storage.state_dir import StateDir
 
     loaded = load_config(config)
-    files = filter(None, (loaded.assets, loaded.catalogue, *loaded.model_paths()))
     state_dir = StateDir(loaded.state_dir)
-    back_up(state_dir, out, config, files)
+    back_up(state_dir, out, config, loaded.data_files())
     click.echo(f"Backed {state_dir.path} up to {out}.", err=True)
 
 
 @command.command("export")
 @_config
 @_bearings
-@click.option(
-    "--out",
-    type=click.Path(dir_okay=False, path_type=Path),
-    help="The file to write. Left out: standard output.",
-)
+@click.option("--out", type=FILE, help="The file to write. Left out: standard output.")
 def export(config: Path, filters: tuple[str, ...], out: Path | None) -> None:
     """Write the bearings in CONFIG's state_dir, as of the last snapshot."""
     from ..config.file import load_config
-    from ..connectors.durable import write_file
     from ..storage.moving import export_bearings
     from ..storage.state_dir import StateDir
 
-    text, count = export_bearings(StateDir(load_config(config).state_dir), filters)
+    loaded = load_config(config)
+    check_outputs([out], [config, *loaded.data_files()])
+    text, count = export_bearings(StateDir(loaded.state_dir), filters)
     if out is None:
         sys.stdout.buffer.write(text)
-    elif out.exists() and not out.is_file():  # a pipe or a device
-        out.write_bytes(text)
     else:
-        write_file(out, text)  # a failure must not cost the last good backup
+        write_whole(out, text)
     click.echo(f"Exported {count} bearing{'s' * (count != 1)}.", err=True)
 
 

@@ -138,6 +138,10 @@ class Config(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, dict
         entries = (self, *self.asset_list.rows.values(), *self.bearings.values())
         return {keys.model for keys in entries if isinstance(keys.model, Path)}
 
+    def data_files(self) -> set[Path]:
+        """The asset list, the catalogue and the models."""
+        return {*filter(None, (self.assets, self.catalogue)), *self.model_paths()}
+
     def machine_of(self, bearing: str) -> str | None:
         named = [keys.machine for keys in self._entries(bearing) if keys.machine is not UNSET]
         return named[-1] if named else None
@@ -161,9 +165,8 @@ class Config(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, dict
             if keys.designation is None and keys.geometry is UNSET:
                 merged["geometry"] = None
             elif keys.designation and not (keys.geometry and keys.geometry.orders()):
-                merged["geometry"] = self._geometries.geometry(keys.designation) or merged.get(
-                    "geometry"
-                )
+                catalogued = self._geometries.geometry(keys.designation)
+                merged["geometry"] = catalogued or merged.get("geometry")
         return BearingSettings(
             _part(Settings, merged), _part(AnalysisSettings, merged), merged["model"]
         )

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from ..config.file import Config
 from ..connectors.archive import ArchiveSink
 from ..connectors.archive.backlog import backlog_of
-from ..connectors.recordings import Run
+from ..connectors.recordings import Run, total_size
 from ..connectors.recordings.run import Recorded
 from ..flows.last_status import dump_status
 from ..flows.profiles import profiles
@@ -90,9 +90,7 @@ def import_history(
             del kept[bearing]
         until_s = {key: load(state).condition.clock.time_s or 0.0 for key, state in kept.items()}
         importer = _Importer(config, {key: kept[key] for key in wanted & kept.keys()})
-        sizes = [run.size for run in runs if run.size is not None]
-        size = sum(sizes) if len(sizes) == len(runs) else None
-        plan = Plan(runs, config, until_s, stage("checking", size))
+        plan = Plan(runs, config, until_s, stage("checking", total_size(runs)))
         state_dir.ensure_store()
         processes = min(os.cpu_count() or 1, _MOST_PROCESSES)
         shares = plan.shares(processes if plan.size >= _SHARED_FROM_EVENTS else 1)

@@ -54,11 +54,7 @@ def _names(paths: Sequence[Path]) -> list[str]:
 def _within(name: str, run: Run) -> Run:
     """A recording whose own ids another run holds too."""
     ids = {bearing: bearing if bearing == name else f"{name}/{bearing}" for bearing in run.bearings}
-    return Run(
-        tuple(ids.values()),
-        run.size,
-        lambda: ((ids[bearing], event) for bearing, event in run.events()),
-    )
+    return run.renamed(ids)
 
 
 def _open(path: Path, name: str, hints: Hints) -> Run:

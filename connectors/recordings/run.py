@@ -1,6 +1,6 @@
 """A recorded run, and what a user may have to say about it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
@@ -39,6 +39,20 @@ class Run:
     bearings: tuple[str, ...]
     size: int | None  # how many events there are at the most, if that is known without reading them
     events: Callable[[], Events]  # by bearing, from the start at each call
+
+    def renamed(self, ids: Mapping[str, str]) -> "Run":
+        """`ids` gives the new id of each of its bearings."""
+        return Run(
+            tuple(ids[bearing] for bearing in self.bearings),
+            self.size,
+            lambda: ((ids[bearing], event) for bearing, event in self.events()),
+        )
+
+
+def total_size(runs: Iterable[Run]) -> int | None:
+    """None if the size of any is unknown."""
+    sizes = [run.size for run in runs]
+    return None if None in sizes else sum(filter(None, sizes))
 
 
 class CutShortError(SpallcastError):

@@ -6,9 +6,7 @@ import time
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 
-from spallcast.cli.simulate import command
 from spallcast.connectors.mqtt.settings import Broker
 from spallcast.connectors.recordings import Run
 from spallcast.messages.codec import parse_measurement
@@ -18,6 +16,7 @@ from spallcast.simulator import synthetic_run
 from spallcast.simulator.publisher import publish
 from spallcast.simulator.schedule import schedule
 from support.brokers import Cable, Listener, Mosquitto, wait_for
+from support.command_line import invoke
 
 SHORT = "life=10m,interval=1m,samples=256"
 
@@ -28,7 +27,7 @@ def run_at(bearing, times_s, *last):
 
 
 def simulate(*arguments):
-    return CliRunner().invoke(command, list(map(str, arguments)), catch_exceptions=False)
+    return invoke("simulate", *arguments)
 
 
 def test_runs_start_together_and_interleave_by_their_own_pace():
@@ -104,6 +103,15 @@ def test_the_command_reads_a_config_and_says_when_no_one_listens(mosquitto, tmp_
     assert "No one was subscribed" in simulate(*arguments).output
     with Listener(mosquitto, ["plant/frames/synthetic/cage"]):
         assert "No one" not in simulate(*arguments).output
+
+
+def test_a_time_with_no_zone_is_sent_as_in_the_configs(broker, tmp_path):
+    (tmp_path / "c.yaml").write_text(f"broker: {broker.url}\ntimezone: Europe/Berlin\n")
+    (tmp_path / "fan.csv").write_text("time,x.rms_g\n2026-03-01 09:00,0.4\n")
+    with Listener(broker, ["spallcast/#"]) as listener:
+        simulate(tmp_path / "fan.csv", "--config", tmp_path / "c.yaml")
+        (sent,) = wait_for(lambda: listener.json("spallcast/frames/fan"))
+    assert sent["time"] == "2026-03-01T08:00:00Z"
 
 
 @pytest.mark.parametrize(

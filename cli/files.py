@@ -1,0 +1,31 @@
+"""Files that the command line names, and writing to them safely."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+import click
+
+from ..connectors.durable import write_file
+from ..messages.errors import SpallcastError
+
+FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str | None]) -> None:
+    """Refuse an output that is also an input or cannot be written, before any work is done."""
+    taken = {os.path.realpath(path) for path in inputs if path}
+    for path in filter(None, outputs):
+        if os.path.realpath(path) in taken:
+            raise SpallcastError(f"{path} is in use by this command: write to another file")
+        if not os.access(path if path.exists() else path.parent, os.W_OK):
+            raise SpallcastError(f"cannot write {path}: its folder is missing, or it is read-only")
+        taken.add(os.path.realpath(path))
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """A reader finds the old file or the new one, and a failure leaves the old."""
+    if path.exists() and not path.is_file():  # a pipe or a device
+        path.write_bytes(content)
+    else:
+        write_file(path.resolve(), content)
