@@ -77,7 +77,7 @@ def command(
 
 
 def _unheeded_ends(config: Config) -> set[str]:
-    """Loads every model, too."""
+    """Where a model would ignore `end_of_life`. It loads every model, so a bad file shows."""
     profile_of = profiles(config)
     named = [profile_of(bearing).monitor for bearing in (*config.bearings, *config.listed)]
     return {

@@ -33,8 +33,10 @@ _POLL_S = 0.1
 
 
 def duration_option(_context: click.Context, _option: click.Parameter, text: Any) -> float | None:
+    if text is None:
+        return None
     try:
-        return None if text is None else 0.0 if text in ("0", "0s") else parse_duration(text)
+        return 0.0 if text in ("0", "0s") else parse_duration(text)
     except SpallcastError as error:
         raise click.BadParameter(str(error)) from None
 

@@ -26,6 +26,7 @@ _FAR_OFF_S = 300  # a sensor's time that differs this much from its arrival dese
 _UPTIME_BELOW_S = 1e9  # 2001
 _FOR_EVER_S = 1e12
 _DURATION_UNITS_S = {"d": 86_400, "h": 3600, "m": 60}
+_EXPIRED = "(after waiting for further parts)"  # in a topic's place
 
 _Event = Frame | Summary | Signal | Command
 
@@ -53,7 +54,7 @@ class Survey:
     def hear(self, item: Message | Tick) -> None:
         if isinstance(item, Tick):
             for read in self._reader.expire(item):
-                self._note(read, "(after waiting for further parts)")
+                self._note(read, _EXPIRED)
         elif not self._config.inputs.is_ours(item.topic):
             self._topic(item.topic).messages += 1
             self._mappings_heard |= {match[0] for match in self._reader.matches(item.topic)}
@@ -71,7 +72,7 @@ class Survey:
             if isinstance(read, Rejected):
                 self._topic(read.topic).unfinished = read.reason
             else:
-                self._note(read, "(after waiting for further parts)")
+                self._note(read, _EXPIRED)
         for name, topic in sorted(self._topics.items()):
             yield ""
             yield f"{name}: {topic.messages:,} message{'s' * (topic.messages != 1)}"

@@ -46,10 +46,9 @@ class Cells:
                 value = self._value(key, cell, self._sheet.headings[index])
                 if isinstance(value, dict) or inner:
                     value = {inner: Node(line, value)} if inner else value
-                    value = table.get(outer, {}) | {
-                        k: Node(line, v.value) for k, v in value.items()
-                    }
-            except TypeError:
+                    on_this_line = {name: Node(line, node.value) for name, node in value.items()}
+                    value = table.get(outer, {}) | on_this_line
+            except TypeError:  # an earlier column gave it one plain value
                 raise SpallcastError(f"line {line}: `{outer}` is given twice: keep one") from None
             except SpallcastError as error:
                 raise SpallcastError(f"line {line}, {key}: {error}") from None

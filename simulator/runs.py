@@ -1,7 +1,6 @@
 """`synthetic:outer_race` and its like, as runs."""
 
 from collections.abc import Iterator
-from difflib import get_close_matches
 from typing import Annotated, Literal
 
 import msgspec
@@ -9,6 +8,7 @@ from msgspec import Meta, Struct
 
 from ..connectors.recordings.run import Hints, Recorded, Run
 from ..messages.errors import SpallcastError
+from ..messages.quoting import nearest
 from ..messages.times import parse_duration
 from .sensing import Sensor
 from .synthetic import SyntheticBearing
@@ -65,9 +65,7 @@ def _parse(text: str, hints: Hints) -> _Spec:
 
 def _require(word: str, known: tuple[str, ...], what: str) -> None:
     if word not in known:
-        nearest = get_close_matches(word, known, n=1)
-        cure = f"use {nearest[0]}" if nearest else f"use one of {', '.join(known)}"
-        raise ValueError(f"{word!r} is no known {what}: {cure}")
+        raise ValueError(f"{word!r} is no known {what}: {nearest(word, known)}")
 
 
 def _seconds(text: str | None) -> float | None:

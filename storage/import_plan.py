@@ -17,7 +17,7 @@ from ..connectors.recordings import Run
 from ..connectors.recordings.run import Recorded
 from ..messages.events import Command
 
-# A date of fitting has no time of day, and a work order may be closed the day after.
+# An `installed` date has no time of day, and a work order may be closed the day after.
 _SAME_REPLACEMENT_S = 2 * 86_400.0
 
 
@@ -60,8 +60,8 @@ class Plan:
             surveyed, key=lambda one: min((p.first_s for p in one[1].values()), default=0.0)
         )
         for bearing, history in self._histories.items():
-            fitting = self._fitting(bearing, history)
-            history.due = deque(sorted([*history.due, *fitting], key=lambda one: one.time_s or 0.0))
+            due = [*history.due, *self._installation(bearing, history)]
+            history.due = deque(sorted(due, key=lambda command: command.time_s or 0.0))
 
     def main_source(self, bearing: str) -> str:
         sources = self._histories[bearing].sources
@@ -128,16 +128,15 @@ class Plan:
             if self._bearings > limits.bearings * max(1, len(self._config.cluster.shards)):
                 raise limits.refusal("bearings", f"{bearing!r} is one bearing too many")
 
-    def _fitting(self, bearing: str, history: _History) -> list[Command]:
+    def _installation(self, bearing: str, history: _History) -> list[Command]:
         """What was measured before a bearing was installed belongs to the one before it."""
         installed_s = self._config.settings_of(bearing).monitor.installed_s
         known_s = self._until_s.get(bearing, history.first_s)
         if installed_s is None or not known_s < installed_s <= time.time():
             return []
-        told = any(abs(at_s - installed_s) < _SAME_REPLACEMENT_S for at_s in history.replaced_s)
-        return (
-            [] if told else [Command("replaced", time_s=float(installed_s), note="by `installed`")]
-        )
+        if any(abs(at_s - installed_s) < _SAME_REPLACEMENT_S for at_s in history.replaced_s):
+            return []
+        return [Command("replaced", time_s=float(installed_s), note="by `installed`")]
 
     def _new_in(
         self, run: Run, parts: dict[str, _Part], left_out: Counter[str]

@@ -94,6 +94,7 @@ def accelerations(headings: Sequence[Heading], remarks: list[str]) -> list[int]:
     triaxial = {"x", "y", "z"} <= {heading.name for heading in headings}
 
     def doubt(heading: Heading) -> int:
+        """0: acceleration. 1: probably something else. 2: certainly something else."""
         unit = heading.unit or ""
         if measures(unit) not in (None, "acceleration") or _OTHER_UNIT.fullmatch(unit):
             return 2

@@ -28,7 +28,7 @@ _TAGS = (  # where several would do, the first
 _UNITS = ("unit", "units", "uom", "engunits", "eng_units", "unit_of_measurement")
 _INFLUX = ("", "result", "table", "_start", "_stop")
 _PLACES = ("machine", "asset", "equipment")
-_SURE = ("device", "sensor", "entity", "serial", "mac", *_PLACES)
+_SURELY_IDS = ("device", "sensor", "entity", "serial", "mac", *_PLACES)
 _NO_ID = re.compile(r"-?\d*[.,]\d+|on|off|true|false|running|stopped", re.IGNORECASE)
 
 
@@ -122,7 +122,7 @@ def _holds_ids(heading: Heading, index: int, head: list[list[str]]) -> bool:
     cells = [cells[index] for cells in head]
     if all(_NO_ID.fullmatch(cell) for cell in cells if cell):
         return False
-    return heading.word.startswith(_SURE) or len(set(cells)) < len(cells)
+    return heading.word.startswith(_SURELY_IDS) or len(set(cells)) < len(cells)
 
 
 def _note_time(when: dict[str, int], key: str, index: int, headings: list[Heading]) -> None:

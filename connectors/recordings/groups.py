@@ -40,9 +40,8 @@ def from_groups(groups: Sequence[tuple[str, Sequence[Trace]]], hints: Hints) -> 
     if not read:
         raise next(iter(left_out.values()), SpallcastError("it holds no samples"))
     starts = {(label, one.time_s) for label, one in read}
-    by_turns = len({one.channels for _, one in read}) == 1 and len(
-        {time_s for _, time_s in starts if time_s}
-    ) == len(starts)
+    times_s = {time_s for _, time_s in starts if time_s}
+    by_turns = len({one.channels for _, one in read}) == 1 and len(times_s) == len(starts)
     labelled = len({label for label, _ in read}) > 1 and not by_turns
     remarks = tuple(f"left out as not acceleration: {shown(label)}" for label in left_out)
     ends: dict[tuple[tuple[str, ...], float | None], float] = {}
@@ -52,9 +51,8 @@ def from_groups(groups: Sequence[tuple[str, Sequence[Trace]]], hints: Hints) -> 
         # Those that give no time of their own follow one another.
         after_s = max(one.after_s, ends.get((channels, one.time_s), 0.0))
         rate_hz = hints.sample_rate_hz or one.sample_rate_hz or 1.0
-        ends[channels, one.time_s] = after_s + (
-            hints.interval_s or one.samples_g.shape[1] / rate_hz
-        )
+        span_s = hints.interval_s or one.samples_g.shape[1] / rate_hz
+        ends[channels, one.time_s] = after_s + span_s
         waveforms.append(
             replace(one, channels=channels, after_s=after_s, remarks=one.remarks + remarks)
         )

@@ -77,7 +77,8 @@ def _traces(file: dict[Any, Any], segment: dict[str, Any]) -> list[Trace]:
     for index, (name, values) in enumerate(zip(names, columns, strict=False)):
         # A channel's facts stand in its column, or with a time for each, in the one before it.
         at = index - (file.get("X_Columns", "One") != "No")
-        at = at if fact("Samples", at) == fact("Samples", at) else at - 1
+        if isinstance(count := fact("Samples", at), float) and np.isnan(count):  # an empty cell
+            at -= 1
         if name == "X_Value":
             if index == 0 and np.isfinite(values).all():
                 absolute = file.get("Time_Pref") == "Absolute"

@@ -118,9 +118,8 @@ def _read(table: Table, headings: list[Heading], hints: Hints) -> list[Waveform]
     columns = table.numbers(used) if used else None
     remarks: list[str] = []
     if columns is None or not np.isfinite(columns).all():
-        kept, columns = _row_by_row(
-            table, {index: headings[index] for index in used}, hints, remarks
-        )
+        by_index = {index: headings[index] for index in used}
+        kept, columns = _row_by_row(table, by_index, hints, remarks)
     else:
         kept = [headings[index] for index in used]
     if table.layout.width == 1 and is_text(table.path) and kept:
@@ -147,9 +146,8 @@ def _sensors(
         if len(set(cells)) <= min(_MOST_SENSORS, len(cells) // 16)
     }
     rows: dict[str, list[int]] = {}
-    for row, ids in enumerate(
-        zip(*(one for one in few.values() if len(set(one)) > 1), strict=True)
-    ):
+    varying = [cells for cells in few.values() if len(set(cells)) > 1]
+    for row, ids in enumerate(zip(*varying, strict=True)):
         rows.setdefault("/".join(ids), []).append(row)
     left = [replace(one, name=SKIPPED) if at in few else one for at, one in enumerate(headings)]
     return {**rows} or {"": slice(None)}, left

@@ -1,6 +1,7 @@
 """Text files and their cells, as people and spreadsheets write them."""
 
 import codecs
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -117,6 +118,6 @@ def parse_cell(cell: str, mark: str, *, grouped: bool = False) -> float:
             "use one decimal mark throughout, and no thousands separators"
         )
     number = float(digits.replace(",", ".").replace("\u2212", "-"))
-    if number - number != 0:
+    if not math.isfinite(number):
         raise SpallcastError(f"{shown(cell)} is too large a number")
     return number

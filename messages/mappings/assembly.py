@@ -119,8 +119,9 @@ class Assembler:
         waiting.highest = int(name) if last else waiting.highest
         # Where nothing says how many there are, only the closing message or the wait ends it.
         expected = waiting.count or waiting.highest
-        ripe = closing if expected is None else 0 <= len(waiting.parts) - expected <= 2
-        if (ripe or last or closing) and not self._missing(waiting, chunks):
+        # The parts may pass that number by two: a chunk 0, and the closing message.
+        may_be_whole = closing if expected is None else 0 <= len(waiting.parts) - expected <= 2
+        if (may_be_whole or last or closing) and not self._missing(waiting, chunks):
             outputs += self._close(key)
         return outputs + self._make_room(key)
 

@@ -22,7 +22,17 @@ NumberType = Literal[
 ]  # fmt: skip
 Bytes = Annotated[int, Meta(ge=0, le=2**31)]
 
-_NOWHERE = Scope({}, ())
+QUANTITIES: dict[str, Quantity] = {
+    "rpm": "speed",
+    "load": "any",
+    "sample_rate_hz": "rate",
+    "sample_interval": "interval",
+    "scale": "number",
+    "sensitivity": "number",
+    "zero": "number",
+    "range_g": "acceleration",
+}
+_NOWHERE = Scope({}, ())  # only a fixed value is found here
 _WAVEFORM_KEYS = (
     "sample_rate_hz",
     "sample_interval",
@@ -157,7 +167,8 @@ class PayloadMapping(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     window: Windowing | None = None
 
     def __post_init__(self) -> None:
-        self._check_kind()
+        if conflict := next(self._conflicts(), None):
+            raise SpallcastError(conflict)
         self._check_names()
         if self.is_sparkplug:
             sparkplug.check_installed()
@@ -209,45 +220,36 @@ class PayloadMapping(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
         """The keys of the payload that this mapping reads."""
         return {key for place in self._places() if (key := first_key(place))}
 
-    def _check_kind(self) -> None:
+    def _conflicts(self) -> Iterator[str]:
+        """What is wrong with this choice of keys, each with its cure."""
         frames = bool(self.channels)
-        stray = next((key for key in _WAVEFORM_KEYS if getattr(self, key) is not None), None)
-        rates = list(filter(None, (self.sample_rate_hz, self.sample_interval)))
-        faults = {
-            "`machine` and `on_change` are for a speed, load or running signal": not self.is_signal
-            and (self.machine or self.on_change is not None),
-            "give either `bearing` or `bearings`, or for a signal `machine`": sum(
-                map(bool, (self.bearing, self.bearings, self.machine))
-            )
-            != 1,
-            "`good` needs `quality`": any(
-                one.good and not one.quality
-                for one in (self, *(number for _, number, _ in self._numbers()))
-            ),
-            "say what they hold: `channels`, `indicators`, `rpm`, `load` or `running`": not (
-                frames or self.indicators or self.rpm or self.load or self.running
-            ),
-            "give `channels` or `indicators`; for both, map the topic twice": frames
-            and self.indicators,
-            "give either `sample_rate_hz` or `sample_interval`, or else `sample_times`": frames
-            and (len(rates) > 1 or not (rates or self.sample_times)),
-            "`sample_times` takes `at` and `unit`, and needs the unit": self.sample_times
-            and (self.sample_times.format or not self.sample_times.unit),
-            f"`{stray}` needs `channels`; an indicator takes its own `unit` and `scale`": stray
-            and not frames,
-            "`chunks` and `window` need `channels`": (self.chunks or self.window) and not frames,
-            "`full_scale` needs `range_g`, and stands for `scale` and `unit`": self.full_scale
-            and (self.scale or self.sensitivity or self.unit or not self.range_g),
-            "give only one of `chunks`, `gather` and `each`": sum(
-                map(bool, (self.chunks, self.gather, self.each))
-            )
-            > 1,
-            "`bearings` shares out channels; for a speed or running signal give `bearing`": (
-                self.bearings and not (frames or self.indicators)
-            ),
-        }
-        if fault := next((cure for cure, found in faults.items() if found), None):
-            raise SpallcastError(fault)
+        if not self.is_signal and (self.machine or self.on_change is not None):
+            yield "`machine` and `on_change` are for a speed, load or running signal"
+        if _count_given(self.bearing, self.bearings, self.machine) != 1:
+            yield "give either `bearing` or `bearings`, or for a signal `machine`"
+        numbers = [number for _, number, _ in self._numbers()]
+        if any(one.good and not one.quality for one in (self, *numbers)):
+            yield "`good` needs `quality`"
+        if self.is_signal and not (self.rpm or self.load or self.running):
+            yield "say what they hold: `channels`, `indicators`, `rpm`, `load` or `running`"
+        if frames and self.indicators:
+            yield "give `channels` or `indicators`; for both, map the topic twice"
+        rates = _count_given(self.sample_rate_hz, self.sample_interval)
+        if frames and (rates > 1 or not (rates or self.sample_times)):
+            yield "give either `sample_rate_hz` or `sample_interval`, or else `sample_times`"
+        if self.sample_times and (self.sample_times.format or not self.sample_times.unit):
+            yield "`sample_times` takes `at` and `unit`, and needs the unit"
+        for key in _WAVEFORM_KEYS:
+            if not frames and getattr(self, key) is not None:
+                yield f"`{key}` needs `channels`; an indicator takes its own `unit` and `scale`"
+        if not frames and (self.chunks or self.window):
+            yield "`chunks` and `window` need `channels`"
+        if self.full_scale and (self.scale or self.sensitivity or self.unit or not self.range_g):
+            yield "`full_scale` needs `range_g`, and stands for `scale` and `unit`"
+        if _count_given(self.chunks, self.gather, self.each) > 1:
+            yield "give only one of `chunks`, `gather` and `each`"
+        if self.bearings and self.is_signal:
+            yield "`bearings` shares out channels; for a speed or running signal give `bearing`"
 
     def _check_names(self) -> None:
         if len(set(self.channels)) < len(self.channels):
@@ -306,13 +308,5 @@ class PayloadMapping(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             yield self.gather.key
 
 
-QUANTITIES: dict[str, Quantity] = {
-    "rpm": "speed",
-    "load": "any",
-    "sample_rate_hz": "rate",
-    "sample_interval": "interval",
-    "scale": "number",
-    "sensitivity": "number",
-    "zero": "number",
-    "range_g": "acceleration",
-}
+def _count_given(*values: object) -> int:
+    return sum(map(bool, values))

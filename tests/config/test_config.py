@@ -53,11 +53,8 @@ def test_paths_are_relative_to_the_file(tmp_path, monkeypatch):
 def test_all_filters_that_match_merge_key_by_key_and_later_ones_win():
     config = parse_config(WHOLE)
     fan, de, nde = map(config.settings_of, ["fan", "line1/pump7/de", "line1/pump7/nde"])
-    assert (fan.monitor.lead_time_s, fan.analysis.rpm, fan.model.name) == (
-        604_800,
-        None,
-        "model.json",
-    )
+    assert (fan.monitor.lead_time_s, fan.analysis.rpm) == (604_800, None)
+    assert fan.model.name == "model.json"
     assert (de.monitor.lead_time_s, de.monitor.risk, de.analysis.rpm) == (604_800, 0.05, 1800)
     assert de.monitor.labels == {"site": "Süd", "asset": "P-101A"}
     assert (nde.monitor.lead_time_s, nde.monitor.risk, nde.model) == (None, 0.01, None)
@@ -109,10 +106,8 @@ def test_yaml_makes_no_guesses():
 
 def test_anchors_and_merges():
     config = parse_config("bearings:\n a: &pump {rpm: 900, risk: 0.1}\n b: {<<: *pump, rpm: 1200}")
-    assert (config.settings_of("b").analysis.rpm, config.settings_of("b").monitor.risk) == (
-        1200,
-        0.1,
-    )
+    merged = config.settings_of("b")
+    assert (merged.analysis.rpm, merged.monitor.risk) == (1200, 0.1)
 
 
 BOMB = "a: &a0 [x, x]\n" + "".join(f"k{n}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(30))
@@ -189,6 +184,17 @@ FRAMES = "mappings:\n- topic: a\n  bearing: fan\n  sample_rate_hz: 800\n  channe
         (FRAMES + "chunks: {number: index}", "a path begins with $."),
         (FRAMES + "chunks: {number: $.n, count: total}", "a path begins with $."),
         (FRAMES + "sample_interval: 1ms", "either `sample_rate_hz` or `sample_interval`"),
+        (SIGNAL + "bearing: a\n  machine: a", "give either `bearing` or `bearings`"),
+        (SIGNAL + "bearing: a\n  good: [ok]", "`good` needs `quality`"),
+        (SIGNAL + "bearing: a\n  unit: mg", "`unit` needs `channels`"),
+        (SIGNAL + "bearing: a\n  window: {length: 1s}", "`window` need `channels`"),
+        (SIGNAL + "bearings: {a: {x: x}}", "`bearings` shares out channels"),
+        (FRAMES + "on_change: true", "are for a speed, load or running signal"),
+        (FRAMES + "indicators: {x.rms_g: $}", "map the topic twice"),
+        (FRAMES + "sample_times: $.t", "needs the unit"),
+        (FRAMES + "full_scale: 32768", "`full_scale` needs `range_g`"),
+        (FRAMES + "each: $\n  chunks: {number: $.n}", "give only one of"),
+        ("mappings: [{topic: a, bearing: a}]", "say what they hold"),
         ("mappings: [{topic: a, bearing: a, indicators: {rms: $}}]", "<channel>.<name>"),
         ("mappings: [{topic: a, bearing: a, indicators: {x.a.b: $}}]", "cannot name an indicator"),
         ("mappings: [{topic: $share/g/a, bearing: a, rpm: $}]", "shared subscription"),

@@ -103,11 +103,11 @@ def test_hints_supply_only_what_a_spec_leaves_out():
 @pytest.mark.parametrize(
     ("spec", "cure"),
     [
-        ("outer", "use outer_race"),
-        ("", "use one of outer_race, inner_race"),
+        ("outer", "did you mean `outer_race`"),
+        ("", "choose from outer_race, inner_race"),
         ("cage:x", "seed"),
         ("cage:-1", "seed"),
-        ("cage,rmp=3", "use rpm"),
+        ("cage,rmp=3", "did you mean `rpm`"),
         ("cage,rpm=nan", "rpm"),
         ("cage,samples=1e12", "samples"),
         ("cage,life=soon", "not a duration"),

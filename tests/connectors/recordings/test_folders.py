@@ -152,9 +152,6 @@ def test_ims_is_four_bearings_dated_by_the_names(data):
     assert (run.bearings, run.size) == (tuple(f"2nd_test/{n}" for n in (1, 2, 3, 4)), 4 * 330)
     plain = np.loadtxt(folder / "2004.02.12.10.32.39").T.astype("f4")
     for row, (_, frame) in zip(plain, run.events(), strict=False):
-        assert (frame.stamp.time_s, frame.sample_rate_hz, frame.rpm) == (
-            1_076_581_959,
-            20_480,
-            2000,
-        )
+        assert frame.stamp.time_s == 1_076_581_959
+        assert (frame.sample_rate_hz, frame.rpm) == (20_480, 2000)
         assert_array_equal(frame.samples_g, [row])
