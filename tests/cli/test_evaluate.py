@@ -103,9 +103,8 @@ def test_the_archive_scores_about_as_the_recordings_of_its_lives_do(folder):
     write_archive(folder / "kept", {"a": "failed", "b": "failed", "c": "failed", "fan": "sound"})
     options = "--from-history", "--config", "plant.yaml", "--bearings"
     outputs = "--report", "report.html", "--predictions", "p.csv"
-    (kept,) = evaluate(*options, "a", "--bearings", "b", "--bearings", "c", *outputs)[
-        "methods"
-    ].values()
+    three = "a", "--bearings", "b", "--bearings", "c"
+    (kept,) = evaluate(*options, *three, *outputs)["methods"].values()
     (recorded,) = evaluate("--not-new", "runs/*")["methods"].values()
     assert list(kept["bearings"]) == ["a (life 1)", "b (life 1)", "c (life 1)"]
     assert kept["scores"]["late_skill"] > 0.3

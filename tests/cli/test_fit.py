@@ -60,7 +60,8 @@ def test_warns_of_a_failed_run_that_never_degraded(folder, caplog):
 
 def test_the_config_may_name_the_model_that_is_yet_to_be_written(folder):
     (folder / "plant.yaml").write_text("model: model.json\n")
-    fit("a.csv", "b.csv", "--config", "plant.yaml", "--method", "weibull")
+    _, document = fit("a.csv", "b.csv", "--config", "plant.yaml", "--method", "weibull")
+    assert endings(document) == {"a": "failed", "b": "failed"}
 
 
 def test_a_run_of_several_bearings_must_say_which_failed(folder):

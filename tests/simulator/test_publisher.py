@@ -157,8 +157,11 @@ def test_the_command_logs_in_from_the_environment(needs_mosquitto, tmp_path):
     ],
 )
 def test_bad_options_are_refused_before_anything_is_sent(broker, options, cause):
-    with pytest.raises(SpallcastError, match=cause):
-        simulate("synthetic:cage", "synthetic:healthy", "--broker", broker.url, *options)
+    with Listener(broker, ["#"]) as listener:
+        with pytest.raises(SpallcastError, match=cause):
+            simulate("synthetic:cage", "synthetic:healthy", "--broker", broker.url, *options)
+        listener.publish("afterwards", b"1")
+        assert wait_for(lambda: listener.heard)[0].topic == "afterwards"
 
 
 @pytest.mark.parametrize("speed", ["0", "-1", "nan", "fast"])

@@ -1,4 +1,5 @@
 import itertools
+import multiprocessing
 import os
 
 import pytest
@@ -25,6 +26,8 @@ def test_each_jobs_items_keep_their_order():
 
 @pytest.mark.parametrize(("job", "cause"), [(refusing, "line 7"), (dying, "ended early")])
 def test_a_job_that_fails_ends_the_others(job, cause):
+    before = set(multiprocessing.active_children())
     with pytest.raises(SpallcastError, match=cause):
         for _ in interleaved([itertools.count, job]):
             pass
+    assert set(multiprocessing.active_children()) <= before
