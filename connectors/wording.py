@@ -3,11 +3,10 @@
 import re
 from datetime import datetime, tzinfo
 
+from ..messages.errors import SpallcastError
 from ..messages.times import parse_time
 
 _WORDS = {
-    "none": "None",
-    "inspect": "Inspect",
     "plan_replacement": "Plan the replacement",
     "check_machine": "Check the machine",
     "check_sensor": "Check the sensor",
@@ -43,5 +42,12 @@ def moment(time: str | float, zone: tzinfo) -> str:
 
 def sentence(reason: str, zone: tzinfo) -> str:
     """A reason with its times in a zone, and a capital unless it opens with an indicator."""
-    text = _ISO_TIME.sub(lambda found: moment(found[0], zone), reason).replace("`", "")
+
+    def in_zone(found: re.Match[str]) -> str:
+        try:
+            return moment(found[0], zone)
+        except (SpallcastError, OverflowError, ValueError):  # a name may only look like a time
+            return found[0]
+
+    text = _ISO_TIME.sub(in_zone, reason).replace("`", "")
     return re.sub(r"^[a-z]+(?=[ :;,]|$)", lambda found: found[0].capitalize(), text)
