@@ -12,23 +12,21 @@ from typing import TextIO
 import numpy as np
 from msgspec import structs
 
+from ..connectors.spreadsheet import inert
 from ..connectors.wording import local, sentence
 from ..messages.history import LifeRecord, trend
-from ..messages.outputs import Quantiles, Status
+from ..messages.outputs import Status
 from ..messages.times import format_time, parse_time
 from . import history
 from .exchange import Response
 from .handling import state_of
 from .plan import DAY_S, Plan
 
-_QUANTILES = [f"rul_{name}_s" for name in Quantiles.__struct_fields__]
 _STATUS_COLUMNS = (
     *("bearing", "life", "time", "age_s", "state", "quality"),
     *("alert", "machine_alert", "sensor_alert", "acknowledged", "shelved_until"),
     *("replace_by", "reason", "machine", "action", "due", "alert_since"),
 )
-# Where a cell may begin: a spreadsheet set to semicolons or tabs splits at those, quoted or not.
-_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])")
 
 
 def fleet_csv(statuses: Sequence[Status]) -> Response:
@@ -43,13 +41,13 @@ def fleet_csv(statuses: Sequence[Status]) -> Response:
         ]
         for status in statuses
     )
-    return _download("fleet", [*_STATUS_COLUMNS, "fault", *_QUANTILES, *labels], rows)
+    return _download("fleet", [*_STATUS_COLUMNS, "fault", *history.FORECAST, *labels], rows)
 
 
 def trend_csv(record: LifeRecord) -> Response:
     """A row for each kept measurement of one life."""
     columns = trend(record.names, record.rows)
-    numbers = {"rpm": columns.rpm, **dict(zip(_QUANTILES, columns.rul_s.T, strict=True))}
+    numbers = {"rpm": columns.rpm, **dict(zip(history.FORECAST, columns.rul_s.T, strict=True))}
     levels = {**columns.raw}
     for name in record.names:
         levels[f"{name} baseline"] = columns.raw[name] / columns.relative[name]
@@ -119,17 +117,17 @@ def write_history(file: TextIO, columns: list[str], batches: Iterable[history.Ba
 
 def _cells(name: str, column: object) -> Iterable[object]:
     if isinstance(column, np.ndarray) and name not in history.TIMES:
-        return [number if number == number else None for number in column.tolist()]
+        return [None if math.isnan(number) else number for number in column.tolist()]
     if not isinstance(column, np.ndarray | list):
-        return repeat(_inert(column))
+        return repeat(_cell(column))
     if name in history.TIMES:
         return [None if time_s is None else format_time(float(time_s)) for time_s in column]
-    return map(_inert, column)
+    return map(_cell, column)
 
 
 def _download(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> Response:
     text = io.StringIO()
-    csv.writer(text).writerows([_inert(cell) for cell in row] for row in (header, *rows))
+    csv.writer(text).writerows(map(_cell, row) for row in (header, *rows))
     return _attachment(name, text.getvalue())
 
 
@@ -142,8 +140,7 @@ def _attachment(name: str, text: str) -> Response:
     )
 
 
-def _inert(cell: object) -> object:
-    """An apostrophe keeps text from being run as a formula."""
-    if isinstance(cell, str):
-        return _FORMULA.sub(r"\1'", cell.replace("\0", "\ufffd"))
-    return None if isinstance(cell, float) and math.isnan(cell) else cell
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        return inert(value)
+    return None if isinstance(value, float) and math.isnan(value) else value

@@ -10,26 +10,27 @@ from ..connectors.archive import Archive, Dossier
 from ..connectors.archive.blocks import QUALITIES
 from ..messages.history import trend
 from ..messages.outputs import Quantiles
+from ..messages.records import JournalEntry
 from ..messages.times import parse_time
 from .digits import rounded
 
 # Rows that are alike, by column. A column holds an array or a list, or one value for all.
 Batch = dict[str, Any]
 
-_FORECAST = tuple(f"rul_{name}_s" for name in Quantiles.__struct_fields__)
+FORECAST = tuple(f"rul_{name}_s" for name in Quantiles.__struct_fields__)
 _STATISTICS = ("value", "normal_low", "normal_high", "min", "max")  # in the order of a block's
 _EVERY_ROW = ("record", "time", "bearing", "machine", "life")
 _COLUMNS = {
     "trend": ("source", "indicator", *_STATISTICS, "count", "step_s", "quality"),
-    "forecast": ("age_s", *_FORECAST),
-    "alert": ("id", "kind", "level", "previous", "action", "due", "fault", "reason", *_FORECAST),
+    "forecast": ("age_s", *FORECAST),
+    "alert": ("id", "kind", "level", "previous", "action", "due", "fault", "reason", *FORECAST),
     "command": ("id", "command", "applied", "arrived", "alert", "found", "by", "note", "reason"),
     "life": ("ended", "age_s", "found", "by", "note"),
 }
 RECORDS = tuple(_COLUMNS)
 TIMES = ("time", "due", "arrived", "ended")  # Unix seconds in a batch
 WHOLE_NUMBERS = ("life", "count", "step_s")
-NUMBERS = (*_STATISTICS, "age_s", *_FORECAST)
+NUMBERS = (*_STATISTICS, "age_s", *FORECAST)
 
 
 def columns_of(records: Collection[str]) -> list[str]:
@@ -105,7 +106,7 @@ def _forecasts(dossier: Dossier) -> Iterator[Batch]:
     for record in dossier.lives:
         columns = trend(record.names, record.rows)
         made = ~np.isnan(columns.rul_s[:, 0])
-        quantiles = dict(zip(_FORECAST, rounded(columns.rul_s[made].T, 6), strict=True))
+        quantiles = dict(zip(FORECAST, rounded(columns.rul_s[made].T, 6), strict=True))
         head = {"time": columns.time_s[made], "life": record.life, "age_s": columns.age_s[made]}
         yield head | quantiles
 
@@ -119,31 +120,25 @@ def _alerts(dossier: Dossier) -> Iterator[Batch]:
     quantiles = _fields([alert.rul_s for alert in alerts], *Quantiles.__struct_fields__)
     yield {
         **_fields(alerts, "life", "id", "kind", "level", "previous", "action", "reason"),
-        **dict(zip(_FORECAST, quantiles.values(), strict=True)),
+        **dict(zip(FORECAST, quantiles.values(), strict=True)),
         "time": [parse_time(alert.time) for alert in alerts],
         "due": [parse_time(alert.due) if alert.due else None for alert in alerts],
         "fault": [alert.diagnosis.fault for alert in alerts],
     }
 
 
-def _commands(journal: list) -> Iterator[Batch]:
-    plain = (
-        "bearing",
-        "life",
-        "id",
-        "command",
-        "applied",
-        "alert",
-        "found",
-        "by",
-        "note",
-        "reason",
-    )
-    times = _fields(journal, "time_s", "arrived_s")
-    yield _fields(journal, *plain) | {"time": times["time_s"], "arrived": times["arrived_s"]}
+def _commands(journal: list[JournalEntry]) -> Iterator[Batch]:
+    facts = [name for name in _COLUMNS["command"] if name not in TIMES]
+    yield {
+        **_fields(journal, "bearing", "life", *facts),
+        "time": [entry.time_s for entry in journal],
+        "arrived": [entry.arrived_s for entry in journal],
+    }
 
 
 def _lives(dossier: Dossier) -> Iterator[Batch]:
-    times = _fields(dossier.lives, "started_s", "ended_s")
-    facts = _fields(dossier.lives, "life", "age_s", "found", "by", "note")
-    yield facts | {"time": times["started_s"], "ended": times["ended_s"]}
+    yield {
+        **_fields(dossier.lives, "life", "age_s", "found", "by", "note"),
+        "time": [life.started_s for life in dossier.lives],
+        "ended": [life.ended_s for life in dossier.lives],
+    }

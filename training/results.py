@@ -8,6 +8,7 @@ from typing import Any, TextIO
 
 import msgspec
 
+from ..connectors.spreadsheet import inert
 from ..messages.outputs import LEVELS, Quantiles
 from .costs import Cost, cost_of_alerts, usual_costs
 from .evaluation import Evaluation
@@ -15,7 +16,6 @@ from .folds import Fold
 from .lives import Case
 
 _SCHEMA = 1
-_STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Results:
         writer.writerow(["method", "bearing", "age_s", "true_s", *quantiles, "stood_in", "alert"])
         for evaluation in self.succeeded:
             for life in evaluation.forecasts:
-                names = _as_text(evaluation.method), _as_text(life.bearing)
+                names = inert(evaluation.method), inert(life.bearing)
                 numbers = [life.ages_s, life.remaining_s, *life.quantiles_s.T]
                 codes = life.alert_codes
                 levels = [""] * len(life.ages_s) if codes is None else [LEVELS[c] for c in codes]
@@ -88,8 +88,3 @@ class Results:
                         strict=True,
                     )
                 )
-
-
-def _as_text(cell: str) -> str:
-    """Keep a spreadsheet from running a name as a formula."""
-    return f"'{cell}" if cell.startswith(_STARTS_A_FORMULA) else cell
