@@ -1,6 +1,5 @@
 """The config's `http` key. It stands here so that flows/ can compose it without the page itself."""
 
-import os
 import re
 import socket
 from ipaddress import ip_address
@@ -9,6 +8,7 @@ from pathlib import Path
 from msgspec import Struct
 
 from ..messages.errors import SpallcastError
+from .secret import read_secret
 
 _SHORTEST_TOKEN = 16  # nothing limits the rate of guesses, so length has to
 
@@ -28,9 +28,8 @@ class HttpSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
             raise ValueError("`url` must be the page's address, like https://bearings.example/")
         if self.token_env and self.token_file:
             raise ValueError("give token_env or token_file, not both")
-        if not (self.token_env or self.token_file) and not all(
-            map(is_loopback, (host, *self.hosts))
-        ):
+        is_private = all(map(is_loopback, (host, *self.hosts)))
+        if not (is_private or self.token_env or self.token_file):
             raise ValueError(
                 "other machines could reach this page, so it needs a token: write "
                 f'http: {{listen: "{self.listen}", token_env: SPALLCAST_TOKEN}} '
@@ -48,36 +47,31 @@ class HttpSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
 
     def page_url(self) -> str:
         """The page's address, as far as it can be known."""
+        if self.url:
+            return self.url.rstrip("/") + "/"
         host, port = self.address()
         if self.hosts:
             host = self.hosts[0]
         elif host in ("0.0.0.0", "::"):
             host = socket.gethostname()
-        return (self.url or f"http://{f'[{host}]' if ':' in host else host}:{port}").rstrip(
-            "/"
-        ) + "/"
+        return url_of(host, port)
 
     def read_token(self) -> str | None:
         """The token, if one is configured."""
-        if self.token_env:
-            origin = f"the environment variable {self.token_env}"
-            token = os.environ.get(self.token_env, "")
-        elif self.token_file:
-            origin = str(self.token_file)
-            try:
-                token = self.token_file.read_text("utf-8-sig", errors="replace")
-            except OSError as error:
-                raise SpallcastError(
-                    f"cannot read the page's token from {origin}: {error.strerror}"
-                ) from None
-        else:
+        if not (self.token_env or self.token_file):
             return None
-        if not re.fullmatch(f"[!-~]{{{_SHORTEST_TOKEN},}}", token := token.strip()):
+        token = read_secret("the page's token", self.token_file, self.token_env)
+        if not re.fullmatch(f"[!-~]{{{_SHORTEST_TOKEN},}}", token):
+            origin = self.token_file or f"the environment variable {self.token_env}"
             raise SpallcastError(
                 f"{origin} must hold the page's token: {_SHORTEST_TOKEN} or more ASCII characters "
                 "with no space. `openssl rand -hex 16` makes one"
             )
         return token
+
+
+def url_of(host: str, port: int) -> str:
+    return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
 
 
 def is_loopback(host: str) -> bool:

@@ -14,7 +14,7 @@ from typing import Any
 from urllib.parse import parse_qsl
 
 from ..connectors.archive import Archive
-from ..connectors.http_settings import HttpSettings
+from ..connectors.http_settings import HttpSettings, url_of
 from ..connectors.vitals import Vitals
 from ..messages.errors import SpallcastError
 from ..messages.outputs import Listed
@@ -68,7 +68,7 @@ def serve(
         ) from None
     threading.Thread(target=server.serve_forever, args=(0.25,), name="http", daemon=True).start()
     try:
-        yield f"http://{f'[{host}]' if ':' in host else host}:{server.server_address[1]}/"
+        yield url_of(host, server.server_address[1])
     finally:
         server.shutdown()
         server.server_close()

@@ -1,6 +1,5 @@
 """An entry of the config's `notify` key."""
 
-import os
 from pathlib import Path
 from typing import Literal
 
@@ -9,6 +8,7 @@ from msgspec import Struct
 from ...messages.errors import SpallcastError
 from ...messages.outputs import LEVELS, Alert
 from ...messages.topics import check_filter, matches
+from ..secret import read_secret
 
 
 class Destination(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -30,7 +30,7 @@ class Destination(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True)
     @property
     def name(self) -> str:
         """For the log and the stored queue. It stays the same if the config's folder is moved."""
-        return f"${self.url_env}" if self.url_file is None else "/".join(self.url_file.parts[-1:])
+        return f"${self.url_env}" if self.url_file is None else self.url_file.name
 
     def wants(self, alert: Alert) -> bool:
         return LEVELS.index(alert.level) >= LEVELS.index(self.level) and any(
@@ -39,20 +39,12 @@ class Destination(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True)
 
     def read_url(self) -> str:
         """It is read for each message, so a new password needs no restart."""
-        if self.url_file is None:
-            url = os.environ.get(self.url_env or "", "")
-        else:
-            try:
-                url = self.url_file.read_text("utf-8-sig", errors="replace")
-            except OSError as error:
-                raise SpallcastError(
-                    f"notify: cannot read {self.url_file}: {error.strerror}"
-                ) from None
-        if len(url.strip().splitlines()) != 1:
+        url = read_secret("the URL for `notify`", self.url_file, self.url_env)
+        if len(url.splitlines()) != 1:
             raise SpallcastError(
                 f"notify: {self.url_file or self.name} must hold one Apprise URL, on one line"
             )
-        return url.strip()
+        return url
 
     def _patterns(self) -> tuple[str, ...]:
         return (self.bearings,) if isinstance(self.bearings, str) else self.bearings
