@@ -9,7 +9,7 @@ import {
   alertName, badge, badges, handling, isDoubtful, labels, lastHeard, linkTo, machineLink, mark, overdue, quality, remaining, stateOf, task,
 } from "./status.js";
 import { DONE, trendsPanel } from "./trends.js";
-import { count, date, duration, HOUR, level, moment, sentence, word } from "./words.js";
+import { date, duration, HOUR, level, measured, moment, sentence, word } from "./words.js";
 
 export function bearingView(refresh) {
   const [trends, spectra] = [trendsPanel(refresh), spectraPanel(refresh)];
@@ -72,7 +72,7 @@ function summary(status) {
         : fact("Replace by", replace_by ? [moment(replace_by), late] : calm("No date"), replace_by && `by ${model}`),
       fact("Remaining life", remaining(status), null, "life"),
       fact("Diagnosis", fault ? word(fault) : calm("None"), fault && evidence.filter(Boolean).join(", ")),
-      fact("Running time", duration(status.age_s), `life ${status.life}, ${count(status.measurements)} measurements`),
+      fact("Running time", duration(status.age_s), `life ${status.life}, ${measured(status.measurements)}`),
       fact("Data", quality(status), lastHeard(status), "data"),
     ),
     besides && h("p", { class: "reason" }, sentence(besides)),

@@ -149,7 +149,7 @@ const sharedCursor = { ...upright, sync: { key: "time", filters: { pub: pointing
 
 const charts = [];
 
-/** A zoom belongs to the life that it was made on. */
+/** A zoom belongs to the life or the machine that it was made on. */
 export const unzoomAll = () => charts.forEach((chart) => chart.unzoom());
 
 export function fanChart(box) {

@@ -3,13 +3,13 @@
 import { Refusal, send } from "./api.js";
 import { byId, fill, h, small } from "./dom.js";
 import { kept, place, subjectOf } from "./place.js";
-import { alertName, stateOf } from "./status.js";
+import { badge, stateOf } from "./status.js";
 import { localInput, moment, phrase, sentence } from "./words.js";
 
 const OUTCOME_SHOWN_MS = 8000;
 
 const COMMANDS = {
-  acknowledge: { name: "Acknowledge", warning: "It tells others that this alert is in hand. The alert stands." },
+  acknowledge: { name: "Acknowledge", warning: "This tells others that the alert is in hand. It still stands." },
   shelve: {
     name: "Shelve",
     warning: "The alert drops down the lists and notifies nobody until the time is up. A higher one still does.",
@@ -36,11 +36,13 @@ const COMMANDS = {
     name: "Amend",
     warning: "This life has ended. Correct how its bearing was found, or when it came out. The present life goes on.",
     fields: ["found", "time"],
+    when: "When did it come out?",
   },
   undo: { name: "Undo", warning: "It is taken back, and the measurements since then count as if it had not been sent." },
   forget: {
     name: "Forget",
     warning: "For a sensor that is gone. Its trends, alerts and all its lives are deleted. It cannot be undone.",
+    final: true,
   },
 };
 
@@ -62,7 +64,8 @@ export function commandBar({ status, standing, life, lives }) {
   const button = (command, more, looks) => commandButton({ command, bearing, life, ...more }, looks);
   const closed = lives.findLast((one) => one.life === life && one.ended_s != null);
   if (life !== status.life) {
-    return closed && button("amend", { given: { found: closed.found, time: closed.ended_s } }, { text: `Amend life ${life}` });
+    const title = `Amend life ${life}`;
+    return closed && button("amend", { title, given: { found: closed.found, time: closed.ended_s } }, { text: title });
   }
   const those = (wanted) => ({ alerts: alerts.filter(wanted) });
   const [fresh, open] = [those((one) => stateOf(one) === "new"), those((one) => stateOf(one) !== "shelved")];
@@ -90,11 +93,12 @@ export function startCommands(refresh) {
   byId("outcome").addEventListener("click", () => tell(subjectOf(place()), null));
   const drafts = new Map(); // what was filled in for a command that was not done
 
-  document.addEventListener("click", async ({ target }) => {
-    if (!target.dataset.order) return;
+  document.addEventListener("click", async ({ target, detail: clicks }) => {
+    // By a double click's second half, another alert's button may have moved under the pointer.
+    if (!target.dataset.order || clicks > 1) return;
     const [order, subject] = [JSON.parse(target.dataset.order), subjectOf(place())];
     const { command, bearing, life, alerts, given } = order;
-    const draft = JSON.stringify([command, bearing]);
+    const draft = JSON.stringify([command, bearing, command === "amend" && life]);
     const filled = order.quick ? { by: byId("name").value } : await confirmed(order, drafts.get(draft));
     if (!filled) return;
     if (filled.by) name.set((byId("name").value = filled.by));
@@ -115,7 +119,7 @@ export function startCommands(refresh) {
 
 /** What the person filled in, or null if they thought better of it. */
 async function confirmed({ command, bearing, alerts, title, given, offered }, draft) {
-  const { name, warning, fields = [] } = COMMANDS[command];
+  const { name, warning, final, fields = [], when = "When, if not just now" } = COMMANDS[command];
   const [dialog, asked] = [byId("dialog"), [...fields, "by", "note"]];
   const form = dialog.querySelector("form");
   form.reset();
@@ -123,12 +127,16 @@ async function confirmed({ command, bearing, alerts, title, given, offered }, dr
   const values = { by: byId("name").value, found, time: time && localInput(time), ...draft };
   for (const field of asked) form.elements[field].value = values[field] ?? form.elements[field].value;
   fill(byId("dialog-title"), `${title ?? name}: `, h("bdi", {}, bearing));
-  fill(byId("dialog-text"), alerts.map(({ level, kind }) => h("strong", {}, `${alertName(level, kind)}. `)), warning);
+  fill(byId("dialog-alerts"), alerts.map((alert) => badge(alert, "acknowledged")));
+  fill(byId("dialog-text"), warning);
+  fill(byId("time-label"), when);
   fill(byId("time-hint"), offered && `The level fell at ${moment(offered.time)}, as if the bearing had been changed by then.`);
   fill(byId("confirm"), name);
   for (const label of form.querySelectorAll("label")) label.hidden = !asked.includes(label.dataset.field);
   dialog.returnValue = "";
   dialog.showModal();
+  if (final) byId("cancel").focus();
+  else if (!fields.length && values.by) form.elements.note.focus();
   await new Promise((resolve) => dialog.addEventListener("close", resolve, { once: true }));
   if (dialog.returnValue !== "confirmed") return null;
   return Object.fromEntries([...new FormData(form)].filter(([field]) => asked.includes(field)));

@@ -1,7 +1,7 @@
 // A machine's points side by side, on one scale, the likeliest source of its trouble first.
 
 import { get, seldom } from "./api.js";
-import { trendChart } from "./charts.js";
+import { trendChart, unzoomAll } from "./charts.js";
 import { byId, fill, h, offer, small } from "./dom.js";
 import { badges, dueDate, isDoubtful, labels, linkTo, quality, remaining, task } from "./status.js";
 import { sentence, word } from "./words.js";
@@ -22,7 +22,10 @@ export function machineView(refresh) {
 
     async load({ machine }) {
       const view = await get("machine", { machine });
-      if (machine !== subject) [subject, indicator] = [machine, null];
+      if (machine !== subject) {
+        [subject, indicator] = [machine, null];
+        unzoomAll();
+      }
       const curve = (name) => (point, index) => card(index).trend({ bearing: point.bearing, name }, point.time);
       const drawn = view.points.slice(0, MOST_CHARTS);
       return { ...view, curves: await Promise.all(drawn.map(curve(indicator ?? shared(drawn)))) };

@@ -4,7 +4,7 @@ import { address, seldom } from "./api.js";
 import { fanChart, trendChart, unzoomAll } from "./charts.js";
 import { byId, fill, offer } from "./dom.js";
 import { alertName, linkTo } from "./status.js";
-import { count, instant, level, word } from "./words.js";
+import { instant, level, measured, word } from "./words.js";
 
 export const DONE = {
   acknowledge: "Acknowledged",
@@ -45,7 +45,7 @@ export function trendsPanel(refresh) {
       const choices = (curve?.choices ?? []).toSorted(([, one], [, other]) => one.localeCompare(other));
       const text = ([source, name]) => (choices.filter(([, other]) => other === name).length > 1 ? `${name} (${source})` : name);
       offer(byId("indicator"), choices.map((one) => [JSON.stringify(one), text(one)]), JSON.stringify([curve?.source, curve?.name]));
-      fill(byId("measured"), curve && `${count(curve.measurements)} measurements`);
+      fill(byId("measured"), curve && measured(curve.measurements));
       byId("projecting").hidden = !curve?.fan;
       const { end_low, end_high } = curve?.projection ?? {};
       fill(byId("end-level"), end_low < end_high && `life may end from ${level(end_low)} to ${level(end_high)}`);

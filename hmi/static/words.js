@@ -62,6 +62,7 @@ export const localInput = (seconds) =>
 
 export const level = (value) => (value == null ? "–" : String(Number(value.toPrecision(3))));
 export const count = (number) => number.toLocaleString();
+export const measured = (number) => `${count(number)} measurement${number === 1 ? "" : "s"}`;
 /** The service's words, with its times in the browser's zone. */
 export const phrase = (text) => text.replace(ISO_TIME, (time) => (instant(time) ? moment(time) : time)).replaceAll("`", "");
 export const sentence = (text) => phrase(text).replace(/^[a-z]+(?=[ :;,]|$)/, capital);

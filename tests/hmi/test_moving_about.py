@@ -11,6 +11,7 @@ from spallcast.hmi import serve
 from spallcast.messages.outputs import Listed
 from support.archives import writer
 from support.outputs import FORECAST, START_S, alert, entry, life, point, spectra, standing, status
+from support.pages import wait_for_ink
 
 TOKEN = "a-token-for-the-tests"
 # The words of a view that are broken over two lines.
@@ -45,6 +46,8 @@ def site(tmp_path, request):
     writing.write_batch([point(START_S + 60 * n, 1, "line/pump01") for n in range(100)])
     reason = "nothing has come since 2026-03-01T21:14:00Z"
     writing.write_batch([status("silent", quality="stale", reason=reason)])
+    writing.write_batch([status("fan", machine="F-2")])
+    writing.write_batch([point(START_S + 86_400 + 60 * n, 1 + n % 2, "fan") for n in range(100)])
     (tmp_path / "token").write_text(TOKEN)
     token = {"token_file": tmp_path / "token"} if hasattr(request, "param") else {}
     with serve(
@@ -112,15 +115,27 @@ def test_signing_in_opens_the_link_in_the_browsers_zone_and_there_is_a_way_out(b
         assert context.request.get(f"{site}api/fleet").status == 401
 
 
-def test_a_drag_zooms_the_trend_and_a_double_click_shows_it_all(page, site):
-    page.goto(f"{site}#/?bearing=line/pump01")
-    measured, chart = page.locator("#measured"), page.locator("#trend .u-over")
-    expect(measured).to_have_text("100 measurements")
+def drag_over_the_second_quarter(page, chart):
     width = chart.bounding_box()["width"]
     chart.hover(position={"x": 0.25 * width, "y": 50})
     page.mouse.down()
     chart.hover(position={"x": 0.5 * width, "y": 50})
     page.mouse.up()
+
+
+def test_a_drag_zooms_the_trend_and_a_double_click_shows_it_all(page, site):
+    page.goto(f"{site}#/?bearing=line/pump01")
+    measured, chart = page.locator("#measured"), page.locator("#trend .u-over")
+    expect(measured).to_have_text("100 measurements")
+    drag_over_the_second_quarter(page, chart)
     expect(measured).to_have_text("25 measurements")
     chart.dblclick()
     expect(measured).to_have_text("100 measurements")
+
+
+def test_a_zoom_on_one_machine_does_not_hide_the_next_ones_trend(page, site):
+    page.goto(f"{site}#/?machine=P-101")
+    drag_over_the_second_quarter(page, page.locator("#points .u-over").first)
+    page.goto(f"{site}#/?machine=F-2")
+    expect(page.locator("#machine h1")).to_have_text("F-2")
+    wait_for_ink(page, "points section:first-child")
