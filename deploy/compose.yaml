@@ -1,5 +1,5 @@
 # spallcast and its broker. Both read the host's /etc/mosquitto and /etc/spallcast, which
-# docs/operations.md sets up. The broker's certificate must also hold the name `mosquitto`.
+# docs/deployment.md sets up. The broker's certificate must also hold the name `mosquitto`.
 services:
   mosquitto:
     image: eclipse-mosquitto:2.0
