@@ -1,5 +1,6 @@
 """A model's state as JSON, and back to the very same numbers."""
 
+import math
 from base64 import b64decode, b64encode
 from typing import Any
 
@@ -19,7 +20,7 @@ def to_plain(value: Any) -> Any:
         return {_ARRAY: data, "dtype": value.dtype.str, "shape": list(value.shape)}
     if isinstance(value, np.generic):
         return to_plain(value.item())
-    if isinstance(value, float) and value - value != 0:
+    if isinstance(value, float) and not math.isfinite(value):
         return {_FLOAT: repr(value)}
     if value is None or isinstance(value, str | int | float):
         return value

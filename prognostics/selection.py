@@ -11,6 +11,7 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from .interface import FitSettings, Life, ModelError, Reading, Vector
+from .names import bare
 
 FEWEST_READINGS = 3  # a level, a trend and a scatter
 END_READINGS = 3  # the median of these is a life's final level: one spike does not set it
@@ -103,7 +104,7 @@ def choose_indicators(
         return settings.indicators
     if settings.threshold is not None:
         raise ModelError("a threshold is a level of one indicator: name that with --indicator")
-    preferred = [name for name in shared if name.rpartition(".")[2] in prefer]
+    preferred = [name for name in shared if bare(name) in prefer]
     ranked = rank_indicators(lives, preferred) or rank_indicators(lives, shared)
     if not ranked:
         raise ModelError(

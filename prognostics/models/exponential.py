@@ -15,22 +15,18 @@ import numpy as np
 
 from ..interface import FitSettings, Life, Reading, State
 from ..remaining_life import RemainingLife
-from ..selection import Threshold, choose_threshold
-from ..stored import Positive, StoredModel
+from ..selection import choose_threshold
+from ..stored import Positive
 from .exponential_paths import Population, at_limit, crossing, degrading_paths, unwatched, watch
+from .threshold_model import ThresholdModel
 
 
-class Exponential(StoredModel, frozen=True):
+class Exponential(ThresholdModel, frozen=True):
     name: ClassVar[str] = "exponential"
     extras: ClassVar[frozenset[str]] = frozenset({"defect_harmonics_g"})  # the paper's signal
 
-    threshold: Threshold
     population: Population
     noise: Positive
-
-    @property
-    def needs(self) -> frozenset[str]:
-        return frozenset({self.threshold.indicator})
 
     @classmethod
     def fit(cls, lives: Sequence[Life], settings: FitSettings) -> Self:

@@ -9,10 +9,11 @@ import numpy as np
 from msgspec import Struct
 from scipy.special import log_ndtr
 
-from ..interface import Life, ModelError, Reading, State, Vector
+from ..interface import Life, Reading, State, Vector
 from ..remaining_life import PROBABILITIES, RemainingLife
 from ..selection import END_READINGS, FEWEST_READINGS, Threshold, log_levels
 from ..stored import Logarithm, Positive
+from .threshold_model import NO_LIFE_LEFT, no_rise_error
 from .two_phase.lines import Line
 from .two_phase.model import change_index
 
@@ -48,10 +49,7 @@ def degrading_paths(lives: Sequence[Life], threshold: Threshold) -> list[Path]:
                 paths.append(Path(life, onset_s, line))
                 break
     if not paths:
-        raise ModelError(
-            f"{threshold.indicator} does not rise towards the end of any run:"
-            " choose another indicator, or add runs that degraded"
-        )
+        raise no_rise_error(threshold)
     return paths
 
 
@@ -72,9 +70,7 @@ def watch(state: State, reading: Reading, threshold: Threshold) -> float | None:
 
 def at_limit(state: State, threshold: Threshold) -> RemainingLife | None:
     """No life left, if the watched level stands at the threshold."""
-    if threshold.reached(state["recent"]):
-        return RemainingLife.of([0.0] * len(PROBABILITIES), limit_reached=True)
-    return None
+    return NO_LIFE_LEFT if threshold.reached(state["recent"]) else None
 
 
 class Population(Struct, frozen=True, forbid_unknown_fields=True):

@@ -13,21 +13,16 @@ from typing import ClassVar, Self
 
 from ..interface import FitSettings, Life, Reading, State
 from ..remaining_life import RemainingLife
-from ..selection import Threshold, choose_threshold
-from ..stored import StoredModel
+from ..selection import choose_threshold
 from .exponential_paths import Population, at_limit, crossing, degrading_paths, unwatched, watch
+from .threshold_model import ThresholdModel
 
 
-class LuMeeker(StoredModel, frozen=True):
+class LuMeeker(ThresholdModel, frozen=True):
     name: ClassVar[str] = "lu-meeker"
     extras: ClassVar[frozenset[str]] = frozenset({"defect_harmonics_g"})  # the paper's signal
 
-    threshold: Threshold
     population: Population
-
-    @property
-    def needs(self) -> frozenset[str]:
-        return frozenset({self.threshold.indicator})
 
     @classmethod
     def fit(cls, lives: Sequence[Life], settings: FitSettings) -> Self:

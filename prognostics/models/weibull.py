@@ -56,9 +56,8 @@ class Weibull(StoredModel, frozen=True):
             shape = (low + high) / 2
             slope = 1 / shape + logs[failed].mean() - np.average(logs, weights=np.exp(shape * logs))
             low, high = (shape, high) if slope > 0 else (low, shape)
-        return cls(
-            low, float(ends_s.max() * (np.exp(low * logs).sum() / failed.sum()) ** (1 / low))
-        )
+        scale_s = ends_s.max() * (np.exp(low * logs).sum() / failed.sum()) ** (1 / low)
+        return cls(low, float(scale_s))
 
     def describe(self) -> list[str]:
         rated_s, median_s = self.remaining_s(0.0, (0.1, 0.5))

@@ -22,6 +22,7 @@ from msgspec import Meta, Struct
 from scipy.special import log_ndtr, ndtri_exp
 
 from ...interface import FitSettings, Life, ModelError, Reading, State, Vector
+from ...names import bare
 from ...remaining_life import PROBABILITIES, RemainingLife
 from ...selection import (
     FEWEST_READINGS,
@@ -31,8 +32,9 @@ from ...selection import (
     rank_indicators,
     shared_indicators,
 )
-from ...stored import Positive, StoredModel
+from ...stored import Positive
 from ..exponential_paths import Path, at_limit, degrading_paths, unwatched, watch
+from ..threshold_model import ThresholdModel
 from .networks import Committee, Network
 
 HARMONICS = 7  # the defect frequency and six more
@@ -52,11 +54,10 @@ class PastBearing(Struct, frozen=True, forbid_unknown_fields=True):
     slope_per_s: Positive  # beta
 
 
-class Neural(StoredModel, frozen=True, dict=True):
+class Neural(ThresholdModel, frozen=True, dict=True):
     name: ClassVar[str] = "neural"
     extras: ClassVar[frozenset[str]] = HARMONIC_NAMES | {"defect_harmonics_g"}
 
-    threshold: Threshold
     inputs: Annotated[list[str], Meta(min_length=1)]
     bearings: Annotated[list[PastBearing], Meta(min_length=1)]
     spread_s: Positive  # sigma_B: of the time from onset to failure, among bearings
@@ -147,15 +148,14 @@ def empirical_bayes(
     prior_variance = max(0.0, fmean((value - prior_mean) ** 2 for value in first) - variance)
     shrinkage = (count - 3) / (count - 1) * variance / (variance + prior_variance)
     pull = shrinkage * (estimate - prior_mean)
-    return estimate - pull, variance * (1 - (count - 1) / count * shrinkage) + 2 / (
-        count - 3
-    ) * pull**2
+    shrunk_variance = variance * (1 - (count - 1) / count * shrinkage)
+    return estimate - pull, shrunk_variance + 2 / (count - 3) * pull**2
 
 
 def _choose_inputs(lives: Sequence[Life], settings: FitSettings) -> list[str]:
     """The user's indicators, else the most telling set of harmonics, else the best at hand."""
     shared = set(shared_indicators(lives))
-    harmonics = sorted(name for name in shared if name.rpartition(".")[2] in HARMONIC_NAMES)
+    harmonics = sorted(name for name in shared if bare(name) in HARMONIC_NAMES)
     if not settings.indicators and (ranked := rank_indicators(lives, harmonics)):
         family = ranked[0].rsplit("_", 2)[0]
         return sorted(name for name in ranked if name.rsplit("_", 2)[0] == family)

@@ -18,10 +18,11 @@ from msgspec import structs
 
 from ...interface import FitSettings, Life, Reading, State, Vector
 from ...remaining_life import PROBABILITIES, RemainingLife
-from ...selection import Threshold, choose_threshold, final_log_level, log_levels
-from ...stored import Positive, StoredModel
+from ...selection import choose_threshold, final_log_level, log_levels
+from ...stored import Positive
 from ..life_parts import degrading_from, is_degrading
 from ..resampling import residual_stratified
+from ..threshold_model import NO_LIFE_LEFT, ThresholdModel
 from .rates import RateMap, future_shocks
 
 PARTICLES = 1000
@@ -38,18 +39,13 @@ _PROBABILITIES = np.array(PROBABILITIES)
 _STRATA = np.random.default_rng(1).permutation(np.arange(0.5, PARTICLES) / PARTICLES)
 
 
-class Particle(StoredModel, frozen=True, dict=True):
+class Particle(ThresholdModel, frozen=True, dict=True):
     name: ClassVar[str] = "particle"
     extras: ClassVar[frozenset[str]] = frozenset()
 
-    threshold: Threshold
     smoothing_s: Positive
     noise: Positive  # of the log level
     rates: RateMap
-
-    @property
-    def needs(self) -> frozenset[str]:
-        return frozenset({self.threshold.indicator})
 
     @classmethod
     def fit(cls, lives: Sequence[Life], settings: FitSettings) -> Self:
@@ -68,9 +64,8 @@ class Particle(StoredModel, frozen=True, dict=True):
             residuals.append(np.std((logs - smooth)[max(start - 1, 0) :]))
             if life.ending == "failed":
                 lags.append(final_log_level(logs) - monotone[-1])
-        if (
-            settings.threshold is None
-        ):  # it was learned from raw levels, which the filter never sees
+        if settings.threshold is None:
+            # It was learned from raw levels, which the filter never sees.
             threshold = structs.replace(threshold, level=threshold.level / math.exp(np.mean(lags)))
         rates = RateMap.fit(paths, math.log(threshold.level) + threshold.log_spread)
         return cls(threshold, smoothing_s, max(float(np.median(residuals)), LEAST_NOISE), rates)
@@ -110,7 +105,7 @@ class Particle(StoredModel, frozen=True, dict=True):
             return None
         reached = cloud["observed"] >= math.log(self.threshold.level)
         if reached and not self.threshold.log_spread:
-            return RemainingLife.of([0.0] * len(PROBABILITIES), limit_reached=True)
+            return NO_LIFE_LEFT
         passages_s = self._passages_s(cloud)
         order = passages_s.argsort()
         totals = cloud["weights"][order].cumsum(dtype=np.float64)

@@ -148,7 +148,6 @@ def _dof(precisions: Vector) -> float:
     """Twice the most likely shape of a gamma law, and no more than the runs can vouch for."""
     candidates = np.geomspace(*DOF_BOUNDS, 200)
     unevenness = math.log(precisions.mean()) - float(np.log(precisions).mean())
-    best = candidates[
-        np.abs(np.log(candidates / 2) - digamma(candidates / 2) - unevenness).argmin()
-    ]
+    misfits = np.abs(np.log(candidates / 2) - digamma(candidates / 2) - unevenness)
+    best = candidates[misfits.argmin()]
     return max(min(float(best), len(precisions)), DOF_BOUNDS[0])

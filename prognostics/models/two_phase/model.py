@@ -17,10 +17,11 @@ from typing import ClassVar, Self
 import numpy as np
 from msgspec import Struct
 
-from ...interface import FitSettings, Life, ModelError, Reading, State, Vector
-from ...remaining_life import PROBABILITIES, RemainingLife
+from ...interface import FitSettings, Life, Reading, State, Vector
+from ...remaining_life import RemainingLife
 from ...selection import END_READINGS, Threshold, choose_threshold, log_levels, next_bearing
-from ...stored import NotNegative, Positive, StoredModel
+from ...stored import NotNegative, Positive
+from ..threshold_model import NO_LIFE_LEFT, ThresholdModel, no_rise_error
 from . import passage
 from .lines import ROWS, Line, LinePrior, first_of_phase_two, log_chance_rising, observe
 
@@ -56,11 +57,10 @@ class ChangeLaw(Struct, frozen=True, forbid_unknown_fields=True):
         return np.maximum(self.median_s * np.exp(log_odds / self.shape) - age_s, 0.0)
 
 
-class TwoPhase(StoredModel, frozen=True):
+class TwoPhase(ThresholdModel, frozen=True):
     name: ClassVar[str] = "two-phase"
     extras: ClassVar[frozenset[str]] = frozenset({"defect_harmonics_g"})  # the paper's signal
 
-    threshold: Threshold
     healthy: LinePrior
     degrading: LinePrior
     change: ChangeLaw
@@ -69,10 +69,6 @@ class TwoPhase(StoredModel, frozen=True):
     slowest_per_s: Positive
     interval_s: Positive  # between the readings of the past bearings
     memory_s: NotNegative  # readings closer than this share their noise, and count for less
-
-    @property
-    def needs(self) -> frozenset[str]:
-        return frozenset({self.threshold.indicator})
 
     @classmethod
     def fit(cls, lives: Sequence[Life], settings: FitSettings) -> Self:
@@ -90,10 +86,7 @@ class TwoPhase(StoredModel, frozen=True):
             degrading.append(Line.through(ages_s[split:] - changes_s[-1], logs[split:]))
             memories_s.append(intervals_s[-1] * _shared_readings(healthy[-1], degrading[-1]))
         if not degrading:
-            raise ModelError(
-                f"{threshold.indicator} does not rise towards the end of any run:"
-                " choose another indicator, or add runs that degraded"
-            )
+            raise no_rise_error(threshold)
         return cls(
             threshold,
             LinePrior.of(healthy),
@@ -149,7 +142,7 @@ class TwoPhase(StoredModel, frozen=True):
         threshold, age_s = self.threshold, state["age_s"]
         reached = threshold.reached(state["recent"])
         if reached and not threshold.log_spread:
-            return RemainingLife.of([0.0] * len(PROBABILITIES), limit_reached=True)
+            return NO_LIFE_LEFT
         # "No change yet" will follow the prior line of phase two, from a change still to come.
         futures = state["hypotheses"].copy()
         futures[:ROWS, 0], futures[CHANGE_S, 0] = self.degrading.belief(), age_s
