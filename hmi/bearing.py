@@ -40,10 +40,9 @@ def in_force(journal: list[JournalEntry]) -> list[JournalEntry]:
     for entry in (entry for entry in journal if entry.applied):
         if entry.undone:
             meant = (entry.bearing, entry.undone)
-            for at in [at for at, one in enumerate(kept) if (one.bearing, one.command) == meant][
-                -1:
-            ]:
-                del kept[at]
+            places = [at for at, one in enumerate(kept) if (one.bearing, one.command) == meant]
+            if places:
+                del kept[places[-1]]
         kept.append(entry)
     return kept
 
@@ -76,7 +75,9 @@ def _healthy_occasions(kept: list[str], journal: list[JournalEntry], life: int) 
     last = [e for e in journal if e.applied and e.life == life and e.command in relearned][-1:]
     if last and last[0] not in in_force(journal):
         earlier = [at for at in dated if at < last[0].time_s]
-        found.sort(key=lambda name: not earlier or name != dated[max(earlier)])
+        if earlier:
+            restored = dated[max(earlier)]
+            return [restored, *(name for name in found if name != restored)]
     return found
 
 

@@ -29,8 +29,6 @@ _COUNTERS = {
     "lost_sessions": ("lost_sessions", "Times that the broker had dropped our session and queue"),
     "missing": ("missing_messages", "Messages that gaps in seq show to be lost"),
 }
-
-
 _LEVEL_CODES = {level: code for code, level in enumerate(LEVELS)}
 _KINDS = {"bearing": "alert", "machine": "machine_alert", "sensor": "sensor_alert"}
 
@@ -41,6 +39,7 @@ def exposition(vitals: Vitals, statuses: Collection[Status], archive_damaged: bo
     It is written out here, as prometheus_client takes seconds over a large fleet.
     """
     families = [
+        # Adding 0 makes a number of a bool.
         *(_family(*_GAUGES[key], [f" {getattr(vitals, key) + 0}"]) for key in _GAUGES),
         *(
             _family(f"{name}_total", text, [f" {getattr(vitals, key)}"], "counter")

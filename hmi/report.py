@@ -16,7 +16,7 @@ from .alert_list import Raised
 from .downloads import plan_csv
 from .markup import Child, document, tag
 from .plan import DAY_S, PERIODS, Job, Plan, plan_of
-from .review import Replacement, Review, review_of
+from .review import FalseAlert, Replacement, Review, review_of
 from .sketch import sketch
 from .trend import curve_of
 from .views import Fleet
@@ -139,19 +139,6 @@ def _signed(what: str, by: str | None, note: str | None) -> str:
 
 
 def _review(review: Review, now_s: float, zone: tzinfo) -> Iterator[Child]:
-    def outcome(row: Raised) -> Child:
-        ended = row.ended_by
-        if ended is None:
-            text = "Ended" if row.state == "gone" else "Stands"
-        elif ended.level == "none":
-            text = f"Cleared {date(ended.time, zone)}"
-        else:
-            text = f"Became {ended.level} on {date(ended.time, zone)}"
-        return [text, tag("small", _handled(row.handled, zone))]
-
-    def notice(one: Replacement) -> str:
-        return in_words(one.ended_s - parse_time(one.warning.time)) if one.warning else "None"
-
     found = [one.life.found for one in review.replacements]
     unwarned = sum(one.life.found == "failed" and not one.warning for one in review.replacements)
     yield tag("h1.review", f"In review: {date(review.since_s, zone)} to {date(now_s, zone)}")
@@ -167,40 +154,55 @@ def _review(review: Review, now_s: float, zone: tzinfo) -> Iterator[Child]:
     yield _table(
         "What was found",
         ("Replaced", "Bearing", "Found", "Ran for", "Warning", "Note"),
-        [
-            (
-                *(date(one.ended_s, zone), one.life.bearing, word(one.life.found or "unknown")),
-                *(
-                    in_words(one.life.age_s),
-                    notice(one),
-                    [one.life.note, tag("small", one.life.by)],
-                ),
-            )
-            for one in review.replacements
-        ],
+        [_replacement_row(one, zone) for one in review.replacements],
     )
     yield _table(
         "False alerts",
         ("Date", "Bearing", "Alert", "Why it counts as false"),
-        [
-            (
-                *(date(one.time_s, zone), one.bearing, one.level and _badge(one.level, "bearing")),
-                _signed(one.verdict.capitalize(), one.by, one.note),
-            )
-            for one in review.false_alerts
-        ],
+        [_false_alert_row(one, zone) for one in review.false_alerts],
     )
     yield _table(
         "Alerts",
         ("Raised", "Bearing", "Alert", "Reason", "Outcome"),
-        [
-            (
-                *(moment(row.time_s, zone), row.bearing, _badge(row.level, row.kind)),
-                *(sentence(row.reason, zone), outcome(row)),
-            )
-            for row in review.raised
-        ],
+        [_alert_row(one, zone) for one in review.raised],
     )
+
+
+def _replacement_row(one: Replacement, zone: tzinfo) -> list[Child]:
+    return [
+        date(one.ended_s, zone),
+        one.life.bearing,
+        word(one.life.found or "unknown"),
+        in_words(one.life.age_s),
+        in_words(one.ended_s - parse_time(one.warning.time)) if one.warning else "None",
+        [one.life.note, tag("small", one.life.by)],
+    ]
+
+
+def _false_alert_row(one: FalseAlert, zone: tzinfo) -> list[Child]:
+    return [
+        date(one.time_s, zone),
+        one.bearing,
+        one.level and _badge(one.level, "bearing"),
+        _signed(one.verdict.capitalize(), one.by, one.note),
+    ]
+
+
+def _alert_row(one: Raised, zone: tzinfo) -> list[Child]:
+    ended = one.ended_by
+    if ended is None:
+        outcome = "Ended" if one.state == "gone" else "Stands"
+    elif ended.level == "none":
+        outcome = f"Cleared {date(ended.time, zone)}"
+    else:
+        outcome = f"Became {ended.level} on {date(ended.time, zone)}"
+    return [
+        moment(one.time_s, zone),
+        one.bearing,
+        _badge(one.level, one.kind),
+        sentence(one.reason, zone),
+        [outcome, tag("small", _handled(one.handled, zone))],
+    ]
 
 
 def _badge(level: str, kind: str) -> Element:

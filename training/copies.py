@@ -12,16 +12,16 @@ _STRETCH = 8  # rounded values recur in different bearings, but not so many in a
 _SHARED = 0.9
 
 
-class _Print(NamedTuple):
+class _Fingerprint(NamedTuple):
     stretches: set[int]  # finds a copy that was cut or given other dates
     moments: set[int]  # finds one that was thinned
 
 
 def without_copies(cases: Sequence[Case], preferred: Sequence[Case] = ()) -> list[Case]:
     """Keep one of each recording, in order: a preferred one if there is one, else the longest."""
-    kept: dict[Case, _Print] = {}
+    kept: dict[Case, _Fingerprint] = {}
     for case in sorted(cases, key=lambda case: (case not in preferred, -len(case.measurements))):
-        own = _print(case)
+        own = _fingerprint(case)
         original = next((other for other, known in kept.items() if _same(own, known)), None)
         if original is None:
             kept[case] = own
@@ -32,17 +32,17 @@ def without_copies(cases: Sequence[Case], preferred: Sequence[Case] = ()) -> lis
     return [case for case in cases if case in kept]
 
 
-def _print(case: Case) -> _Print:
+def _fingerprint(case: Case) -> _Fingerprint:
     values = [hash(frozenset(each.indicators.items())) for each in case.measurements]
     starts = range(max(len(values) - _STRETCH, 0) + 1)
     times_s = (each.stamp.time_s for each in case.measurements)
-    return _Print(
+    return _Fingerprint(
         {hash(tuple(values[start : start + _STRETCH])) for start in starts},
         set(map(hash, zip(times_s, values, strict=True))),
     )
 
 
-def _same(one: _Print, other: _Print) -> bool:
+def _same(one: _Fingerprint, other: _Fingerprint) -> bool:
     return any(
         len(ours & theirs) >= _SHARED * min(len(ours), len(theirs))
         for ours, theirs in zip(one, other, strict=True)

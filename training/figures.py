@@ -15,6 +15,7 @@ from ..messages.quoting import printable
 from ..messages.times import in_words, time_unit
 from ..prognostics import Life
 from ..prognostics.interface import Vector
+from ..prognostics.names import bare
 from ..prognostics.remaining_life import REPORTED
 from .drawing import ALERTS, INK, STYLE, logarithmic, svg
 from .evaluation import Evaluation
@@ -41,7 +42,7 @@ def fan(forecasts: Forecasts) -> str:
 def indicators(life: Life) -> str:
     """The main indicators, as multiples of their healthy levels."""
     names = sorted({name for reading in life.readings for name in reading.relative})
-    main = [name for bare in _SHOWN for name in names if name.rpartition(".")[2] == bare]
+    main = [name for shown in _SHOWN for name in names if bare(name) == shown]
     ages_s, (_, unit_s) = life.ages_s(), time_unit(life.end_s)
     with rc_context(STYLE):  # pyright: ignore[reportArgumentType]
         figure, panels = _panels(life.end_s, height=2.3, top=0.86)

@@ -24,6 +24,7 @@ from ..monitor import Bearing, Profile, Settings, assess, life_of, step
 from ..monitor.installed import credit_age
 from ..prognostics import Life, Reading
 from ..prognostics.interface import Ending, Vector
+from ..prognostics.names import bare
 from ..prognostics.registry import generic_model
 from ..vibration import Analysis, measure
 from ..vibration.windows import Windows
@@ -191,13 +192,13 @@ def usable(cases: Iterable[Case], extras: frozenset[str] = frozenset()) -> list[
 
 def bare_names(indicators: Iterable[str]) -> frozenset[str]:
     """Indicators' names without their channels."""
-    return frozenset(indicator.rpartition(".")[2] for indicator in indicators)
+    return frozenset(map(bare, indicators))
 
 
 def _without(dropped: frozenset[str], measurements: Iterable[Measurement]) -> Iterator[Measurement]:
     @cache
     def kept(names: tuple[str, ...]) -> list[str]:
-        return [name for name in names if name.rpartition(".")[2] not in dropped]
+        return [name for name in names if bare(name) not in dropped]
 
     for measurement in measurements:
         values = measurement.indicators
@@ -232,9 +233,8 @@ def _windowed(run: Run, config: Config) -> Events:
     """A run's events, with its frames cut or joined as the live flow's `window` would."""
     windows = {bearing: Windows(config.inputs) for bearing in run.bearings}
     for bearing, event in run.events():
-        for output in (
-            windows[bearing].push(bearing, event) if isinstance(event, Frame) else [event]
-        ):
+        outputs = windows[bearing].push(bearing, event) if isinstance(event, Frame) else [event]
+        for output in outputs:
             if isinstance(output, Rejected):
                 _log.warning("%s: %s", bearing, output.reason)
             else:

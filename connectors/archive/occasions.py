@@ -45,5 +45,6 @@ def least_needed(times_s: list[float]) -> float:
     """The time to drop, so that the rest span the life with more of them towards the present."""
     ordered = np.sort(times_s)
     share = (ordered - ordered[0]) / (ordered[-1] - ordered[0])
+    # An axis that stretches the recent past. The time with the closest neighbours on it goes.
     place = 4 * share - np.log(1.003 - share)
     return float(ordered[1 + np.argmin(place[2:] - place[:-2])])

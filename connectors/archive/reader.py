@@ -248,7 +248,8 @@ class Archive:
             part = blocks.measured(columns.time_s, blocks.QUALITIES.index("good"), list(levels))
             for values, level in zip(part.values, levels.values(), strict=True):
                 values[[blocks.LEVEL, blocks.LEAST, blocks.MOST]] = np.minimum(level, 1e38)
-            parts += [part] if len(part := part.between(*span_s)) else []
+            if len(within := part.between(*span_s)):
+                parts.append(within)
         return blocks.joined(parts)
 
     def _read(

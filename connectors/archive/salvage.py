@@ -4,7 +4,7 @@ import sqlite3
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
-from itertools import count
+from itertools import count, islice
 from pathlib import Path
 
 from . import blocks, tables
@@ -12,7 +12,7 @@ from .points import Points
 
 # The flow waits for both. Damage that the check has no time to reach is found when it is read.
 _CHECK_WITHIN_S, _COPY_WITHIN_S = 2.0, 15.0
-_MOST_UNREADABLE = 5000  # rows in a row, after which a table is taken to have ended
+_MOST_UNREADABLE = 5000  # consecutive rows, after which a table is taken to have ended
 _ROWS_A_TRANSACTION = 200
 _READERS: dict[str, Callable[[bytes], object]] = {
     "closed_lives": tables.unpack_life,
@@ -73,7 +73,7 @@ def copy_readable(damaged: Path, db: sqlite3.Connection) -> int:
             old.execute("PRAGMA writable_schema = ON")  # reads on in a file that is cut short
         for table in tables.TABLES:
             rows = _whole_rows(old, table, deadline)
-            while some := [row for _, row in zip(range(_ROWS_A_TRANSACTION), rows, strict=False)]:
+            while some := list(islice(rows, _ROWS_A_TRANSACTION)):
                 query = f"INSERT OR IGNORE INTO {table} VALUES ({','.join('?' * len(some[0]))})"
                 with tables.transaction(db):
                     copied += db.executemany(query, some).rowcount

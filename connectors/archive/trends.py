@@ -142,11 +142,9 @@ class _Series:
         self.append(step_s, blocks.joined(self._take(rowids)))
 
     def _take(self, rowids: list[int]) -> list[Block]:
-        taken = []
+        query, taken = "SELECT body FROM trends WHERE rowid = ?", []
         for rowid in rowids:
-            (body,) = self._db.execute(
-                "SELECT body FROM trends WHERE rowid = ?", [rowid]
-            ).fetchone()
+            (body,) = self._db.execute(query, [rowid]).fetchone()
             taken.append(blocks.unpack(body))
             self._db.execute("DELETE FROM trends WHERE rowid = ?", [rowid])
         return taken

@@ -26,11 +26,9 @@ def send_test(destinations: tuple[Destination, ...], page: HttpSettings | None) 
     failed = []
     for name, entries in by_name(destinations).items():
         wanted = "; ".join(f"`{entry.level}` and above" for entry in entries)
-        lines = [
-            f"This is a test. Alerts at {wanted} will come this way.",
-            page and page.page_url(),
-        ]
-        letter = Letter("spallcast: a test", "\n".join(filter(None, lines)), "none")
+        link = f"\n{page.page_url()}" if page else ""
+        body = f"This is a test. Alerts at {wanted} will come this way.{link}"
+        letter = Letter("spallcast: a test", body, "none")
         if cause := deliver(entries[0], letter):
             failed.append(name)
         yield f"notify {name}: {cause or 'the test was sent'}"

@@ -72,9 +72,8 @@ def digest(machines: Sequence[Sequence[Notice]], url: str | None, zone: tzinfo) 
         f"{levels.count(level)} {level}" for level in LEVELS[::-1] if level in levels
     )
     title = f"Alerts on {len(machines)} machines: {counts}"
-    return Letter(
-        title, "\n".join([*lines, f"\n{url}#/alerts" if url else ""]), notices[0].alert.level
-    )
+    link = f"\n{url}#/alerts" if url else ""
+    return Letter(title, "\n".join([*lines, link]), notices[0].alert.level)
 
 
 def _task(notice: Notice, zone: tzinfo) -> str:

@@ -20,7 +20,7 @@ _IDS_KEPT = 10_000  # so that a recovery, which repeats the latest alerts, sends
 
 
 class Queue(Struct):
-    """One destination's."""
+    """What waits for one destination, and what it has been told."""
 
     waiting: dict[str, list[Notice]] = {}  # by bearing
     sent: dict[str, None] = {}  # the alerts' ids, oldest first
@@ -59,8 +59,8 @@ class Queue(Struct):
             if others:
                 self.waiting[bearing] = others
             self.sent[notice.alert.id] = None
-        for oldest in list(self.sent)[:-_IDS_KEPT] if len(self.sent) > 2 * _IDS_KEPT else ():
-            del self.sent[oldest]
+        if len(self.sent) > 2 * _IDS_KEPT:
+            self.sent = dict.fromkeys(list(self.sent)[-_IDS_KEPT:])
 
 
 def _replaces(new: Alert, old: Alert) -> bool:

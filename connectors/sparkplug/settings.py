@@ -15,7 +15,7 @@ class SparkplugSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields
     def __post_init__(self) -> None:
         for key in self.__struct_fields__:
             name = getattr(self, key)
-            if name is not None and not (
-                re.fullmatch(r"[^/+#]{1,100}", name) and name.isprintable()
-            ):
+            if name is None:
+                continue
+            if not (re.fullmatch(r"[^/+#]{1,100}", name) and name.isprintable()):
                 raise ValueError(f"{key} must be 1 to 100 printable characters, with no / + or #")

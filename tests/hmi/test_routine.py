@@ -117,7 +117,9 @@ def test_a_planning_meeting_has_one_job_for_a_machine_and_a_report_to_print(page
     plant.measure("pump/de", steady(10 * DAYS), wear(3 * DAYS, 15), alert="replace")
     plant.measure("fan", steady(10 * DAYS), wear(3 * DAYS, 15), steady(12 * DAYS) * 15)
     plant.open("plan")
-    for _ in range(2):
+    for crashed in (False, True):
+        if crashed:
+            plant.crash()
         expect(page.locator("#plan .jobs tr")).to_have_count(2)
         expect(page.locator("#plan-overdue")).to_contain_text(
             re.compile("OverdueAs last week.*F-2")
@@ -128,8 +130,6 @@ def test_a_planning_meeting_has_one_job_for_a_machine_and_a_report_to_print(page
             .filter(has_text="P-101")
         )
         expect(week).to_contain_text(re.compile("New this week.*P-101pump/de.*Also: pump/nde"))
-        if _ == 0:
-            plant.crash()
     with page.expect_download() as download:
         page.locator("#plan-csv").click()
     with open(download.value.path(), encoding="utf-8-sig") as file:

@@ -1,4 +1,4 @@
-"""A history as one figure: its telling indicators in their normal range, over the alerts."""
+"""A history as one figure: its main indicators in their normal range, over the alerts."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ _CROWDED = 500  # measurements
 
 def draw(history: History, truth: Truth, alerts: Alerts) -> str:
     """As SVG."""
-    shown, strips = _telling(history), _strips(alerts)
+    shown, strips = _main_indicators(history), _strips(alerts)
     heights = [_PANEL_IN] * len(shown) + [_STRIP_IN * len(strips)]
     height = sum(heights) + _BELOW_IN + _ABOVE_IN
     margins = {"left": 0.085, "right": 0.99, "hspace": 0.08}
@@ -51,7 +51,7 @@ def draw(history: History, truth: Truth, alerts: Alerts) -> str:
         return svg(figure)
 
 
-def _telling(history: History) -> list[tuple[str, str]]:
+def _main_indicators(history: History) -> list[tuple[str, str]]:
     """Sources and indicators: those that the alerts name most often, then the loudest RMS."""
     highs: dict[tuple[str, str], float] = {}
     for table in history.tables:

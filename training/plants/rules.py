@@ -21,7 +21,8 @@ Rule = Callable[[Table, Settings], Codes | None]
 
 _WATCH, _PLAN, _REPLACE = map(LEVELS.index, ("watch", "plan", "replace"))
 _DAY_S = 86_400
-_STILL_G, _IDLE_SHARE = 0.02, 0.2  # of the loudest tenth so far
+_STILL_G = 0.02
+_IDLE_SHARE = 0.2  # of the level that the loudest tenth so far exceeded
 _LEARNING_S, _LAG_S, _HOLD_S, _JUDGED_EVERY_S = 7 * _DAY_S, 7 * _DAY_S, 2 * _DAY_S, 7200
 _LEAST_RISE, _SPREADS = math.log(1.15), 1.5
 _ABOVE_RANGE = {_PLAN: math.log(1.5), _REPLACE: math.log(2.5)}
@@ -101,9 +102,8 @@ def changes_under(rule: Rule, history: History) -> tuple[Change, ...] | None:
     by_life: dict[int, dict[str, int]] = {}
     for time_s, life, source, code in steps:
         by_life.setdefault(life, {})[source] = code
-        level, previous = LEVELS[max(by_life[life].values())], LEVELS[0]
-        if changes:
-            previous = changes[-1].level
+        level = LEVELS[max(by_life[life].values())]
+        previous = changes[-1].level if changes else "none"
         if level != previous:
             changes.append(Change(time_s, level, previous))
     return tuple(changes)

@@ -95,7 +95,8 @@ def test_only_rises_at_the_level_and_in_the_filter_are_sent_and_each_once(start,
             replace("line1/again", previous="replace"),
         ]
     )
-    told = [title.split(": ")[1] for title, _ in after_a_marker(part, hook) and hook.taken]
+    after_a_marker(part, hook)
+    told = [title.split(": ")[1] for title, _ in hook.taken]
     assert told == ["line1/again", "marker0"]
 
 
