@@ -1,5 +1,6 @@
 """The `spallcast` command. Each subcommand is `command` in its own module, loaded when needed."""
 
+import gc
 import logging
 import os
 import sys
@@ -58,6 +59,8 @@ def main() -> None:
     # Freeing one large block raises glibc's thresholds for handing memory back (see mallopt(3)).
     # Each batch's buffers are then reused, where they would be paged in anew.
     bytes(2**24)
+    # A batch's thousands of objects hold no cycles. At Python's 700, each is searched for them.
+    gc.set_threshold(50_000)
     from ..prognostics import ModelError
 
     # Used only while nothing else handles the log, as the service does.

@@ -58,7 +58,8 @@ def in_words(span_s: float) -> str:
 def format_time(time_s: float) -> str:
     """ISO 8601 in UTC, with a fraction only where there is one."""
     # With no zone, and with no keyword, it takes half the time. A status holds three of these.
-    return (_NAIVE_EPOCH + timedelta(0, min(max(time_s, 0.0), _LAST_S))).isoformat() + "Z"
+    bounded_s = 0.0 if time_s < 0 else _LAST_S if time_s > _LAST_S else time_s
+    return (_NAIVE_EPOCH + timedelta(0, bounded_s)).isoformat() + "Z"
 
 
 def parse_time(value: object, zone: tzinfo = UTC, near_s: float | None = None) -> float:

@@ -84,8 +84,12 @@ class Condition(Struct):
 
     def lasting_faults(self) -> list[str]:
         """What is wrong with the sensor, and is no glitch."""
-        faults = (fault for source in self.sources.values() for fault in source.faults.values())
-        return [fault.words for fault in faults if fault.count >= FEW]
+        return [
+            fault.words
+            for source in self.sources.values()
+            for fault in source.faults.values()
+            if fault.count >= FEW
+        ]
 
     def impacts(self) -> Iterator[Excursion]:
         """The kurtoses that have stayed above their absolute limit."""

@@ -65,7 +65,7 @@ class Evidence(Struct):
             self._learn(measurement.combs)
 
     def diagnosis(self) -> Diagnosis:
-        if max(self.weights.values(), default=0.0) <= _NAMED_ABOVE:
+        if not self.weights or max(self.weights.values()) <= _NAMED_ABOVE:
             return _NONE
         (fault, best), *others = sorted(self.weights.items(), key=lambda item: -item[1])
         if others and best - others[0][1] < _LEAD:

@@ -32,6 +32,7 @@ from .tuning import (
 
 OUTSIDE, LASTING, SEVERE = 1, 2, 3  # the stages: the evidence for `watch`, `plan` and `replace`
 DOSES = (1, LASTING_DAYS, LASTING_DAYS)
+_NO_LINES = (math.inf,) * SEVERE
 _SHARE = 1.001 / SEVERAL  # the most that one reading counts for, with room for rounding
 
 
@@ -111,8 +112,7 @@ class Excursion(Struct):
         outside, above = edge(spread, look.width), rise - spread
         top = spread + look.slack
         lines = (outside, max(outside, top + PLAN_ABOVE), top + REPLACE_ABOVE)
-        lines = (*lines[: look.most], *(math.inf,) * (SEVERE - look.most))
-        doses = list(zip(self.doses, DOSES, lines, strict=True))
+        lines = lines[: look.most] + _NO_LINES[look.most :]
         self.above += (above - self.above) / (FEW if self.doses[0] else 1)
         gain = days * FEW if self.highs >= SEVERAL or look.backed else days
         # On a route of weeks, two readings that agree are as much as one can wait for.
@@ -120,9 +120,17 @@ class Excursion(Struct):
         # A worn machine still idles, which says little of how it is under load.
         idles = look.width > PLAN_ABOVE and rise < spread - PLAN_ABOVE
         drain = days / FEW if idles or rise > outside else days
-        self.doses = tuple(
-            _dosed(dose, full, rise - line, gain, drain, share) for dose, full, line in doses
-        )
+        doses, by_time, by_height = [], 0, 0  # the last two count the stages that are reached
+        for dose, full, line in zip(self.doses, DOSES, lines, strict=True):
+            if rise > line:
+                step = min(gain * math.exp(min(rise - line, LEAP)), full * share)
+                dose = min(dose + step, full)
+                by_time += dose >= full
+            elif dose:
+                dose = max(dose - min(drain, full * share), 0.0)
+            by_height += held > line
+            doses.append(dose)
+        self.doses = tuple(doses)
         self.rise = rise
         if self.dismissed_at is not None and rise > self.dismissed_at + WORSE:
             self.dismissed_at = None
@@ -132,17 +140,14 @@ class Excursion(Struct):
         elif held > outside and (not self.highs or held > self.high + look.step):
             self.high, self.highs = held, self.highs + 1
             self.climbed = self.climbed or self.highs >= SEVERAL
-        if stage := min(self._stage(look, lines, terms.patient), look.most):
+        if stage := min(self._stage(look, by_time, by_height, terms.patient), look.most):
             self.trip(stage)
         self._settle(rise <= (spread + outside) / 2, days, idles, terms)
 
     def trip(self, stage: int) -> None:
         self.stage, self.faded = max(self.stage, stage), False
 
-    def _stage(self, look: Look, lines: tuple[float, ...], patient: bool) -> int:
-        stages = zip(self.doses, DOSES, lines, strict=True)
-        by_time = sum(dose >= full and look.rise > line for dose, full, line in stages)
-        by_height = sum(look.held > line for line in lines)
+    def _stage(self, look: Look, by_time: int, by_height: int, patient: bool) -> int:
         shown, beyond = look.trust is Trust.SHOWN, look.held - look.spread
         if look.trust is Trust.STANDSTILL:
             return 0
@@ -177,11 +182,3 @@ class Excursion(Struct):
             self.stage = OUTSIDE if self.stage >= LASTING else 0
             self.inside_days, self.highs, self.faded, self.sudden = 0.0, 0, True, False
             self.doses, self.dismissed_at = (0.0, 0.0, 0.0), None
-
-
-def _dosed(
-    dose: float, full: float, excess: float, gain: float, drain: float, share: float
-) -> float:
-    if excess > 0:
-        return min(dose + min(gain * math.exp(min(excess, LEAP)), full * share), full)
-    return max(dose - min(drain, full * share), 0.0)

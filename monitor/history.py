@@ -122,11 +122,8 @@ class History(Struct):
         names = self.names
         if needs:
             names += tuple(sorted((needs & reading.raw.keys()).difference(names)))
-        if all(name in names for name in reading.raw) and len(reading.raw) <= self.considered:
-            self.names = names
-            return
-        few = len(reading.raw) < 2 * len(_FIRST)
-        if len(names) < _MOST_NAMES and (few or len(reading.raw) > self.considered):
+        unheard = len(reading.raw) < 2 * len(_FIRST) and not reading.raw.keys() <= set(names)
+        if len(names) < _MOST_NAMES and (unheard or len(reading.raw) > self.considered):
             self.considered = max(self.considered, len(reading.raw))
             new = [name for name in reading.raw if name not in names and is_vibration(name)]
             main = [name for first in _FIRST for name in new if bare(name) == first]

@@ -18,9 +18,7 @@ class Layout:
     names: tuple[str, ...]
     kinds: tuple[IndicatorKind, ...]
     overall: tuple[int, ...]  # for each channel, the best measure of how much it shakes
-    quiet: tuple[
-        float | None, ...
-    ]  # for each of those, the prior of a standstill, if it has a unit
+    quiet: tuple[float | None, ...]  # for each, the prior of a standstill, if it has a unit
     bearing: tuple[int, ...]  # what is watched for wear, the overall levels among them
     shaft: tuple[int, ...]  # velocities, where a channel has an acceleration too
     heat: tuple[int, ...]
@@ -40,10 +38,12 @@ class Layout:
             levels[at] = min(max(values[at] / unit, -100.0), 100.0)
         return levels
 
-    def value(self, at: int, level: float) -> float:
+    def values(self, levels: list[float]) -> list[float]:
         """The way back from `levels`."""
-        unit = dict(self.linear).get(at)
-        return math.exp(min(level, 700.0)) if unit is None else level * unit
+        values = [math.exp(700.0 if level > 700 else level) for level in levels]
+        for at, unit in self.linear:
+            values[at] = levels[at] * unit
+        return values
 
 
 def layout_of(names: tuple[str, ...], settings: Settings) -> Layout:

@@ -6,14 +6,7 @@ from ..prognostics.names import bare
 from .quality import Verdict
 from .running import Running
 from .sample import Sample
-from .tuning import (
-    CLIPPED_CREST,
-    FEW,
-    IMPOSSIBLE,
-    LEAP,
-    PLAN_ABOVE,
-    WORSE,
-)
+from .tuning import CLIPPED_CREST, FEW, IMPOSSIBLE, LEAP, PLAN_ABOVE, WORSE
 
 _STARTING = Verdict("transient", "the machine has just started")
 
@@ -35,10 +28,7 @@ def check_leap(sample: Sample, running: Running, slept: bool) -> Verdict | None:
     leap, at = _leap_of(sample)
     waiting = 0.0
     for other in layout.overall:
-        if (
-            sample.levels[other] == sample.levels[other]
-            and (own := latest[layout.names[other]]).leap
-        ):
+        if not math.isnan(sample.levels[other]) and (own := latest[layout.names[other]]).leap:
             waiting, own.leap = max(waiting, own.leap), 0.0
     if leap <= WORSE:
         return None

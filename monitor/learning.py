@@ -9,12 +9,7 @@ from .running import is_standstill
 from .sample import Sample
 from .settings import Settings
 from .source import Source
-from .tuning import (
-    ENOUGH,
-    RECORD_SHARE,
-    SEVERAL,
-    STILL_FALL,
-)
+from .tuning import ENOUGH, RECORD_SHARE, SEVERAL, STILL_FALL
 
 _STEP_BITS = 4
 
@@ -89,18 +84,20 @@ def _trust(sample: Sample, settings: Settings) -> None:
     # Slow wear must not drag the range along. The seasons, which a temperature follows, should.
     old_enough, seasonal = all_but(max(scale, RECORD_SHARE)), all_but(scale)
     hasty = not settings.lead_time_s and not sample.may_have_stood
-    trusted = []
-    for at, (name, before) in enumerate(zip(source.names, source.normal.trusted, strict=True)):
-        own = source.excursions.get(name)
-        if own is not None and not own.stage and (source.is_young(at) or sample.may_have_stood):
+    before = source.normal.trusted
+    trusted = [number if number > old_enough else old_enough for number in before]
+    for at in sample.layout.heat:
+        trusted[at] = max(before[at], seasonal)
+    for at, name in enumerate(source.names if source.excursions else ()):
+        if (own := source.excursions.get(name)) is None:
+            continue
+        judged = True
+        if not own.stage and (source.is_young(at) or sample.may_have_stood):
             # A level that the machine comes back from is a habit, and so is any in the first week.
             judged = own.back_s is None and (hasty or own.highs >= SEVERAL)
-        else:
-            judged = own is not None
-        trusted.append(
-            before if judged else max(before, seasonal if at in sample.layout.heat else old_enough)
-        )
-    if trusted != source.normal.trusted:
+        if judged:
+            trusted[at] = before[at]
+    if trusted != before:
         source.normal.trust(trusted, _running_in(source, trusted, settings))
         _drop_standstills(sample)
 

@@ -5,7 +5,7 @@ The newest are under judgement, and do not count yet. `ranges` makes a range of 
 
 import math
 import struct
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import compress
 
 import numpy as np
@@ -58,8 +58,10 @@ class Normal(Struct, dict=True):
 
     def is_crowded(self, room: int) -> bool:
         """Whether half the room is taken by rows that do not count yet, for some indicator."""
-        least = min(self.trusted, default=0)
-        return len(self.rows) >= room / 2 <= sum(_number(row) > least for row in self.rows)
+        if len(self.rows) < room / 2:
+            return False
+        numbers = self._table(self.rows)["number"]
+        return bool(np.count_nonzero(numbers > min(self.trusted, default=0)) >= room / 2)
 
     def drop_waiting(self, at: int) -> None:
         """Never learn what has come since this indicator was last trusted."""
@@ -108,17 +110,23 @@ class Normal(Struct, dict=True):
         width, packed = ROW_HEAD_BYTES + 2 * count, b"".join(rows)
         if len(packed) != width * len(rows):  # some are from before an indicator came
             packed = b"".join((row + _ABSENT * count)[:width] for row in rows)
-        return np.frombuffer(packed, [*_HEAD, ("levels", "<f2", (count,))])
+        return np.frombuffer(packed, _row_type(count))
 
     @cached_property
     def _ranges(self) -> Ranges:
         last = max(self.trusted, default=0)
-        table = self._table([row for row in self.rows if _number(row) <= last])
+        table = self._table(self.rows)
+        table = table[table["number"] <= last]
         numbers = table["number"][:, None]
         levels = np.where(
             numbers <= np.array(self.trusted, int), table["levels"].astype(float), np.nan
         )
         return Ranges(table["ln_rpm"], table["load"], levels, numbers[:, 0] > self.running_in)
+
+
+@lru_cache(maxsize=64)
+def _row_type(indicators: int) -> np.dtype:
+    return np.dtype([*_HEAD, ("levels", "<f2", (indicators,))])
 
 
 def _number(row: bytes) -> int:

@@ -10,12 +10,7 @@ from .running import Running, is_standstill
 from .sample import Sample
 from .settings import Settings
 from .source import Latest, SensorFault
-from .tuning import (
-    FEW,
-    IMPOSSIBLE,
-    STILL_FALL,
-    STOP_FALL,
-)
+from .tuning import FEW, IMPOSSIBLE, STILL_FALL, STOP_FALL
 
 
 class Verdict(NamedTuple):
@@ -71,14 +66,14 @@ def _count_contradictions(
     if not differs:
         source.contradictions, source.contradicted_s = 0, 0.0
     else:
-        source.contradictions, source.contradicted_s = (
-            source.contradictions + 1,
-            source.contradicted_s + elapsed_s,
-        )
+        source.contradictions += 1
+        source.contradicted_s += elapsed_s
 
 
 def _dead_channels(measurement: Measurement, sample: Sample) -> dict[str, str]:
-    dead = dict.fromkeys(measurement.flat, "flat") | dict.fromkeys(measurement.pinned, "pinned")
+    dead = {}
+    if measurement.flat or measurement.pinned:
+        dead = dict.fromkeys(measurement.flat, "flat") | dict.fromkeys(measurement.pinned, "pinned")
     for at in sample.layout.overall:
         if sample.values[at] == 0:
             dead.setdefault(channel(sample.layout.names[at]), "flat")

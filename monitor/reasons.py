@@ -55,7 +55,7 @@ def bearing_reason(bearing: Bearing, decision: Decision, settings: Settings) -> 
             parts.append(f"it may fail within {within}")
     if decision.level == "none":
         parts.append("the alert was dismissed, and returns if this gets worse")
-    return "; ".join(part for part in parts if part)
+    return "; ".join(filter(None, parts))
 
 
 def heat_reason(finding: Finding, condition: Condition) -> str:
@@ -101,7 +101,7 @@ def status_reason(bearing: Bearing, profile: Profile) -> str:
         parts.append(f"the model needs {', '.join(missing)}, which this sensor has not sent")
     elif forecaster.life is not None and forecaster.life.caveat:
         parts.append(forecaster.life.caveat)
-    return "; ".join(part for part in parts if part) or "waiting for a measurement"
+    return "; ".join(filter(None, parts)) or "waiting for a measurement"
 
 
 def rebaseline_warning(bearing: Bearing, settings: Settings) -> str:

@@ -22,15 +22,9 @@ _NO_FORECAST = Quantiles()
 
 def status(bearing: Bearing, profile: Profile) -> Status:
     condition, alarms, life = bearing.condition, bearing.alarms, bearing.forecaster.life
-    settings, own, standing = (
-        profile.settings,
-        alarms["bearing"],
-        [one for one in alarms.values() if one.level != "none"],
-    )
-    time_s, patience_s = (
-        condition.clock.time_s or 0.0,
-        condition.clock.patience_s(settings.interval_s),
-    )
+    settings, own, clock = profile.settings, alarms["bearing"], condition.clock
+    standing = [one for one in alarms.values() if one.level != "none"]
+    time_s, patience_s = clock.time_s or 0.0, clock.patience_s(settings.interval_s)
     return Status(
         bearing=bearing.id,
         life=bearing.life,
@@ -152,10 +146,12 @@ def point(bearing: Bearing, measurement: Measurement, profile: Profile) -> Point
     if (source := condition.sources.get(measurement.source)) and source.count >= ENOUGH:
         layout = layout_of(source.names, profile.settings)
         usual = source.normal.range_at(condition.running.rpm, condition.running.load)
+        ends = zip(layout.values(usual.bottom), layout.values(usual.top), strict=True)
+        columns = zip(layout.names, layout.kinds, usual.counts, ends, strict=True)
         normal = {
-            name: (layout.value(at, usual.bottom[at]), layout.value(at, usual.top[at]))
-            for at, name in enumerate(layout.names)
-            if usual.counts[at] and layout.kinds[at] != "none" and name in measurement.indicators
+            name: pair
+            for name, kind, count, pair in columns
+            if count and kind != "none" and name in measurement.indicators
         }
     return Point(
         bearing=bearing.id,

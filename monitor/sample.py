@@ -8,9 +8,7 @@ from .layout import Layout
 from .ranges import Range
 from .running import loudness
 from .source import Source
-from .tuning import (
-    FEW,
-)
+from .tuning import FEW
 
 
 @dataclass(slots=True)

@@ -58,8 +58,10 @@ class Latest(Struct):
         """Take in a rise, and give the median of the last three."""
         first, second = self.rises
         self.rises = second, rise
-        self.dip += (min(max(second - rise, 0.0), PLAN_ABOVE) - self.dip) / ENOUGH
-        return max(min(first, second), min(max(first, second), rise))
+        fall = min(second - rise, PLAN_ABOVE) if second > rise else 0.0
+        self.dip += (fall - self.dip) / ENOUGH
+        low, high = (first, second) if first < second else (second, first)
+        return low if rise < low else high if rise > high else rise
 
 
 class SensorFault(Struct):

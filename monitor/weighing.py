@@ -142,8 +142,11 @@ def _look(sample: Sample, at: int, rises: dict[int, float], shaken: set[str], te
 
 def _stands(sample: Sample, positions: tuple[int, ...]) -> bool:
     """Whether any of these indicators has tripped, and has mostly stayed out since."""
-    excursions = (sample.source.excursions.get(sample.layout.names[at]) for at in positions)
-    return any(own and own.stage and own.inside_days < 1 for own in excursions)
+    for at in positions:
+        own = sample.source.excursions.get(sample.layout.names[at])
+        if own and own.stage and own.inside_days < 1:
+            return True
+    return False
 
 
 def _shaken(sample: Sample, rises: dict[int, float]) -> set[str]:
@@ -156,4 +159,4 @@ def _shaken(sample: Sample, rises: dict[int, float]) -> set[str]:
 
 
 def _highest(rises: dict[int, float], positions: tuple[int, ...]) -> float:
-    return max((rises.get(at, 0.0) for at in positions), default=0.0)
+    return max([rises.get(at, 0.0) for at in positions]) if positions else 0.0

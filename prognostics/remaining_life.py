@@ -5,6 +5,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import accumulate
+from operator import itemgetter
 from typing import Literal, Self
 
 from ..messages.projection import Projection
@@ -15,6 +16,7 @@ REPORTED = (0.05, 0.25, 0.5, 0.75, 0.95)
 LONGEST_S = 100 * 365.25 * 86_400  # stands for "never", so that quantiles are finite
 
 REPORTED_AT = tuple(PROBABILITIES.index(probability) for probability in REPORTED)
+_reported = itemgetter(*REPORTED_AT)
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,16 +42,16 @@ class RemainingLife:
         projection: Projection | None = None,
     ) -> Self:
         """Make quantiles at `PROBABILITIES` finite, ordered and not negative. NaN is an error."""
-        values = [float(value) for value in quantiles_s]
+        values = list(map(float, quantiles_s))
         if len(values) != len(PROBABILITIES) or any(map(math.isnan, values)):
             raise ValueError(f"a forecast needs {len(PROBABILITIES)} quantiles, none of them NaN")
-        bounded = (min(max(value, 0.0), LONGEST_S) for value in values)
-        ordered = tuple(accumulate(bounded, max))
-        return cls(ordered, limit_reached, basis, caveat, calibrated, projection)
+        if values != sorted(values) or values[0] < 0 or values[-1] > LONGEST_S:
+            values = accumulate((min(max(value, 0.0), LONGEST_S) for value in values), max)
+        return cls(tuple(values), limit_reached, basis, caveat, calibrated, projection)
 
     def reported_s(self) -> tuple[float, ...]:
         """The five quantiles of a status."""
-        return tuple(self.quantiles_s[index] for index in REPORTED_AT)
+        return _reported(self.quantiles_s)
 
     def quantile_s(self, probability: float) -> float:
         """The running time by which the chance of failure reaches `probability`."""
