@@ -176,9 +176,8 @@ class Service:
             crash = explain(error, self._address)
             if crash.message_did:
                 self._ends.blame(crash.message_did)
-            if not (
-                self._address and pace.stopping
-            ):  # or another process of the cluster left first
+            another_left_first = self._address and pace.stopping
+            if not another_left_first:
                 self._health.fail(crash.error)
         finally:
             self._ended.set()

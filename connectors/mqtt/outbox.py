@@ -18,6 +18,7 @@ Publication = tuple[str, bytes, bool]  # topic, payload, retain
 _SEND_WINDOW = 20  # what both paho and Mosquitto allow by default
 _BACKLOG = 1000  # publications waiting, or
 _BACKLOG_S = 1.0  # seconds of lag in the spool: past either, statuses are merged
+_MERGE_FOR_S = 1.0  # while the spool lags, statuses wait this long for newer ones
 _RETRY_REFUSED_S = 10.0
 _REFUSED_A_TOPIC = 256  # more alerts than a bearing raises in many lives
 _STRIKES = 3  # connections that die on one publication before it is set aside
@@ -39,7 +40,8 @@ class Outbox(Link):
         self._slots: dict[str, list[Publication]] = {}  # the newest queued for each retained topic
         self._sent: dict[int, Publication] = {}  # by packet id, until acknowledged
         self._retained: dict[str, Publication] = {}  # what the broker ought to hold
-        self._held: dict[str, Publication] = {}  # statuses that a recovery has yet to overtake
+        self._held: dict[str, Publication] = {}  # statuses that a backlog may yet overtake
+        self._released_s = 0.0
         self._unchanged: set[str] = set()  # retained topics with nothing new since `hand_over`
         self._refused: dict[str, deque[Publication]] = {}
         self._retry_due_s = 0.0
@@ -53,20 +55,20 @@ class Outbox(Link):
 
     def put(self, publications: Iterable[Publication]) -> None:
         with self._changed:
-            recovering = self._release_held()
-            behind = not self.up or max(self.health.lag_s.values(), default=0) > _BACKLOG_S
+            self._release_held()
+            holding = bool(self.health.recovering) or self._lags()
             for publication in publications:
                 topic, payload, retain = publication
                 if topic in self._unchanged:
                     if publication == self._held.get(topic, self._retained.get(topic)):
                         continue
                     self._unchanged.remove(topic)
-                if recovering and retain:
+                if holding and retain:
                     self._held.pop(topic, None)
                     if payload:  # the broker may hold a newer one, from before the crash
                         self._held[topic] = publication
                         continue
-                self._enqueue(publication, merge=behind or len(self._queue) > _BACKLOG)
+                self._enqueue(publication, merge=holding or not self.up or len(self._queue) > _BACKLOG)
         self._wake()
 
     def settle(self, timeout_s: float) -> list[Publication] | None:
@@ -75,7 +77,7 @@ class Outbox(Link):
         Returns what it refused and no restart would make again: all but statuses.
         """
         with self._changed:
-            self._release_held()
+            self._release_held(at_once=True)
             self._wake()
             if not self._changed.wait_for(lambda: not (self._queue or self._sent), timeout_s):
                 return None
@@ -104,14 +106,19 @@ class Outbox(Link):
             self._slots[topic] = slot
         self._queue.append(slot)
 
-    def _release_held(self) -> bool:
-        """Queue the held statuses if the recovery is over, and say whether it still runs."""
-        if self.health.recovering:
-            return True
+    def _lags(self) -> bool:
+        return max(self.health.lag_s.values(), default=0) > _BACKLOG_S
+
+    def _release_held(self, *, at_once: bool = False) -> None:
+        """Queue the held statuses: never during a recovery, and now and then during a lag."""
+        now_s = time.monotonic()
+        early = not at_once and now_s < self._released_s + _MERGE_FOR_S and self._lags()
+        if self.health.recovering or early:
+            return
+        self._released_s = now_s
         for publication in self._held.values():
             self._enqueue(publication, merge=True)
         self._held.clear()
-        return False
 
     def _connect(self) -> Connection:
         return connect(self.broker, client_id=self._client_id)

@@ -24,12 +24,12 @@ from .settings import Broker, ServiceSettings
 _log = logging.getLogger("spallcast")
 
 POSITION_VERSION = 2  # version 1 had neither `row` nor `clock`
+_AHEAD_BYTES = 8 << 20  # a batch is cheaper where it holds several frames of each bearing
 
 Item = tuple[str, Message | Tick]
 Position = dict[str, Any]
-Errands = Callable[
-    [bool], list[tuple[str, Any]]
-]  # the service's own items, given whether all is idle
+# The service's own items, given whether all is idle.
+Errands = Callable[[bool], list[tuple[str, Any]]]
 
 
 def check_position(position: Any) -> None:
@@ -159,10 +159,12 @@ class SpoolPartition(StatefulSourcePartition[Item, Position]):
         if self._ahead:
             return
         offset, given = self._unread
-        for rows, end in self._spool.groups(offset, 2 * size):  # clock readings are rows too
-            numbered = enumerate(rows[given:], given)
-            self._ahead.extend(((offset, number), item) for number, (item, _) in numbered)
-            self._unread = offset, given = end, 0
+        enough = min(offset + _AHEAD_BYTES, self._spool.end)
+        while offset < enough and len(self._ahead) < size:
+            for rows, end in self._spool.groups(offset, 2 * size):  # clock readings are rows too
+                numbered = enumerate(rows[given:], given)
+                self._ahead.extend(((offset, number), item) for number, (item, _) in numbered)
+                self._unread = offset, given = end, 0
 
     def _give(self, size: int) -> list[Message | Tick]:
         items: list[Message | Tick] = []
