@@ -1,6 +1,8 @@
 """What passes between a cluster's processes. Bytewax routes and pickles each item by itself."""
 
 import ctypes
+import pickle
+from collections import defaultdict
 from typing import Any
 
 import bytewax.operators as op
@@ -13,16 +15,23 @@ from ..messages.inputs import Inputs
 from ..operators.profiles import Profiles
 from ..vibration import measure
 from ..vibration.windows import stands_alone
+from .workers import WORKER_KEYS, worker_of
 
-# Bytewax sends a key to the worker numbered its hash modulo their count. The hash of the k-th key
-# here is k modulo every count up to 16. Any other key is as correct, but more would cross.
-WORKER_KEYS = (
-    *("rkmtf", "acvna", "nzjyg", "evpnc", "vmydc", "ffslc", "brybc", "bcwac"),
-    *("cclwa", "xfuga", "nmvta", "olryb", "nytha", "deqhf", "gmnnd", "pvtki"),
-)
 _LONG_SAMPLES = 1 << 18
 
-Bundle = list[Any]
+
+class Bundle(list[Any]):
+    """Items that cross as one. Bytewax pickles twice, the first time only to learn the size."""
+
+    _pickled = b""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        self._pickled = self._pickled or pickle.dumps(list(self), pickle.HIGHEST_PROTOCOL)
+        return _unpickled, (self._pickled,)
+
+
+def _unpickled(pickled: bytes) -> Bundle:
+    return Bundle(pickle.loads(pickled))
 
 
 def _adopt_worker() -> None:
@@ -52,18 +61,32 @@ def measure_long(
 
 
 @operator
+def to_holders(step_id: str, up: KeyedStream[Any], workers: int) -> KeyedStream[Any]:
+    """Bring each batch's items to the workers that hold their keys, in order, a bundle to each."""
+
+    def by_worker(batch: list[tuple[str, Any]]) -> list[tuple[str, Bundle]]:
+        bundles: defaultdict[str, Bundle] = defaultdict(Bundle)
+        for item in batch:
+            bundles[WORKER_KEYS[worker_of(item[0], workers)]].append(item)
+        return list(bundles.items())
+
+    crossed = cross("cross", op.flat_map_batch("by_worker", up, by_worker))
+    return op.flat_map("items", crossed, lambda keyed: keyed[1])
+
+
+@operator
 def bundle(step_id: str, up: KeyedStream[Any]) -> KeyedStream[Bundle]:
     """Each batch's values as one item, for a `Bundled` sink."""
     return op.flat_map_batch(
         "whole",
         up,
-        lambda batch: [(WORKER_KEYS[0], [value for _, value in batch])] if batch else [],
+        lambda batch: [(WORKER_KEYS[0], Bundle(value for _, value in batch))] if batch else [],
     )
 
 
 @operator
-def to_first(step_id: str, up: KeyedStream[Bundle]) -> KeyedStream[Bundle]:
-    """Bring bundles to the first process once, however many of its sinks take them."""
+def cross(step_id: str, up: KeyedStream[Bundle]) -> KeyedStream[Bundle]:
+    """Bring bundles to the workers of their keys once, however many steps take them there."""
     return op.stateful_map("cross", up, lambda _, values: (None, values))
 
 

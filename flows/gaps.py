@@ -9,7 +9,7 @@ from bytewax.operators import KeyedStream
 
 from ..connectors.vitals import Health
 from ..messages.errors import SpallcastError
-from ..messages.events import Command, Frame, Summary
+from ..messages.events import Command, Frame, Measurement, Summary
 from ..messages.inputs import Inputs
 from ..messages.versions import refuse_newer, version_of
 
@@ -74,6 +74,8 @@ def report_gaps(events: KeyedStream[Any], inputs: Inputs, health: Health) -> Non
     def sightings(batch: list[tuple[str, Any]]) -> list[tuple[str, Sighting | None]]:
         found: list[tuple[str, Sighting | None]] = []
         for bearing, event in batch:
+            if isinstance(event, Measurement):  # of a long frame, in a cluster
+                event = event.frame
             if isinstance(event, Frame | Summary):
                 seq, source, waveform = event.stamp.seq, event.source, isinstance(event, Frame)
                 # With `every`, we drop blocks ourselves.

@@ -15,12 +15,13 @@ from ..messages.outputs import Alert, Output, Rejected, Reply
 from ..messages.records import Point
 from ..operators.decode import decode
 from ..operators.profiles import Profiles
-from .crossing import Bundled, bundle, measure_long, to_first
+from .crossing import Bundled, bundle, cross, measure_long, to_holders
 from .errands import Errands
 from .gaps import report_gaps
 from .last_status import last_status
 from .machines import machines
 from .pipeline import analyse
+from .workers import WORKER_KEYS
 
 _log = logging.getLogger("spallcast")
 
@@ -42,13 +43,16 @@ def live_flow(
     health: Health,
 ) -> Dataflow:
     """From spooled messages to every sink."""
-    clustered = len(config.cluster.addresses) > 1
+    workers = len(config.cluster.addresses)
+    clustered = workers > 1
     flow = Dataflow("spallcast")
     messages, own = errands.split(op.input("spool", flow, source))
     events = decode("decode", messages, config.inputs)
-    report_gaps(events, config.inputs, health)
     if clustered:
         events = measure_long("measure_long", events, config.inputs, profiles)
+        if workers <= len(WORKER_KEYS):
+            events = to_holders("to_holders", events, workers)
+    report_gaps(events, config.inputs, health)
     events = op.merge("with_errands", events, own)
     outputs = analyse(events, config, profiles)
     outputs = op.flat_map_batch("observe", outputs, lambda batch: _observe(batch, health))
@@ -57,7 +61,7 @@ def live_flow(
     bundles = bundle("bundle", outputs)
     op.output("publish", bundles, Bundled(sinks.publish))
     if clustered:
-        bundles = to_first("to_first", bundles)
+        bundles = cross("to_first", bundles)
     for step_id, sink in sinks.of_fleet.items():
         op.output(step_id, bundles, Bundled(sink))
     for number, tap in enumerate(sinks.taps):

@@ -6,7 +6,7 @@ from itertools import combinations, product
 
 from ..config.file import Config
 from ..connectors.mqtt.settings import Shard
-from ..flows.crossing import WORKER_KEYS
+from ..flows.workers import WORKER_KEYS
 from ..messages.errors import SpallcastError
 from ..messages.topics import check_filter, encode_id, matches, without_overlap
 

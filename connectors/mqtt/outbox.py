@@ -68,7 +68,9 @@ class Outbox(Link):
                     if payload:  # the broker may hold a newer one, from before the crash
                         self._held[topic] = publication
                         continue
-                self._enqueue(publication, merge=holding or not self.up or len(self._queue) > _BACKLOG)
+                self._enqueue(
+                    publication, merge=holding or not self.up or len(self._queue) > _BACKLOG
+                )
         self._wake()
 
     def settle(self, timeout_s: float) -> list[Publication] | None:

@@ -7,7 +7,7 @@ from bytewax import testing
 from bytewax.dataflow import Dataflow
 
 from spallcast.config.file import parse_config
-from spallcast.flows.crossing import WORKER_KEYS
+from spallcast.flows.workers import WORKER_KEYS, worker_of
 from spallcast.messages.errors import SpallcastError
 from spallcast.service.shards import shards_of
 from support.brokers import MOSQUITTO, Listener, Mosquitto, free_port, wait_for
@@ -114,9 +114,11 @@ def _alive(process):
 
 
 @pytest.mark.parametrize("workers", [2, 3, 5])
-def test_bytewax_decodes_each_shard_where_it_is_read(workers):
+def test_bytewax_sends_shards_and_bearings_to_the_workers_that_we_expect(workers):
     flow, seen = Dataflow("keys"), []
-    keys = op.input("keys", flow, testing.TestingSource([(key, None) for key in WORKER_KEYS]))
+    bearings = ["", "Lüfter/後", *(f"line/{'p' * length}" for length in range(300))]
+    items = [(key, None) for key in (*WORKER_KEYS, *bearings)]
+    keys = op.input("keys", flow, testing.TestingSource(items, batch_size=len(items)))
     threads = op.stateful_map("where", keys, lambda _, __: (None, threading.get_native_id()))
     op.output("seen", threads, testing.TestingSink(seen))
     testing.cluster_main(flow, [], 0, worker_count_per_proc=workers)
@@ -126,6 +128,7 @@ def test_bytewax_decodes_each_shard_where_it_is_read(workers):
     assert [thread_of[key] for key in WORKER_KEYS] == [
         in_order[n % workers] for n in range(len(WORKER_KEYS))
     ]
+    assert all(thread_of[key] == in_order[worker_of(key, workers)] for key in bearings)
 
 
 MAPPING = "mappings: [{topic: gw/+/rms, bearing: a, indicators: {x.rms_g: '$'}}]\n"
