@@ -156,10 +156,8 @@ class SpoolPartition(StatefulSourcePartition[Item, Position]):
             self._snapshotted = None
 
     def _read_ahead(self, size: int) -> None:
-        if self._ahead:
-            return
         offset, given = self._unread
-        enough = min(offset + _AHEAD_BYTES, self._spool.end)
+        enough = min(self.place[0] + _AHEAD_BYTES, self._spool.end)
         while offset < enough and len(self._ahead) < size:
             for rows, end in self._spool.groups(offset, 2 * size):  # clock readings are rows too
                 numbered = enumerate(rows[given:], given)
