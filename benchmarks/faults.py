@@ -151,8 +151,8 @@ def compare(
     plant = fleet(bearings, measurements)
     faults = [Ordeal.kill] * kills + [Ordeal.restart] * restarts
     faults += [Ordeal.cut] * cuts + [Ordeal.fill] * full_disks
-    calm = undisturbed(folder / "calm", plant)
-    return calm, disturbed(folder / "faults", plant, faults, seed, processes)
+    expected = undisturbed(folder / "undisturbed", plant)
+    return expected, disturbed(folder / "faults", plant, faults, seed, processes)
 
 
 def main():
@@ -162,15 +162,15 @@ def main():
         parser.add_argument(f"--{name}", type=int, default=default)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        calm, rough = compare(Path(folder), **vars(options))
+        reference, faulted = compare(Path(folder), **vars(options))
     print(
         f"{options.bearings} bearings; {options.kills} kills, {options.restarts} broker restarts, "
         f"{options.cuts} cut connections, {options.full_disks} full disks "
-        f"({'a tmpfs' if rough.real_disk else 'a file-size limit'})"
+        f"({'a tmpfs' if faulted.real_disk else 'a file-size limit'})"
     )
     for what, expected, found in (
-        ("last statuses", calm.statuses, rough.statuses),
-        ("bearing alerts", calm.alerts, rough.alerts),
+        ("last statuses", reference.statuses, faulted.statuses),
+        ("bearing alerts", reference.alerts, faulted.alerts),
     ):
         wrong = [key for key in expected | found if expected.get(key) != found.get(key)]
         print(
@@ -178,8 +178,8 @@ def main():
         )
         for key in wrong[:3]:
             print(f"  {expected.get(key)}\n  {found.get(key)}")
-    print(f"alerts sent again under their id: {rough.alerts_heard - len(rough.alerts)}")
-    sys.exit((calm.statuses, calm.alerts) != (rough.statuses, rough.alerts))
+    print(f"alerts sent again under their id: {faulted.alerts_heard - len(faulted.alerts)}")
+    sys.exit((reference.statuses, reference.alerts) != (faulted.statuses, faulted.alerts))
 
 
 if __name__ == "__main__":

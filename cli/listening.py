@@ -25,6 +25,7 @@ from ..connectors.mqtt.client import (
 from ..connectors.mqtt.settings import Broker
 from ..messages.errors import SpallcastError
 from ..messages.events import Message, Tick
+from ..messages.limits import Limits
 from ..messages.times import parse_duration
 from ..messages.topics import matches
 
@@ -78,7 +79,7 @@ def _session(
         client = connection.client
         client.on_message = on_message
         check_wildcards(connection, filters)
-        for shortfall in connection.offer.shortfalls():
+        for shortfall in connection.offer.shortfalls(Limits().message_bytes):
             tell(f"Warning: {shortfall}.")
         connection.subscribe(filters, answers.append)
         since_s = ticked_s = time.time()

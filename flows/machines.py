@@ -27,7 +27,7 @@ class _News(Struct, frozen=True):
     weighed: bool  # False: its status came again at a start, without the evidence
 
 
-class _Home(Struct):
+class _Belonging(Struct):
     machine: str
 
 
@@ -47,8 +47,8 @@ def machines(step_id: str, up: KeyedStream[Output]) -> KeyedStream[MachineStatus
 
 def check_machines(snapshot: Any) -> None:
     """Refuse a snapshot of either step that is newer or damaged."""
-    home = version_of(snapshot) is not None and "machine" in snapshot
-    from_snapshot(snapshot, _Home if home else _Members, _VERSION, "machines")
+    of_bearing = version_of(snapshot) is not None and "machine" in snapshot
+    from_snapshot(snapshot, _Belonging if of_bearing else _Members, _VERSION, "machines")
 
 
 class _Changes:
@@ -83,11 +83,11 @@ class _Changes:
 
 
 def _route(kept: Snapshot | None, news: _News) -> tuple[Snapshot | None, list[tuple[str, _News]]]:
-    before = from_snapshot(kept, _Home, _VERSION, "machines").machine if kept else None
+    before = from_snapshot(kept, _Belonging, _VERSION, "machines").machine if kept else None
     moves = [(before, replace(news, machine=None))] if before and before != news.machine else []
     if news.machine is None:
         return None, moves
-    return to_snapshot(_Home(news.machine), _VERSION), [*moves, (news.machine, news)]
+    return to_snapshot(_Belonging(news.machine), _VERSION), [*moves, (news.machine, news)]
 
 
 class _Machine(StatefulBatchLogic[tuple[str, _News], MachineStatus, Snapshot]):

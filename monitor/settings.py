@@ -11,7 +11,8 @@ from ..prognostics.end_of_life import EndOfLife, with_end_of_life
 
 Positive = Annotated[float, Meta(gt=0)]
 MachineClass = Literal["large_rigid", "large_flexible", "medium_rigid", "medium_flexible"]
-IndicatorKind = Literal[
+# What a user may say that an indicator is: any kind but `unknown`.
+GivenKind = Literal[
     "acceleration", "high_frequency", "velocity", "impulsiveness", "temperature", "none"
 ]
 
@@ -33,7 +34,7 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     detect_replacement: bool = False  # start a new life when it looks replaced
     latch_replace: bool = True  # `replace` stands until a person acts
     machine: str | None = None  # bearings that share it get one machine status
-    kinds: dict[str, IndicatorKind] = {}  # as `limits`, where an indicator's name misleads
+    kinds: dict[str, GivenKind] = {}  # as `limits`, where an indicator's name misleads
     installed_s: Instant | None = field(default=None, name="installed")
     end_of_life: EndOfLife | None = None
     interval_s: Duration | None = field(default=None, name="interval")  # left out: it is learned

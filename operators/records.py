@@ -5,7 +5,7 @@ import math
 from msgspec.structs import replace
 
 from ..messages.events import Event, Measurement
-from ..messages.outputs import Alert, Output, Spectra, Status
+from ..messages.outputs import Alert, Output, Status
 from ..monitor import Bearing, point, standing
 from ..vibration import spectra
 from .profiles import BearingProfile
@@ -45,12 +45,7 @@ class Records:
         if frame is None or overtaken or state.quality not in ("good", "transient"):
             return []
 
-        def at(occasion: str) -> Spectra:
-            return spectra(
-                frame, profile.analysis, bearing=bearing.id, life=bearing.life, occasion=occasion
-            )
-
-        raised = [at(out.id) for out in outputs if isinstance(out, Alert) and out.level != "none"]
+        raised = [out.id for out in outputs if isinstance(out, Alert) and out.level != "none"]
         sound = state.onset_s is None and state.quality == "good" and state.has_a_range()
         healthy = sound and not bearing.healthy_spectra_kept
         arrived_s = event.stamp.arrived_s or time_s
@@ -61,8 +56,13 @@ class Records:
         if not (raised or healthy or sooner or moved or waited_s >= _EVERY_S):
             return []
         self._measurements, self._arrived_s, self._time_s = state.measurements, arrived_s, time_s
-        now = at("now")
-        if healthy:
-            bearing.healthy_spectra_kept = True
-            raised.append(replace(now, occasion="healthy"))
-        return [*raised, now]
+        first = raised[0] if raised else "now"
+        drawn = spectra(
+            frame, profile.analysis, bearing=bearing.id, life=bearing.life, occasion=first
+        )
+        bearing.healthy_spectra_kept |= healthy
+        plain = ("healthy", "now") if healthy else ("now",)
+        return [
+            *(replace(drawn, occasion=occasion) for occasion in raised),
+            *(replace(drawn, occasion=occasion, waveform=None) for occasion in plain),
+        ]

@@ -203,11 +203,11 @@ def _with_imported(
     key_of: Callable[[str], str | None],
 ) -> list[Snapshot]:
     """`decode` sends the ticks that end a silence or a shelving, and has not seen an import."""
-    homes = {bearing: key for key, state in decoders.items() for bearing in heard_of(state)}
+    decoder_of = {bearing: key for key, state in decoders.items() for bearing in heard_of(state)}
     news: dict[str, list[str]] = {}
     for bearing in bearings:
-        unknown = bearing not in homes or bearing in shelved_until_s
-        if unknown and (key := homes.get(bearing) or key_of(bearing)):
+        unknown = bearing not in decoder_of or bearing in shelved_until_s
+        if unknown and (key := decoder_of.get(bearing) or key_of(bearing)):
             news.setdefault(key, []).append(bearing)
     return [
         (DECODE_STEP, key, expecting(decoders.get(key), ids, shelved_until_s))

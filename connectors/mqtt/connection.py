@@ -40,8 +40,8 @@ class Offer:
             largest_packet=getattr(announced, "MaximumPacketSize", None),
         )
 
-    def shortfalls(self) -> Iterator[str]:
-        """What these limits mean for the plant."""
+    def shortfalls(self, message_bytes: int) -> Iterator[str]:
+        """What these limits mean for a plant whose messages may be this long."""
         if not self.qos:
             yield "the broker allows only QoS 0, so measurements and alerts can be lost on the way"
         if not self.retains:
@@ -51,7 +51,7 @@ class Offer:
                 f"the broker keeps our session for {in_words(self.session_s)}: "
                 "after a longer outage, what it had queued for us is lost"
             )
-        if self.largest_packet:
+        if self.largest_packet and self.largest_packet < message_bytes:
             yield f"the broker takes no message of more than {self.largest_packet:,} bytes"
 
 

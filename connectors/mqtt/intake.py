@@ -195,7 +195,7 @@ class Intake(Link):
         self._filters = without_overlap(self.feed.filters)
         self._widened = [one for one in self._filters if one not in self.feed.filters]
         check_wildcards(connection, self._filters)
-        for shortfall in connection.offer.shortfalls():
+        for shortfall in connection.offer.shortfalls(self.feed.message_bytes):
             self.health.note(shortfall)
         if self._session.filters and not connection.session_present:
             self.health.counts["lost_sessions"] += 1

@@ -74,11 +74,21 @@ class Cells:
                 self._unit = None
         self._own_unit = heading.unit is not None
         self._scale = scale_in_force(self._unit, self._quantity, self._hints)
-        self._convert(1.0, self._unit)  # so that a wrong unit is refused at once
+        # This also refuses a wrong unit at once.
+        self._converts = any(self._convert(one, self._unit) * self._scale != one for one in (0, 1))
         self._quick = mark == "." and key not in _FACTS and not hints.no_data
 
     def read(self, cell: str, row_unit: str = "") -> float | None:
         """None where the cell has no value. `row_unit` is what a column of units says."""
+        if self._quick and not row_unit and "_" not in cell:
+            try:
+                number = float(cell)
+                if self._converts:
+                    number = self._convert(number, self._unit) * self._scale
+                if 0 <= number < math.inf:
+                    return number
+            except ValueError:
+                pass
         value = self._read(cell, row_unit)
         if value is not None and not math.isfinite(value):
             raise SpallcastError(f"{shown(cell)} is too large a number")
@@ -88,12 +98,6 @@ class Cells:
         return value
 
     def _read(self, cell: str, row_unit: str) -> float | None:
-        if self._quick and not row_unit and "_" not in cell:
-            try:
-                if math.isfinite(number := float(cell)):
-                    return self._convert(number, self._unit) * self._scale
-            except ValueError:
-                pass
         if is_absent(cell) or is_among(cell.replace(self._mark, "."), self._hints.no_data):
             return None
         if self._key == "running":
