@@ -1,6 +1,5 @@
 """What passes between a cluster's processes. Bytewax routes and pickles each item by itself."""
 
-import ctypes
 import pickle
 from collections import defaultdict
 from typing import Any
@@ -32,15 +31,6 @@ class Bundle(list[Any]):
 
 def _unpickled(pickled: bytes) -> Bundle:
     return Bundle(pickle.loads(pickled))
-
-
-def _adopt_worker() -> None:
-    """A cluster's worker is a thread that Python did not start.
-
-    Python would make it a thread state for each call from Bytewax and destroy it again, which took
-    a third of a cluster's CPU time. This reference keeps one.
-    """
-    ctypes.pythonapi.PyGILState_Ensure()
 
 
 @operator
@@ -97,7 +87,6 @@ class Bundled(FixedPartitionedSink[Bundle, Any]):
         self._sink = sink
 
     def list_parts(self) -> list[str]:
-        _adopt_worker()  # every worker asks this as it begins
         return self._sink.list_parts()
 
     def part_fn(self, item_key: str) -> int:

@@ -15,7 +15,6 @@ from ..connectors.mqtt.intake import Feed, Intake
 from ..connectors.mqtt.outbox import Outbox
 from ..connectors.mqtt.pace import Pace
 from ..connectors.mqtt.sink import ProcessSink
-from ..connectors.mqtt.source import ShardSource
 from ..connectors.notify.sink import NotifySink
 from ..connectors.vitals import Health
 from ..flows.errands import Errands
@@ -26,6 +25,7 @@ from ..operators.gate import Gate
 from ..storage.state_dir import StateDir
 from .setup import Setup
 from .shards import PlacedShard, shard_of
+from .threads import WorkerSource
 
 _SNAPSHOTS_OF_ROOM = 3  # with less, the spool takes nothing more
 _ROOM_CHECK_S = 0.2
@@ -58,7 +58,7 @@ class Ends:
             self.outbox = held.enter_context(closing(Outbox(self._broker, health, process)))
             self._held = held.pop_all()
         keys = {shard.name: shard.key for shard in setup.shards}
-        self.source = ShardSource(
+        self.source = WorkerSource(
             self.intakes, self.guards, keys, pace, self._wait_for_disk, errands.take
         )
 

@@ -29,6 +29,7 @@ from .crashes import explain
 from .ends import Ends
 from .setup import Setup
 from .shards import processes_of, shard_of
+from .threads import doze
 from .watchdog import Watchdog
 
 _log = logging.getLogger("spallcast")
@@ -193,6 +194,7 @@ class Service:
         }
         # These two never start Bytewax's API server, which would listen everywhere with no login.
         if self._address:
+            doze()
             cluster_main(flow, list(config.cluster.addresses), self._process, **options)
         else:
             run_main(flow, **options)
