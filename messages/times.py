@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, time, timedelta, tzinfo
+from functools import cache, lru_cache
 
 from .errors import SpallcastError
 from .quoting import shown
@@ -9,6 +10,7 @@ from .quoting import shown
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NAIVE_EPOCH = _EPOCH.replace(tzinfo=None)
 _LAST_S = 253_402_300_799.0  # the end of the year 9999
+_SECONDS = [f":{second:02}Z" for second in range(60)]
 _UNITS_S = {
     spelling: size_s
     for spellings, size_s in {
@@ -57,9 +59,20 @@ def in_words(span_s: float) -> str:
 
 def format_time(time_s: float) -> str:
     """ISO 8601 in UTC, with a fraction only where there is one."""
-    # With no zone, and with no keyword, it takes half the time. A status holds three of these.
-    bounded_s = 0.0 if time_s < 0 else _LAST_S if time_s > _LAST_S else time_s
-    return (_NAIVE_EPOCH + timedelta(0, bounded_s)).isoformat() + "Z"
+    if time_s % 1 == 0 and 0 <= time_s <= _LAST_S:  # quickly, since a status holds three of these
+        minutes, second = divmod(int(time_s), 60)
+        return _date(minutes // 1440) + _minute_of_day(minutes % 1440) + _SECONDS[second]
+    return (_NAIVE_EPOCH + timedelta(0, min(max(time_s, 0.0), _LAST_S))).isoformat() + "Z"
+
+
+@lru_cache(maxsize=1024)
+def _date(days: int) -> str:
+    return (_NAIVE_EPOCH + timedelta(days)).date().isoformat()
+
+
+@cache
+def _minute_of_day(minute: int) -> str:
+    return f"T{minute // 60:02}:{minute % 60:02}"
 
 
 def parse_time(value: object, zone: tzinfo = UTC, near_s: float | None = None) -> float:

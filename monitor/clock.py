@@ -165,7 +165,7 @@ class Clock(Struct):
     def _note_interval(self, start_s: float, gap_s: float) -> None:
         if self.interval_s is not None and gap_s > SEVERAL * self.interval_s:
             self._note_outage(start_s, start_s + gap_s)
-        self.intervals_s = [*self.intervals_s, gap_s][-_INTERVALS_KEPT:]
+        self.intervals_s = [*self.intervals_s[1 - _INTERVALS_KEPT :], gap_s]
         self.interval_s = sorted(self.intervals_s)[len(self.intervals_s) // 2]
 
     def _note_arrival(self, arrived_s: float | None) -> float:

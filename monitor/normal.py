@@ -31,6 +31,8 @@ class Normal(Struct, dict=True):
     running_in: int = 0  # readings up to this number count only where they lower the range
 
     def range_at(self, rpm: float | None, load: float | None) -> Range:
+        if not self._ranges.signalled:
+            return self._ranges.usual
         return self._ranges.at(*_SIGNALS.unpack(_signals(rpm, load)))
 
     def is_due(self, number: int, room: int, weight: float) -> bool:

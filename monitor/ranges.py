@@ -47,9 +47,9 @@ class Ranges:
         self._first = [
             next((v for v in own.tolist() if v == v), math.nan) for own in (ln_rpms, loads)
         ]
-        self._signalled = not all(map(math.isnan, self._first))
+        self.signalled = not all(map(math.isnan, self._first))
         self._known: dict[tuple[float, float], Range] = {}
-        self._places = self._place(ln_rpms, loads) if self._signalled else np.zeros((1, 2))
+        self._places = self._place(ln_rpms, loads) if self.signalled else np.zeros((1, 2))
         speeds, loaded = np.ptp(self._places, axis=0).tolist()
         self._moves = bool(speeds or loaded)
 
@@ -69,9 +69,7 @@ class Ranges:
         )
 
     def at(self, ln_rpm: float, load: float) -> Range:
-        """NaN is a signal that was not sent."""
-        if not self._signalled:
-            return self.usual
+        """Only where it is `signalled`. NaN is a signal that was not sent."""
         key = (ln_rpm if ln_rpm == ln_rpm else math.inf, load if load == load else math.inf)
         if key not in self._known:
             if len(self._known) >= _REMEMBERED:

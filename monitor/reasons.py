@@ -89,9 +89,11 @@ def status_reason(bearing: Bearing, profile: Profile) -> str:
     parts = [alarms["bearing"].reason]
     if alarms["bearing"].level == "replace" and condition.fall and condition.fall.looks_replaced:
         parts.insert(0, "it looks replaced: if so, send the `replaced` command")
-    others = [alarms[kind].reason for kind in ("machine", "sensor") if alarms[kind].level != "none"]
-    if alarms["sensor"].level == "none":
-        others.append(condition.remark)
+    machine, sensor = alarms["machine"], alarms["sensor"]
+    others = (
+        "" if machine.level == "none" else machine.reason,
+        condition.remark if sensor.level == "none" else sensor.reason,
+    )
     if parts[0] == NORMAL and any(others):
         parts = []
     parts += [*others, condition.notice, _greased(condition)]

@@ -106,13 +106,14 @@ def _merged(
 ) -> dict[str, dict[str, float]]:
     """A copy, since statuses that are already out share the old one."""
     merged = {} if sum(map(len, latest.values())) > _MOST_INDICATORS else dict(latest)
-    values = iter(indicators.values())
-    for name, names in _by_channel(tuple(indicators)):
-        merged[name] = dict(merged.get(name, ()))
-        merged[name].update(zip(names, values, strict=False))
+    for name, keys in _by_channel(tuple(indicators)):
+        own = merged[name] = merged[name].copy() if name in merged else {}
+        for key, indicator in keys:
+            own[key] = indicators[indicator]
     return merged
 
 
 @lru_cache(maxsize=1024)
-def _by_channel(indicators: tuple[str, ...]) -> list[tuple[str, list[str]]]:
-    return [(name, list(map(bare, run))) for name, run in groupby(indicators, channel)]
+def _by_channel(indicators: tuple[str, ...]) -> list[tuple[str, list[tuple[str, str]]]]:
+    """Each channel's indicators, without and with its name."""
+    return [(name, [(bare(one), one) for one in run]) for name, run in groupby(indicators, channel)]

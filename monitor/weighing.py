@@ -69,7 +69,9 @@ def weigh(sample: Sample, terms: Terms, age_s: float) -> set[str]:
     ]
     shaken = _shaken(sample, rises) if raised else set()
     for at in raised:
-        take(source.excursions, at, _look(sample, at, rises, shaken, terms))
+        # A wide range has many readings far above its middle, and still under its top.
+        if names[at] in source.excursions or rises[at] > usual.top[at] - usual.middle[at]:
+            take(source.excursions, at, _look(sample, at, rises, shaken, terms))
     if sample.clipped:  # the level is then only a floor
         for at in layout.overall:
             if excursion := source.excursions.get(names[at]):
@@ -87,11 +89,8 @@ def _look(sample: Sample, at: int, rises: dict[int, float], shaken: set[str], te
     # No load explains impacts or unbalance, so those wait only for a week that the plant asked for.
     unlike_a_load = trust if terms.patient else Trust.SHOWN
     if kind == "temperature":
-        return (
-            Look(rise, _NEVER, spread, width, trust, most=OUTSIDE)
-            if source.record_s > WARMING_S
-            else _INSIDE
-        )
+        warm = source.record_s > WARMING_S
+        return Look(rise, _NEVER, spread, width, trust, most=OUTSIDE) if warm else _INSIDE
     if at in layout.impacts:
         # A defect's impacts raise the envelope too, where there is one. Stray knocks do not.
         if layout.high_frequency and _highest(rises, layout.high_frequency) < WORSE:
@@ -104,11 +103,11 @@ def _look(sample: Sample, at: int, rises: dict[int, float], shaken: set[str], te
         trust = unlike_a_load = Trust.STANDSTILL
     if at in layout.shaft:
         felt = sample.values[at] > SMOOTH_MM_S or not name.endswith("mm_s")
+        if not (felt and channel(name) in shaken):
+            return _INSIDE
         # It must have doubled, since velocity follows the process more than acceleration does.
-        doubled = Look(
-            rise, _NEVER, max(spread, PLAN_ABOVE + WORSE), width, unlike_a_load, most=OUTSIDE
-        )
-        return doubled if felt and channel(name) in shaken else _INSIDE
+        doubled = max(spread, PLAN_ABOVE + WORSE)
+        return Look(rise, _NEVER, doubled, width, unlike_a_load, most=OUTSIDE)
     if (kind == "unknown" and latest.counts_up) or (
         kind != "high_frequency" and channel(name) in shaken
     ):

@@ -46,7 +46,7 @@ def split(line: str, delimiter: str) -> list[str]:
         cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
     else:
         cells = line.split() if delimiter == " " else line.split(delimiter)
-    return [cell.strip() for cell in cells]
+    return list(map(str.strip, cells))
 
 
 def _numbers(path: Path, found: Layout, delimiter: str, used: list[int]) -> Numbers | None:

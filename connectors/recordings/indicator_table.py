@@ -85,7 +85,7 @@ class _Reader:
         elif not self._rows.in_order:
             values = in_time_order((one[1], one) for one in values)
         for bearing, time_s, found in values:
-            rpm, load, running, size = (found.pop(key, None) for key in _FACTS)
+            rpm, load, running, size = [found.pop(key, None) for key in _FACTS]
             if found:
                 rpm = self._hints.rpm if rpm is None else abs(rpm)
                 running = None if running is None else bool(running)
