@@ -72,8 +72,9 @@ class _Changes:
                 alert = (output.alert, output.action, output.due, output.diagnosis.fault)
                 member = Member(bearing, *alert, left_s, times_normal)
                 news = _News(output.machine, member, weighed=bearing in self._evidence)
-                if news != told:
-                    self._told[bearing] = news
+                self._told[bearing] = news
+                # A last status in no machine tells the keyed steps nothing, and would cost a write.
+                if news != told and (told or news.weighed or news.machine is not None):
                     changes.append((bearing, news))
             elif isinstance(output, Forgotten):
                 self._evidence.pop(bearing, None)

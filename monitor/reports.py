@@ -196,4 +196,5 @@ def _replace_by(bearing: Bearing, profile: Profile) -> str | None:
     if life is None or condition.clock.time_s is None:
         return None
     left_s = life.quantile_s(profile.settings.risk) / condition.running.duty
-    return format_time(condition.clock.time_s + round(left_s, 0 if left_s > 60 else 3))
+    left_s = round(left_s) if left_s > 60 else round(left_s, 3)
+    return format_time(condition.clock.time_s + left_s)

@@ -29,6 +29,10 @@ _NEWEST = """
     SELECT step_id, state_key, ser_change, max(snap_epoch) FROM snaps WHERE snap_epoch < ?
     GROUP BY step_id, state_key ORDER BY step_id, state_key
 """
+_DROP_DISCARDED = f"""
+    DELETE FROM snaps WHERE (step_id, state_key) IN
+    (SELECT step_id, state_key FROM ({_NEWEST}) WHERE ser_change IS NULL)
+"""
 
 
 class _Layout(Struct):
@@ -118,10 +122,12 @@ class Store:
 
         It also drops what a killed run wrote of an epoch that it never finished. Bytewax keeps
         that, and would load it after a second kill: state from the future of the source's offset.
+        And it drops the row that Bytewax keeps for ever of each key that was discarded.
         """
         with self._transaction("rw") as db:
             epoch = _resume_epoch(db)
             db.execute("DELETE FROM snaps WHERE snap_epoch >= ? OR step_id = ?", [epoch, clear])
+            db.execute(_DROP_DISCARDED, [epoch])
             for step_id, key, state in snapshots:
                 db.execute("DELETE FROM snaps WHERE step_id = ? AND state_key = ?", [step_id, key])
                 if state is not None:

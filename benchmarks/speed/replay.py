@@ -70,7 +70,8 @@ def summaries(size):
             subprocess.run([*command, *out], cwd=sides[side], check=True, capture_output=True)
             return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before_s
 
-        turns = [[cpu_s(side) for side in sides] for _ in range(1 + size.repeats)]
+        # On a shared host, runs this short differ by a third, so it takes more of them.
+        turns = [[cpu_s(side) for side in sides] for _ in range(1 + 3 * size.repeats)]
         now_s, then_s = map(median, zip(*turns[1:], strict=True))  # the first compiles
         now, then = (Path(name, f"{side}.jsonl").read_text() for side in sides)
     assert '"alert_since"' in now and '"alert_since"' not in then, "one release ran on both sides"

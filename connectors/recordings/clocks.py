@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
 
 from ...messages.errors import SpallcastError
@@ -93,7 +92,8 @@ class TimeColumn:
         self._previous_s = previous_s or self._previous_s
         if not cell:
             raise SpallcastError("the time is missing: fill it in, or remove the row")
-        self._previous_s = self._number(cell) if is_number(cell) else self._text(cell)
+        numeric = cell[-1] != "Z" and is_number(cell)
+        self._previous_s = self._number(cell) if numeric else self._text(cell)
         return self._previous_s
 
     def _number(self, cell: str) -> float:
@@ -120,8 +120,10 @@ class TimeColumn:
 
     def _text(self, cell: str) -> float:
         if len(cell) == 20 and cell[4] == "-" and cell[-1] == "Z":  # the commonest, and quickly
-            with suppress(ValueError):
+            try:
                 return datetime.fromisoformat(cell).timestamp()
+            except ValueError:
+                pass
         found = _LOCAL.fullmatch(_in_figures(cell.lower()))
         if found is None:
             cell = re.sub(r" (?=[-+]\d\d:?\d\d$)", "", cell.replace(" +0000 UTC", "Z"))
