@@ -40,17 +40,18 @@ def export_bearings(state_dir: StateDir, filters: Sequence[str] = ()) -> tuple[b
     """The bearings of the last snapshot, and their count. The service may be running."""
     chosen = _chooser(filters)
     state_dir.require_store()
-    states, statuses, spooled = {}, {}, 0
+    states, statuses, offsets = {}, {}, dict.fromkeys(state_dir.store.shards(), 0)
     for step_id, key, state in state_dir.snapshots():
         if step_id == TRACK_STEP and chosen(key):
             states[key] = state
         elif step_id == STATUS_STEP and chosen(key):
             statuses[key] = load_status(state)
         elif step_id == SPOOL_STEP:
-            spooled += max(spool_end(state_dir.shard(key) / "spool") - state["offset"], 0)
+            offsets[key] = state["offset"]
     if filters and not states:
         raise SpallcastError(f"no bearing in {state_dir.path} matches {', '.join(filters)}")
-    if spooled:
+    ends = {shard: spool_end(state_dir.shard(shard) / "spool") for shard in offsets}
+    if spooled := sum(max(ends[shard] - offset, 0) for shard, offset in offsets.items()):
         _log.warning(
             "this is the last snapshot, and %d bytes were spooled after it. To export everything, "
             "let the service catch up and stop it while it is connected",

@@ -1,6 +1,13 @@
+import bytewax.operators as op
+import numpy as np
 import pytest
+from bytewax import testing
+from bytewax.dataflow import Dataflow
 
-from spallcast.flows.gaps import count_missing
+from spallcast.connectors.vitals import Health
+from spallcast.flows.gaps import count_missing, report_gaps
+from spallcast.messages.events import Frame, Measurement, Stamp
+from spallcast.messages.inputs import Inputs
 
 
 @pytest.mark.parametrize(
@@ -21,6 +28,16 @@ def test_only_skipped_numbers_count_as_missing(seen, samples, missing):
         counters, count = count_missing(counters, ("waveform", seq, time_s, samples))
         total += count
     assert total == missing
+
+
+def test_a_long_frame_that_was_measured_before_it_crossed_leaves_no_gap():
+    samples_g = np.zeros((1, 16), np.float32)
+    first, long, last = (Frame(Stamp(n, seq=n), 800, ("x",), samples_g) for n in (1, 2, 4))
+    events = [("pump", one) for one in (first, Measurement(long.stamp, {}, frame=long), last)]
+    flow, health = Dataflow("gaps"), Health()
+    report_gaps(op.input("events", flow, testing.TestingSource(events)), Inputs(), health)
+    testing.run_main(flow)
+    assert health.counts["missing"] == 1
 
 
 def test_a_source_that_keeps_changing_fills_no_memory_and_hides_no_gap_of_a_steady_one():

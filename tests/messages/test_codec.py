@@ -1,4 +1,5 @@
 import json
+from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 import msgspec
@@ -15,7 +16,7 @@ from spallcast.messages.codec import (
 from spallcast.messages.errors import SpallcastError
 from spallcast.messages.events import Command, Frame, Stamp, Summary
 from spallcast.messages.outputs import Forgotten, Rejected, Status
-from spallcast.messages.times import parse_duration, parse_time
+from spallcast.messages.times import format_time, parse_duration, parse_time
 from support.traffic import START_S, frame, message, noise, packed, summary, tracked, windowed
 
 SINE = np.sin(2 * np.pi * 100 * np.arange(2560) / 25_600)
@@ -99,6 +100,15 @@ def test_every_form_of_a_time_is_the_same_instant():
     sent = [summary(bearing=str(n), time=form) for n, form in enumerate(forms)]
     times = [status.time for status in tracked(sent).of(Status)]
     assert times == ["2026-03-01T08:00:00.250000Z"] * len(forms)
+
+
+def test_times_are_written_as_the_standard_library_writes_them():
+    drawn = np.random.default_rng(0).integers(0, 253_402_300_799, 2000).tolist()
+    for time_s in (0, 59.0, 86_399.0, 86_400.0, 951_782_400.0, 1.5, *map(float, drawn)):
+        expected = datetime.fromtimestamp(time_s, UTC).isoformat().replace("+00:00", "Z")
+        assert format_time(time_s) == expected
+    assert format_time(-1.0) == "1970-01-01T00:00:00Z"
+    assert format_time(1e300) == "9999-12-31T23:59:59Z"
 
 
 def test_a_time_with_no_zone_is_in_the_configured_one():

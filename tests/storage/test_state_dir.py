@@ -159,6 +159,30 @@ def test_a_running_service_allows_an_export_and_no_import(state):
             import_bearings(state, text, replace=True)
 
 
+def test_an_export_from_before_the_first_snapshot_says_what_it_lacks(state, caplog):
+    export_bearings(state)
+    assert "spooled after" not in caplog.text
+    sql(state, "DELETE FROM snaps")
+    assert export_bearings(state)[1] == 0
+    assert "spooled after" in caplog.text
+
+
+def test_a_start_drops_the_rows_of_discarded_keys_and_revives_none(state):
+    def rows():
+        return sql(state, "SELECT * FROM snaps WHERE ser_change IS NULL")
+
+    before = list(state.snapshots())
+    insert = (
+        "INSERT INTO snaps (step_id, state_key, snap_epoch, ser_change) VALUES ('s', 'k', ?, ?)"
+    )
+    sql(state, insert, 0, pickle.dumps({"version": 1}))
+    sql(state, insert, 1, None)
+    assert rows()
+    state.store.rewrite()
+    assert not rows()
+    assert repr(list(state.snapshots())) == repr(before)
+
+
 def test_a_bad_export_is_refused_whole(state, tmp_path):
     text, _ = export_bearings(state)
     chance, other = random.Random(4), StateDir(tmp_path / "other")

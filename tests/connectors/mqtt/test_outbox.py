@@ -72,6 +72,30 @@ def test_retained_statuses_come_back_and_cleared_ones_do_not(mosquitto):
         assert retained(mosquitto, "spallcast/#") == {STATUS: 2}
 
 
+def test_while_the_spool_lags_statuses_wait_for_newer_ones_and_alerts_do_not(
+    broker, listener, monkeypatch
+):
+    monkeypatch.setattr(outbox_module, "_MERGE_FOR_S", 3600.0)
+    with publishing(broker) as outbox:
+        outbox.put([])
+        outbox.health.lag_s["main"] = 60.0
+        outbox.put([status(1), status(2), alert(1)])
+        wait_for(lambda: listener.last(ALERT))
+        outbox.put([status(3)])
+        assert outbox.settle(DEADLINE_S) == []  # a snapshot does not wait
+        outbox.put([status(4), status(5)])
+        outbox.health.lag_s["main"] = 0.0
+        wait_for(lambda: listener.last(STATUS) == 5)
+    assert listener.json(STATUS) == [3, 5]
+
+
+def test_a_lag_that_never_ends_still_gives_statuses(broker, listener):
+    with publishing(broker) as outbox:
+        outbox.health.lag_s["main"] = 60.0
+        outbox.put([status(1)])
+        wait_for(lambda: listener.last(STATUS) == 1)
+
+
 def test_a_recovery_publishes_only_the_status_that_it_ends_on(broker, listener):
     with publishing(broker) as outbox:
         outbox.health.recovering.add("main")
