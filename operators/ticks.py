@@ -12,9 +12,12 @@ class Sleepers:
     """What a keyed step tells the step before it. It is not stored, and changes no output.
 
     Where the two steps run on different workers it learns nothing, and every tick passes.
+    With those of a `later` step, a tick is kept back only if neither step needs it. Only steps
+    with no state may lie between the two, since what waits there is counted by neither.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, later: "Sleepers | None" = None) -> None:
+        self._later = later
         self._wakes_s: dict[str, float] = {}
         self._on_the_way: Counter[str] = Counter()  # events that may yet bring a waking forward
 
@@ -40,5 +43,7 @@ class Sleepers:
 
     def _sleeps_through(self, bearing: str, tick: Tick) -> bool:
         if getattr(tick, "stepped_s", 0.0) or bearing in self._on_the_way:
+            return False
+        if self._later and not self._later._sleeps_through(bearing, tick):
             return False
         return tick.arrived_s < self._wakes_s.get(bearing, -math.inf)

@@ -22,12 +22,17 @@ _log = logging.getLogger("spallcast")
 
 @operator
 def track(
-    step_id: str, up: KeyedStream[Any], profiles: Profiles = generic, *, archive: bool = False
+    step_id: str,
+    up: KeyedStream[Any],
+    profiles: Profiles = generic,
+    *,
+    archive: bool = False,
+    sleepers: Sleepers | None = None,
 ) -> KeyedStream[Output]:
     """Follow each bearing, and give its statuses, alerts and replies, in order.
 
     Its state is recovered by Bytewax. With `archive`, the output also holds each life's history and
-    the records and spectra that the page shows.
+    the records and spectra that the page shows. `sleepers` is internal.
 
     >>> import bytewax.operators as op
     >>> from bytewax.dataflow import Dataflow
@@ -42,7 +47,7 @@ def track(
     ('healthy', 5940.0)
     """
     check_profiles(profiles)
-    sleepers = Sleepers()
+    sleepers = sleepers or Sleepers()
 
     def name(items: list[tuple[str, Any]]) -> list[tuple[str, tuple[str, Any]]]:
         return [(item[0], item) for item in sleepers.sift(items)]  # a logic is not told its key

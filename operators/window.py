@@ -1,5 +1,6 @@
 """The operator that cuts streams of short blocks into frames."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,11 +12,12 @@ from ..messages.events import Command, Frame, Tick
 from ..messages.inputs import Inputs
 from ..messages.snapshots import Snapshot
 from ..vibration.windows import Windows
+from .ticks import Sleepers
 
 
 class _Logic(StatefulBatchLogic[tuple[str, Any], Any, Snapshot]):
-    def __init__(self, windows: Windows) -> None:
-        self._windows = windows
+    def __init__(self, windows: Windows, sleepers: Sleepers) -> None:
+        self._windows, self._sleepers = windows, sleepers
 
     def on_batch(self, values: list[tuple[str, Any]]) -> tuple[Iterable[Any], bool]:
         outputs = []
@@ -29,19 +31,25 @@ class _Logic(StatefulBatchLogic[tuple[str, Any], Any, Snapshot]):
                 outputs.append(event)
             else:
                 outputs.append(event)
-        # Most bearings send whole frames, and then there is nothing to store.
-        return outputs, self.DISCARD if self._windows.is_empty() else self.RETAIN
+        empty = self._windows.is_empty()  # most bearings send whole frames
+        if values:
+            bearing, last = values[-1]
+            sleeps = empty and isinstance(last, Tick)  # so that no stray id is remembered
+            self._sleepers.settle(bearing, len(values), math.inf if sleeps else -math.inf)
+        return outputs, self.DISCARD if empty else self.RETAIN
 
     def snapshot(self) -> Snapshot:
         return self._windows.snapshot()
 
 
 @operator
-def window(step_id: str, up: KeyedStream[Any], inputs: Inputs) -> KeyedStream[Any]:
+def window(
+    step_id: str, up: KeyedStream[Any], inputs: Inputs, *, sleepers: Sleepers | None = None
+) -> KeyedStream[Any]:
     """Cut each bearing's short blocks into frames, and pass everything else on in order.
 
     It follows the samples' own times and never the system clock, so its output is the same live,
-    in replay and after a recovery. No frame spans a gap.
+    in replay and after a recovery. No frame spans a gap. `sleepers` is internal.
 
     >>> import numpy as np
     >>> from bytewax.dataflow import Dataflow
@@ -56,9 +64,14 @@ def window(step_id: str, up: KeyedStream[Any], inputs: Inputs) -> KeyedStream[An
     >>> [(frame.stamp.time_s, frame.samples_g.shape) for _, frame in frames]
     [(0.0, (1, 800)), (1.0, (1, 800))]
     """
-    # A logic is not told its key, and a refusal has to name the bearing.
-    named = op.flat_map_batch("name", up, lambda batch: [(item[0], item) for item in batch])
-    return op.stateful_batch("cut", named, lambda snapshot: _Logic(Windows(inputs, snapshot)))
+    # Even a key with no state costs a row in the next snapshot, if a tick touches it.
+    own = Sleepers(later=sleepers or Sleepers())
+
+    def name(items: list[tuple[str, Any]]) -> list[tuple[str, tuple[str, Any]]]:
+        return [(item[0], item) for item in own.sift(items)]  # a logic is not told its key
+
+    named = op.flat_map_batch("name", up, name)
+    return op.stateful_batch("cut", named, lambda snapshot: _Logic(Windows(inputs, snapshot), own))
 
 
 def check_state(snapshot: object) -> None:

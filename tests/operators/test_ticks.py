@@ -23,3 +23,13 @@ def test_an_event_on_its_way_may_bring_the_waking_forward():
     assert sleepers.sift([shelve]) == [shelve]
     sleepers.settle("pump", 1, math.inf)  # it has yet to take in the second
     assert sleepers.sift([EARLY]) == [EARLY]
+
+
+def test_a_tick_is_kept_back_only_if_the_later_step_sleeps_through_it_too():
+    later = Sleepers()
+    first = Sleepers(later)
+    first.settle("pump", 0, math.inf)
+    later.settle("pump", 0, 100.0)
+    assert first.sift([EARLY, LATE]) == [LATE]
+    first.settle("pump", 1, -math.inf)  # it holds samples
+    assert first.sift([EARLY]) == [EARLY]
