@@ -12,6 +12,8 @@ from typing import NamedTuple
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as `spallcast` does, and so for the peers too
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each start would time the compiler
 
+import psutil
+
 from tests.support.brokers import MOSQUITTO
 
 from . import footprint, indicators, models, replay, throughput
@@ -51,8 +53,11 @@ def main():
         if parts[name] in WITH_BROKER and not MOSQUITTO:
             print(f"{name}: skipped. Install Mosquitto")
             continue
+        psutil.cpu_times_percent()
         for row in parts[name](QUICK if arguments.quick else FULL):
             print(row, flush=True)
+        if (stolen := psutil.cpu_times_percent().steal) > 2:
+            print(f"The host gave {stolen:.0f}% of the time to other machines, which spoils these.")
         print()
 
 
