@@ -37,7 +37,7 @@ _log = logging.getLogger("spallcast")
 _STOP_WITHIN_S = 3.5  # of the five seconds promised; closing the links and exiting take the rest
 _SUPERVISE_EVERY_S = 0.2
 _HARMLESS_STEP_S = 5.0  # of the clock: a snapshot may be this late
-_SWITCH_INTERVAL_S = 0.0002  # at Python's 5 ms, a busy flow starves the thread that spools
+_SWITCH_INTERVAL_S = 0.001  # at Python's 5 ms, a busy flow starves the thread that spools
 _CLUSTER_IDLE_WAIT_S = 0.005  # while a source waits, its process does not hear the others
 
 

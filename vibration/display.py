@@ -64,6 +64,8 @@ def spectra(frame: Frame, analysis: Analysis, *, bearing: str, life: int, occasi
 
 
 def _stacked(parts: list[Spectrum]) -> Spectrum:
+    if len(parts) == 1:
+        return parts[0]
     return Spectrum(parts[0].step_hz, np.concatenate([part.amplitudes for part in parts]))
 
 
@@ -81,8 +83,10 @@ def _waveform(frame: Frame) -> Waveform:
 def _thinned(power: Rows, signals: Signals) -> Spectrum:
     """Each shown bin is the tallest of those nearest to it, so that no line is lost."""
     pool = max(1, math.ceil(power.shape[1] / (_MOST_BINS - 1)))
-    starts = (np.arange(0, power.shape[1], pool) - pool // 2).clip(0)
-    tallest = np.maximum.reduceat(power, starts, axis=1) if power.size else power
+    tallest = power
+    if pool > 1:
+        starts = np.maximum(np.arange(-(pool // 2), power.shape[1] - pool // 2, pool), 0)
+        tallest = np.maximum.reduceat(power, starts, axis=1)
     # A Hann window leaves two thirds of a tone's power in its own bin.
     amplitudes = np.sqrt(1.5 * tallest) * signals.scale_g[:, None]
-    return Spectrum(signals.step_hz * pool, amplitudes.clip(max=_LARGEST).astype(np.float32))
+    return Spectrum(signals.step_hz * pool, np.minimum(amplitudes, _LARGEST).astype(np.float32))
