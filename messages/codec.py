@@ -60,11 +60,11 @@ def parse_json(payload: bytes, decoder: "Decoder[T]", limits: Limits) -> T:
     except UnicodeDecodeError:
         raise SpallcastError("the payload is not JSON in UTF-8") from None
     except msgspec.DecodeError as error:
-        refusal = SpallcastError(f"the payload is not valid JSON: {_brief(error)}")
+        fault = _brief(error)
     # As text, such a word does no harm where nothing reads it.
     mended = _NOT_A_NUMBER.sub(_quoted, payload, count=_MOST_MENDED)
     if len(mended) == len(payload):
-        raise refusal
+        raise SpallcastError(f"the payload is not valid JSON: {fault}")
     try:
         return decoder.decode(mended)
     except (msgspec.DecodeError, UnicodeDecodeError):
