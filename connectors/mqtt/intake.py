@@ -121,6 +121,7 @@ class Intake(Link):
         self._commits = Commits(self._settings.commit_every_s)
         self._pulse = Pulse(math.inf, uptime_s())  # until we are subscribed
         self._retry_s: float | None = None  # set once something is left unacknowledged
+        self._unannounced = False
         self._subscribe(connection)
         try:
             while not self._closing.is_set() and self._followed is self._wanted:
@@ -230,7 +231,13 @@ class Intake(Link):
             presence.announce(connection, subscribed=covered)
         self._pulse = Pulse(self._settings.tick_every_s, uptime_s())
         self._now_up()
-        if self.accepting:
+        self._unannounced = True
+        self._announce(connection)
+
+    def _announce(self, connection: Connection) -> None:
+        """Once for each connection, and not while there is no room for what it brings."""
+        if self.accepting and self._unannounced:
+            self._unannounced = False
             protocol = "5" if connection.mqtt5 else "3.1.1"
             topics = ", ".join(self._filters)
             _log.info("listening to %s at %s (MQTT %s)", topics, self.broker.url, protocol)
@@ -296,6 +303,7 @@ class Intake(Link):
                 return
             self.accepting = True
             self.health.mended(f"{self.name} room", "there is room again: taking messages")
+            self._announce(connection)
             self.health.counts["received"] += sum(isinstance(item, Message) for item, _ in rows)
             self._remember(rows)
             self._arrived.set()

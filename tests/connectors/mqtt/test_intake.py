@@ -100,6 +100,18 @@ def test_a_full_spool_acknowledges_nothing_and_loses_nothing(mosquitto, listener
     assert got == sent
 
 
+def test_it_says_that_it_listens_once_there_is_room(mosquitto, listener, tmp_path, caplog):
+    caplog.set_level("INFO")
+    with listening(mosquitto, tmp_path) as intake:
+        intake.accepting = False  # as after a full spool
+        caplog.clear()
+        intake.follow(intake.feed, ServiceSettings())
+        wait_for(lambda: intake._followed is intake._wanted and intake.up)
+        assert "listening to" not in caplog.text
+        listener.publish("in/a", b"1")
+        wait_for(lambda: "listening to" in caplog.text)
+
+
 def test_a_lost_session_is_reported(mosquitto, tmp_path, caplog):
     with listening(mosquitto, tmp_path) as intake:
         mosquitto.restart(forget=True)
