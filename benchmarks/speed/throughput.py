@@ -41,11 +41,13 @@ def live(size):
     for name, side in (("spallcast", ours), ("bare subscriber", bare)):
         yield Row(f"  {name}", side.rate, "frames/s")
         yield Row("    CPU time a frame", side.cpu_us, "us")
-    delays_ms, busy = _delays_ms(fleet, ours.rate / 2)
-    yield Row("frame to status at half load: 99%", np.percentile(delays_ms, 99), "ms", at_most=100)
-    yield Row("  median", np.median(delays_ms), "ms")
-    yield Row("  longest", delays_ms.max(), "ms")
-    yield Row("  CPU", 100 * busy, "% a core")
+    for load, share, target_ms in (("half", 0.5, 100), ("quarter", 0.25, None)):
+        delays_ms, busy = _delays_ms(fleet, share * ours.rate)
+        slow_ms = np.percentile(delays_ms, 99)
+        yield Row(f"frame to status at {load} load: 99%", slow_ms, "ms", at_most=target_ms)
+        yield Row("  median", np.median(delays_ms), "ms")
+        yield Row("  longest", delays_ms.max(), "ms")
+        yield Row("  CPU", 100 * busy, "% a core")
 
 
 def cluster(size):
