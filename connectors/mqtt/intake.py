@@ -34,7 +34,6 @@ _log = logging.getLogger("spallcast")
 
 _GROUP_BYTES = 1 << 20
 _REMEMBERED = 4 * RECEIVE_WINDOW  # acknowledgements that can be lost with a connection, and more
-_GATHER_S = 0.004  # between reads, since to wake for each message costs more than to read it
 _ROOM_CHECK_S = 0.5
 _WRITE_AGAIN_S = 3.0
 
@@ -165,7 +164,7 @@ class Intake(Link):
         if self._is_full() or (waiting and self._commits.take(len(self._packet_ids), now_s)):
             self._commit(connection)
         elif heard and self._unacknowledged and not connection.client.unsent:
-            self._closing.wait(min(self._commits.due_s - now_s, _GATHER_S))
+            self._closing.wait(self._commits.pause_s(now_s))
         return True
 
     def _is_full(self) -> bool:

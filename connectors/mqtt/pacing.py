@@ -3,6 +3,7 @@
 import math
 
 _PERIODS_REMEMBERED = 30  # then one is waited out again, in case the broker would send more
+_PAUSE_S, _SHORT_PAUSE_S, _ALIKE = 0.02, 0.002, 4
 _ANSWER_WITHIN_S = 2.0
 _LATE_SHARE, _LATEST_S = 0.15, 60.0  # by how much a time-out may be late while all is quiet
 
@@ -17,11 +18,18 @@ class Commits:
     def __init__(self, every_s: float) -> None:
         self._every_s = every_s
         self._last_s = self._learned_s = -math.inf
-        self._limit = self._last_size = 0
+        self._limit = self._last_size = self._alike = 0
 
     @property
     def due_s(self) -> float:
         return self._last_s + self._every_s
+
+    def pause_s(self, now_s: float) -> float:
+        """How long to leave the socket alone: to wake for each message costs more than to read it.
+
+        Not for long where the groups are all of one size, as from a broker that waits for us.
+        """
+        return min(self.due_s - now_s, _SHORT_PAUSE_S if self._alike >= _ALIKE else _PAUSE_S)
 
     def take(self, unacknowledged: int, now_s: float) -> bool:
         """Whether to write now. Asking counts as writing."""
@@ -35,6 +43,7 @@ class Commits:
         if whole_period and (not known or unacknowledged == self._last_size):
             self._limit, self._learned_s = unacknowledged, now_s
         self._limit = max(self._limit, unacknowledged)
+        self._alike = self._alike + 1 if unacknowledged == self._last_size else 1
         self._last_size = unacknowledged
         self._last_s = now_s
         return True

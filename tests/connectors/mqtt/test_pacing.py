@@ -50,3 +50,13 @@ def test_ticks_thin_out_while_nothing_comes_and_no_time_out_is_much_later_for_it
     assert all(b - a <= min(max(0.2 * b, 5) + 5, 60) for a, b in itertools.pairwise(ticks))
     pulse.message_s = 3601
     assert all(pulse.heard(now) and pulse.tick(now) for now in (3605, 3610, 3615))
+
+
+def test_reading_pauses_until_the_next_write_unless_the_broker_seems_to_wait_for_us():
+    commits = Commits(0.02)
+    for period, size in enumerate([9, 10, 10, 9, 10]):
+        assert commits.take(size, period * 0.021)
+    assert commits.pause_s(0.089) == pytest.approx(0.015)
+    for period in range(5, 9):
+        assert commits.take(20, period * 0.021)
+    assert commits.pause_s(0.169) == 0.002
