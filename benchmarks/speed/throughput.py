@@ -69,7 +69,13 @@ def cluster(size):
 def scale(size):
     """Each bearing lives the same life in both fleets, and the last snapshot counts."""
     counts = (BEARINGS, 10 * BEARINGS)
-    few, many = (_kept_busy(Fleet(count, size.short_life)) for count in counts)
+    small, large = (Fleet(count, size.short_life) for count in counts)
+    # The small fleet is soon done, so it runs before and after: a shared host's speed drifts.
+    runs = [
+        _kept_busy(fleet) for fleet in (*[small] * size.repeats, large, *[small] * size.repeats)
+    ]
+    many = runs.pop(size.repeats)
+    few = np.mean(runs, axis=0)
     yield Row("1,000 bearings against 100: CPU a frame", many[0] / few[0], "times", at_most=1.2)
     for count, (cpu_us, memory) in zip(counts, (few, many), strict=True):
         yield Row(f"  {count:,} bearings", cpu_us, "us")
