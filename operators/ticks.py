@@ -31,6 +31,10 @@ class Sleepers:
                 passed.append(item)
         return passed
 
+    def named(self, items: Iterable[tuple[str, Any]]) -> list[tuple[str, tuple[str, Any]]]:
+        """What `sift` passes, each with its key inside too, since a logic is not told its key."""
+        return [(item[0], item) for item in self.sift(items)]
+
     def settle(self, bearing: str, taken: int, wakes_s: float) -> None:
         """A bearing has taken in so many events, and no tick before `wakes_s` can change it."""
         self._on_the_way[bearing] -= taken

@@ -48,11 +48,7 @@ def track(
     """
     check_profiles(profiles)
     sleepers = sleepers or Sleepers()
-
-    def name(items: list[tuple[str, Any]]) -> list[tuple[str, tuple[str, Any]]]:
-        return [(item[0], item) for item in sleepers.sift(items)]  # a logic is not told its key
-
-    with_ids = op.flat_map_batch("name", up, name)
+    with_ids = op.flat_map_batch("name", up, sleepers.named)
     return op.stateful_batch(
         "bearing", with_ids, lambda kept: Tracker(kept, profiles, archive, sleepers)
     )

@@ -66,11 +66,7 @@ def window(
     """
     # Even a key with no state costs a row in the next snapshot, if a tick touches it.
     own = Sleepers(later=sleepers or Sleepers())
-
-    def name(items: list[tuple[str, Any]]) -> list[tuple[str, tuple[str, Any]]]:
-        return [(item[0], item) for item in own.sift(items)]  # a logic is not told its key
-
-    named = op.flat_map_batch("name", up, name)
+    named = op.flat_map_batch("name", up, own.named)
     return op.stateful_batch("cut", named, lambda snapshot: _Logic(Windows(inputs, snapshot), own))
 
 
