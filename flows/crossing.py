@@ -26,11 +26,7 @@ class Bundle(list[Any]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         self._pickled = self._pickled or pickle.dumps(list(self), pickle.HIGHEST_PROTOCOL)
-        return _unpickled, (self._pickled,)
-
-
-def _unpickled(pickled: bytes) -> Bundle:
-    return Bundle(pickle.loads(pickled))
+        return pickle.loads, (self._pickled,)  # it arrives as a plain list
 
 
 @operator
