@@ -1,13 +1,17 @@
 """`spallcast history`"""
 
 import math
+import re
+import time
 from collections.abc import Iterable
+from datetime import tzinfo
 from pathlib import Path
 from typing import Any
 
 import click
 import numpy as np
 
+from ..config.dates import iso_date
 from ..config.file import load_config
 from ..connectors.archive import Archive
 from ..hmi import history
@@ -19,6 +23,7 @@ from .files import FILE, check_outputs
 
 _ROWS_A_GROUP = 100_000
 _ROWS_OF_A_SHEET = 2**20
+_YEAR_MONTH_OR_DAY = re.compile(r"(19|20)\d\d(-\d\d|\d{4})?")  # not to be read as Unix seconds
 
 
 @click.command("history")
@@ -62,8 +67,8 @@ def command(
 
     zone = config.inputs.zone
     span_s = (
-        parse_time(since, zone) if since else -math.inf,
-        parse_time(until, zone) if until else math.inf,
+        _bound_s(since, zone) if since else -math.inf,
+        _bound_s(until, zone) if until else math.inf,
     )
     records = list(dict.fromkeys(only or history.RECORDS))
     batches = history.batches(archive, chosen, records, span_s, names or None)
@@ -83,6 +88,12 @@ def command(
         click.echo("Nothing in the archive matches.", err=True)
     elif suffix == ".csv" and count >= _ROWS_OF_A_SHEET:
         click.echo("That is more than a spreadsheet holds: see --help to narrow it.", err=True)
+
+
+def _bound_s(text: str, zone: tzinfo) -> float:
+    if _YEAR_MONTH_OR_DAY.fullmatch(text):
+        text = iso_date(text, day_first=None)
+    return parse_time(text, zone, near_s=time.time())
 
 
 def _write_parquet(path: Path, columns: list[str], batches: Iterable[history.Batch]) -> int:

@@ -106,6 +106,18 @@ def test_history_can_be_narrowed(plant):
     assert (row["life"], row["value"], "note" in row) == ("2", "0.1", False)
 
 
+@pytest.mark.parametrize(
+    ("short", "whole"),
+    [("2027", "2027-01-01"), ("2026-03", "2026-03-01"), ("20260302", "2026-03-02")],
+)
+def test_a_year_or_a_month_stands_for_its_first_day(plant, short, whole):
+    for option in ("--since", "--until"):
+        one, other = (
+            run("history", plant, "a.csv", option, text).read_bytes() for text in (short, whole)
+        )
+        assert one == other
+
+
 def test_both_read_an_archive_of_the_first_release(folder):
     (folder / "state").mkdir()
     shutil.copy(
