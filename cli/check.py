@@ -1,5 +1,6 @@
 """`spallcast check`"""
 
+import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -58,16 +59,16 @@ def command(
         check_filter(topic)
     heard: Iterable[Message | Tick]
     if sample:
-        heard = read_samples(sample)
+        heard = read_samples(sample, time.time())
     else:
         from ..service.preflight import preflight
 
         for warning in preflight(config):
             _tell(f"Warning: {warning}.")
         filters = without_overlap([*config.inputs.filters(), *topics])
-        heard = listen(config.endpoint(), filters, for_s, _tell)
+        heard = listen(config.endpoint(), filters, config.limits, for_s, _tell)
     _tell(f"{config_path} is valid.")
-    survey = Survey(config)
+    survey = Survey(config, live=not sample)
     for item in heard:
         survey.hear(item)
     for line in survey.report():
@@ -88,7 +89,7 @@ def _unheeded_ends(config: Config) -> set[str]:
     }
 
 
-def read_samples(path: Path) -> Iterator[Message]:
+def read_samples(path: Path, arrived_s: float = 0.0) -> Iterator[Message]:
     """Messages from JSON Lines of `topic` and `payload`, or `hex` for a binary one."""
     for number, line in enumerate(path.read_bytes().removeprefix(b"\xef\xbb\xbf").splitlines(), 1):
         if not line.strip():
@@ -105,7 +106,7 @@ def read_samples(path: Path) -> Iterator[Message]:
                 f'{path}, line {number}: {error}: write each line like {{"topic": "a/b", '
                 '"payload": ...}, in UTF-8'
             ) from None
-        yield Message(sample.topic, payload, arrived_s=0.0)
+        yield Message(sample.topic, payload, arrived_s)
 
 
 def _tell(text: str) -> None:

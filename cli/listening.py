@@ -43,7 +43,11 @@ def duration_option(_context: click.Context, _option: click.Parameter, text: Any
 
 
 def listen(
-    broker: Broker, filters: Sequence[str], for_s: float | None, tell: Callable[[str], None]
+    broker: Broker,
+    filters: Sequence[str],
+    limits: Limits,
+    for_s: float | None,
+    tell: Callable[[str], None],
 ) -> Iterator[Message | Tick]:
     """What arrives until the time is up or the user interrupts. A lost link is made again."""
     began_s = cache(time.monotonic)  # first asked once we are subscribed
@@ -53,17 +57,21 @@ def listen(
             timed_out = for_s is not None and began_s() + for_s <= time.monotonic()
             return timed_out or interrupted.is_set()
 
-        yield from _session(broker, filters, over, tell)
+        yield from _session(broker, filters, limits, over, tell)
         while not over():
             tell("The link to the broker is lost, and with it what is sent meanwhile.")
             try:
-                yield from _session(broker, filters, over, tell)
+                yield from _session(broker, filters, limits, over, tell)
             except Unreachable:
                 interrupted.wait(LONGEST_BACKOFF_S)
 
 
 def _session(
-    broker: Broker, filters: Sequence[str], over: Callable[[], bool], tell: Callable[[str], None]
+    broker: Broker,
+    filters: Sequence[str],
+    limits: Limits,
+    over: Callable[[], bool],
+    tell: Callable[[str], None],
 ) -> Iterator[Message | Tick]:
     heard: list[Message] = []
     answers: list[list[ReasonCode]] = []
@@ -79,7 +87,7 @@ def _session(
         client = connection.client
         client.on_message = on_message
         check_wildcards(connection, filters)
-        for shortfall in connection.offer.shortfalls(Limits().message_bytes):
+        for shortfall in connection.offer.shortfalls(limits.message_bytes):
             tell(f"Warning: {shortfall}.")
         connection.subscribe(filters, answers.append)
         since_s = ticked_s = time.time()

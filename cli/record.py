@@ -61,7 +61,7 @@ def command(
             f"the last line of {out} is cut short: remove it, or name another file"
         )
     lines = 0
-    heard: Any = listen(endpoint, config.inputs.filters(), for_s, _tell)
+    heard: Any = listen(endpoint, config.inputs.filters(), config.limits, for_s, _tell)
     with closing(heard), out.open("ab") as file, tqdm(unit=" lines", disable=None) as progress:
         for line in islice(_lines(heard, config.inputs, wanted or ("#",)), count):
             file.write(line + b"\n")

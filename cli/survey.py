@@ -42,8 +42,8 @@ class _Topic:
 class Survey:
     """Reads messages as the service would, and keeps only its conclusions."""
 
-    def __init__(self, config: Config) -> None:
-        self._config = config
+    def __init__(self, config: Config, live: bool = True) -> None:
+        self._config, self._live = config, live
         self._reader = Reader(config.inputs)
         self._topics: dict[str, _Topic] = {}
         self._windows: dict[str, Windows] = {}
@@ -104,7 +104,7 @@ class Survey:
         bearing, event = read
         if bearing not in self._bearings and len(self._bearings) >= self._config.limits.bearings:
             return
-        lines = _describe(bearing, event)
+        lines = _describe(bearing, event, self._live)
         if isinstance(event, Frame | Summary):
             self._bearings.add(bearing)
         if isinstance(event, Frame):
@@ -139,7 +139,7 @@ class Survey:
                 yield f"No bearing that was heard matches {pattern} under `bearings`"
 
 
-def _describe(bearing: str, event: _Event) -> list[str]:
+def _describe(bearing: str, event: _Event, live: bool) -> list[str]:
     if isinstance(event, Command):
         ignored = ", which is retained and so changes nothing" if event.retained else ""
         return [f"bearing {bearing}: the command {event.command}{ignored}"]
@@ -167,7 +167,7 @@ def _describe(bearing: str, event: _Event) -> list[str]:
         lines.append("  that is more than a bearing gives: check the unit and the scale")
     if stamp.timed and stamp.time_s < _UPTIME_BELOW_S:
         lines.append("  its time is read as seconds: for an uptime in ms, map `time` with a `unit`")
-    elif stamp.arrived_s and abs(off_s := stamp.time_s - stamp.arrived_s) > _FAR_OFF_S:
+    elif live and stamp.arrived_s and abs(off_s := stamp.time_s - stamp.arrived_s) > _FAR_OFF_S:
         way = "ahead of" if off_s > 0 else "behind"
         lines.append(f"  that is {abs(off_s) / 3600:,.1f} h {way} this clock: check `timezone`")
     return lines

@@ -1,10 +1,11 @@
 import subprocess
 from pathlib import Path
 
+import pytest
 from click.testing import CliRunner
 
 from spallcast.cli.check import command
-from support.brokers import DEADLINE_S, Listener, free_port
+from support.brokers import DEADLINE_S, Listener, Mosquitto, free_port
 from support.services import SPALLCAST
 from support.traffic import frame, summary
 
@@ -48,6 +49,29 @@ def test_a_sample_needs_no_broker_and_one_that_fits_no_mapping_fails():
     assert fitting.exit_code == 0
     assert "in windows of 256 samples (2 s)" in fitting.output
     assert "no message was understood" in str(other.exception)
+
+
+def test_a_sample_is_held_against_no_clock_and_its_time_of_day_gets_a_date(tmp_path):
+    (tmp_path / "c.yaml").write_text(
+        "mappings: [{topic: a, bearing: fan, time: $.t, indicators: {x.rms_g: $.g}}]"
+    )
+    for sent in ("08:15:00", "2020-01-01T08:15:00Z"):
+        (tmp_path / "s.jsonl").write_text(f'{{"topic": "a", "payload": {{"t": "{sent}", "g": 1}}}}')
+        arguments = [str(tmp_path / "c.yaml"), "--sample", str(tmp_path / "s.jsonl")]
+        told = CliRunner().invoke(command, arguments).output
+        assert "T08:15:00Z" in told
+        assert not [words for words in ("1970", "uptime", "this clock") if words in told]
+
+
+@pytest.mark.parametrize(("limit", "warned"), [(100_000, False), (300_000, True)])
+def test_the_brokers_longest_message_is_held_against_the_configs(tmp_path, limit, warned):
+    with Mosquitto(tmp_path, f"max_packet_size 200000\n{Mosquitto.OPEN}") as broker:
+        (tmp_path / "c.yaml").write_text(
+            f"broker: {broker.url}\nlimits: {{message_bytes: {limit}}}"
+        )
+        told = CliRunner().invoke(command, [str(tmp_path / "c.yaml"), "--listen", "0"]).output
+    assert "Listening" in told
+    assert ("no message of more than 200,000 bytes" in told) == warned
 
 
 def test_an_absent_broker_is_an_error_with_no_traceback(tmp_path):
