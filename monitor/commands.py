@@ -203,6 +203,8 @@ def _refusal(bearing: Bearing, command: Command, now_s: float) -> str | None:
         return _cannot_amend(bearing, command)
     if command.life is not None and command.life != bearing.life:
         return f"it is meant for life {command.life}, but the bearing is in life {bearing.life}"
+    if verb == "replaced" and bearing.life > 1 and command.time_s == bearing.started_s:
+        return f"the replacement at {format_time(bearing.started_s)} is on record already"
     if verb == "replaced" and not bearing.condition.measurements:
         return "this life has no measurements yet"
     if verb == "replaced" and command.time_s is not None and command.time_s <= bearing.started_s:

@@ -96,6 +96,13 @@ def test_importing_twice_changes_nothing_even_with_a_clock_set_back_and_a_last_c
     assert site.everything() == before
 
 
+def test_a_replacement_that_is_imported_again_is_said_to_be_known(site):
+    runs = [site.export("a.csv", range(30)), site.write("orders.jsonl", [replaced(31)])]
+    assert "with 1 replacement" in site.take(*runs)
+    assert "2025-02-01T00:00:00Z is on record already" in site.take(*runs)
+    assert site.statuses()["a/de"].life == 2
+
+
 def test_overlapping_exports_in_any_order_give_the_result_of_one(site, tmp_path):
     site.take(site.export("year.csv", range(120)))
     for name, together in (("together", True), ("apart", False)):
