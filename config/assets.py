@@ -19,6 +19,7 @@ from .yaml_tree import Node
 _KEYS = {*struct_fields(BearingKeys), *GEOMETRY_KEYS}
 # A plant's own columns of these names hold a make or a rating, and are labels.
 _OURS_IF_ANY_CELL = {"model": re.compile(r"(?i).*\.json"), "risk": re.compile(r"0?[.,]\d+|.*\d ?%")}
+_TOTAL = re.compile(r"(?i)((grand |sub)?totals?|sum|summe|gesamt|ergebnis):?")  # as a bearing's id
 _MISSPELT = 0.8  # a heading this like a key is worth a word
 _MOST_GUESSES = 200  # each compares one id with all
 
@@ -67,6 +68,9 @@ def read_assets(path: Path | None, reader: Reader, limits: Limits) -> Assets:
         if not (bearing := row[id_column]):
             if sum(map(bool, row)) > 2:  # with less, it heads a group or sums one up
                 notes.append(f"line {line} names no bearing, and is left out")
+            continue
+        if _TOTAL.fullmatch(bearing):
+            notes.append(f"line {line} is taken for a total, and is left out")
             continue
         table = cells.table(line, row)
         texts = {label: Node(line, row[index]) for index, label in labels.items() if row[index]}

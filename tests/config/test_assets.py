@@ -158,6 +158,12 @@ def test_what_is_let_pass_is_told(load, caplog):
         assert note in caplog.text
 
 
+@pytest.mark.parametrize("heading", ["Total", "GRAND TOTAL:", "Ergebnis"])
+def test_a_row_of_totals_is_no_bearing(load, caplog, heading):
+    assert list(load(f"{CLEAN}{heading},1,2,2960.5,,,,,\n").listed) == ["p/de", "p/nde"]
+    assert "line 4 is taken for a total" in caplog.text
+
+
 def test_rows_with_no_traffic_and_traffic_with_no_row_are_named(load):
     assert list(load(CLEAN).asset_list.unmatched({"p/de", "P/NDE", "fan"})) == [
         "Not heard: p/nde, on line 3 of assets.csv",
