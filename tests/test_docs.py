@@ -14,7 +14,6 @@ import pytest
 from spallcast.config.file import parse_config
 from spallcast.simulator import SyntheticBearing
 from support.brokers import wait_for
-from support.services import SPALLCAST
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -35,26 +34,18 @@ def pages_with(find):
     return pytest.mark.parametrize("page", list(filter(find, PAGES)), ids=lambda page: page.name)
 
 
-@pytest.fixture(scope="module")
-def files(tmp_path_factory):
-    """The files that the manual's examples name."""
-    folder = tmp_path_factory.mktemp("manual")
-    (folder / "runs").mkdir()
+@pytest.fixture
+def folder(broker, tmp_path):
+    """The files that the manual's examples name. The runs are short, since fitting is slow."""
+    (tmp_path / "spallcast.yaml").write_text(f"broker: {broker.url}\n")
+    (tmp_path / "runs").mkdir()
     for seed, name in enumerate("abc"):
-        summaries = list(SyntheticBearing.draw("outer_race", seed).summaries())
+        bearing = SyntheticBearing.draw("outer_race", seed, life_s=3600, interval_s=60)
+        summaries = list(bearing.summaries())
         rows = [["time", *summaries[0].indicators]]
         rows += [[summary.stamp.time_s, *summary.indicators.values()] for summary in summaries]
-        (folder / f"runs/{name}.csv").write_text("\n".join(",".join(map(str, r)) for r in rows))
-    fit = [*SPALLCAST, "fit", *folder.glob("runs/*"), "--out", folder / "model.json"]
-    subprocess.run(fit, check=True, capture_output=True)
-    return folder
-
-
-@pytest.fixture
-def folder(files, broker, tmp_path):
-    folder = shutil.copytree(files, tmp_path / "work")
-    (folder / "spallcast.yaml").write_text(f"broker: {broker.url}\n")
-    return folder
+        (tmp_path / f"runs/{name}.csv").write_text("\n".join(",".join(map(str, r)) for r in rows))
+    return tmp_path
 
 
 def on_test_broker(text, broker):
@@ -118,14 +109,33 @@ def _see_through(process, command, listener):
     wait_for(ended, f"`{command}` to end")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def anchors(page):
+    prose = BLOCK.sub("", page.read_text())  # where a comment in code is no heading
+    headings = re.findall(r"^#+ (.*)", prose.lower(), re.MULTILINE)
+    return [re.sub(r"[^\w\- ]", "", heading).replace(" ", "-") for heading in headings]
+
+
+def resolves(target, anchor):
+    return target.exists() and (not anchor or anchor in anchors(target))
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CHANGELOG.md"], ids=lambda page: page.name)
 def test_every_link_leads_to_a_file_and_a_heading(page):
-    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
-        target = page.parent / path if path else page
-        assert target.exists(), path
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w\- ]", "", h).replace(" ", "-") for h in headings]
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text())
+    broken = [f"{a}#{b}" for a, b in links if not resolves(page.parent / (a or page.name), b)]
+    assert broken == []
+
+
+def test_every_page_that_the_code_or_its_files_name_is_there():
+    texts = (".py", ".js", ".html", ".json", ".yaml", ".service", ".conf", ".acl")
+    broken = [
+        f"{file.name}: {path}#{anchor}"
+        for file in ROOT.glob("[!.]*/**/*")
+        if file.suffix in texts and not file.is_relative_to(ROOT / "tests/fixtures")
+        for path, anchor in re.findall(r"(docs/[a-z-]+\.md)#?([\w-]*)", file.read_text())
+        if not resolves(ROOT / path, anchor)
+    ]
+    assert broken == []
 
 
 def test_the_readme_lists_every_page():
