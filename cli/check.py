@@ -15,8 +15,8 @@ from ..messages.events import Message, Tick
 from ..messages.quoting import printable
 from ..messages.topics import check_filter, without_overlap
 from ..prognostics.end_of_life import TakesEndOfLife
-from .listening import duration_option, listen
-from .options import FILE
+from .listening import listen
+from .options import FILE, duration_option
 from .survey import Survey
 
 

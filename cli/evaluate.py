@@ -14,8 +14,8 @@ from ..prognostics.registry import DEFAULT_METHOD, methods
 from ..training.results import Results
 from ..training.tables import as_text, cost_rows, score_rows
 from ..training.workers import usable_cores
-from .cases import material_options
 from .evaluate_truth import score_against_truth
+from .material import material_options
 from .options import FILE, Positive
 
 _SPLITS = {"fixed": "on the test runs", "leave-one-out": "leaving one bearing out"}

@@ -12,7 +12,7 @@ from ..messages.times import in_words
 from ..prognostics import Life, Model
 from ..prognostics.registry import DEFAULT_METHOD, methods
 from ..training.tables import as_text
-from .cases import material_options
+from .material import material_options
 from .options import FILE
 
 _MOST_LISTED = 40  # lives; a plant's archive may hold thousands

@@ -4,13 +4,12 @@ import os
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 
 import click
 from tqdm import tqdm
 
-from ..config.file import Config, load_config
+from ..config.file import Config
 from ..connectors.recordings import Hints, Run
 from ..library.runs import resolve_runs
 from ..messages.errors import SpallcastError
@@ -18,7 +17,8 @@ from ..messages.levels import LEVELS
 from ..messages.quoting import printable
 from ..storage.importing import Outcome, import_history, known_bearings
 from ..storage.state_dir import StateDir
-from .options import FILE, run_options
+from .hints import configured, run_options
+from .options import FILE
 
 _MOST_NAMED = 10
 _LOGGED_EVERY_S = 10.0  # progress, where it goes to a file
@@ -43,8 +43,7 @@ def command(
     The live sensors then carry on from it. No old alert is published, and importing the same again
     changes nothing. If it is interrupted, nothing is changed. Stop the service first.
     """
-    config = load_config(config_path)
-    hints = replace(hints, zone=config.inputs.zone, tachs=config.tachs())
+    config, hints = configured(config_path, hints)
     known = {*config.asset_list.rows, *config.bearings, *known_bearings(StateDir(config.state_dir))}
     runs = _runs(arguments, hints, bearing, known)
     tqdm.monitor_interval = 0  # no thread of its own, since the import forks

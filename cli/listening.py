@@ -6,9 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from functools import cache
 from threading import Event
-from typing import Any
 
-import click
 from paho.mqtt.client import MQTTMessage
 from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
@@ -23,23 +21,12 @@ from ..connectors.mqtt.client import (
     refused_filters,
 )
 from ..connectors.mqtt.settings import Broker
-from ..messages.errors import SpallcastError
 from ..messages.events import Message, Tick
 from ..messages.limits import Limits
-from ..messages.times import parse_duration
 from ..messages.topics import matches
 
 _TICK_S = 1.0
 _POLL_S = 0.1
-
-
-def duration_option(_context: click.Context, _option: click.Parameter, text: Any) -> float | None:
-    if text is None:
-        return None
-    try:
-        return 0.0 if text in ("0", "0s") else parse_duration(text)
-    except SpallcastError as error:
-        raise click.BadParameter(str(error)) from None
 
 
 def listen(

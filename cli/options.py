@@ -1,15 +1,12 @@
-"""The options that several commands share, such as those of every one that reads recordings."""
+"""The types of options that several commands share."""
 
-import functools
 import math
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
-from ..connectors.recordings import Hints
-from ..connectors.recordings.tags import read_tags
+from ..messages.errors import SpallcastError
 from ..messages.times import parse_duration
 
 FILE = click.Path(dir_okay=False, path_type=Path)
@@ -29,80 +26,10 @@ class Positive(click.ParamType):
         return number
 
 
-def run_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the options that supply what a file does not say. The command gets them as `hints`."""
-
-    @click.option(
-        "--sample-rate", type=Positive(), metavar="HZ", help="For waveforms that do not say."
-    )
-    @click.option("--rpm", type=Positive(), help="Shaft speed, for runs that do not say.")
-    @click.option(
-        "--interval", metavar="DURATION", help="Between measurements with no times, such as 10m."
-    )
-    @click.option(
-        "--columns", metavar="NAMES", help="A name for each column, such as time,x,y; - skips one."
-    )
-    @click.option("--unit", help="Of values that do not say: g (the default), mg, m/s2, in/s...")
-    @click.option(
-        "--scale", type=Positive(), help="Multiplies the values; for WAV, the full scale."
-    )
-    @click.option(
-        "--tag",
-        "tags",
-        metavar="TAG=BEARING/INDICATOR",
-        multiple=True,
-        help="What a historian's tag is, such as vib1=pump7/de/x.rms_g. May be repeated.",
-    )
-    @click.option(
-        "--tags",
-        "tag_list",
-        type=click.Path(exists=True, dir_okay=False, path_type=Path),
-        help="The same as a table of tag, bearing, indicator and unit.",
-    )
-    @click.option(
-        "--no-data", metavar="CODES", help="What a table has for no value, such as -9999."
-    )
-    @click.option(
-        "--good", metavar="MARKS", help="What a column of quality has for sound values, such as 0."
-    )
-    @click.option("--sheet", metavar="NAME", help="Of a workbook that has several.")
-    @functools.wraps(command)
-    def with_hints(
-        *arguments: Any,
-        sample_rate: float | None,
-        rpm: float | None,
-        interval: str | None,
-        columns: str | None,
-        unit: str | None,
-        scale: float | None,
-        tags: tuple[str, ...],
-        tag_list: Path | None,
-        no_data: str | None,
-        good: str | None,
-        sheet: str | None,
-        **options: Any,
-    ) -> None:
-        hints = Hints(
-            sample_rate_hz=sample_rate,
-            rpm=rpm,
-            interval_s=None if interval is None else float(parse_duration(interval)),
-            columns=None if columns is None else _listed(columns),
-            unit=unit,
-            scale=scale,
-            tags=(*(read_tags(tag_list) if tag_list else ()), *tags),
-            no_data=() if no_data is None else _listed(no_data),
-            good=() if good is None else _listed(good),
-            sheet=sheet,
-        )
-        command(*arguments, hints=hints, **options)
-
-    return with_hints
-
-
-def tag_list_path() -> Path | None:
-    """The file that the running command was given as --tags."""
-    return click.get_current_context().params["tag_list"]
-
-
-def _listed(text: str) -> tuple[str, ...]:
-    return tuple(map(str.strip, text.split(",")))
+def duration_option(_context: click.Context, _option: click.Parameter, text: Any) -> float | None:
+    if text is None:
+        return None
+    try:
+        return 0.0 if text in ("0", "0s") else parse_duration(text)
+    except SpallcastError as error:
+        raise click.BadParameter(str(error)) from None

@@ -1,6 +1,5 @@
 """`spallcast record`"""
 
-import sys
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from itertools import islice
@@ -18,11 +17,11 @@ from ..messages.errors import SpallcastError
 from ..messages.events import Command, Frame, Message, Summary, Tick
 from ..messages.inputs import Inputs
 from ..messages.outputs import Rejected
-from ..messages.quoting import printable
 from ..messages.topics import check_filter, matches
 from ..vibration.windows import Windows
-from .listening import duration_option, listen
-from .options import FILE
+from .listening import listen
+from .options import FILE, duration_option
+from .progress import tell
 
 
 @click.command("record")
@@ -61,7 +60,7 @@ def command(
             f"the last line of {out} is cut short: remove it, or name another file"
         )
     lines = 0
-    heard: Any = listen(endpoint, config.inputs.filters(), config.limits, for_s, _tell)
+    heard: Any = listen(endpoint, config.inputs.filters(), config.limits, for_s, tell)
     with closing(heard), out.open("ab") as file, tqdm(unit=" lines", disable=None) as progress:
         for line in islice(_lines(heard, config.inputs, wanted or ("#",)), count):
             file.write(line + b"\n")
@@ -69,7 +68,7 @@ def command(
             progress.update()
             lines += 1
     advice = "" if lines else ": `spallcast check` shows what arrives"
-    _tell(f"Wrote {lines:,} measurements and commands to {out}{advice}")
+    tell(f"Wrote {lines:,} measurements and commands to {out}{advice}")
 
 
 def _lines(
@@ -88,7 +87,7 @@ def _lines(
         for event in events:
             if isinstance(event, Rejected):
                 times = f" ({event.count:,} times)" if event.count > 1 else ""
-                _tell(f"refused{times}: {event.topic}: {event.reason}")
+                tell(f"refused{times}: {event.topic}: {event.reason}")
             elif isinstance(event, Command) and not event.retained:
                 timed = replace(event, time_s=event.time_s or event.arrived_s)
                 yield encode_command(timed, bearing=bearing)
@@ -103,7 +102,3 @@ def _ends_with_a_line(path: Path) -> bool:
     with path.open("rb") as file:
         file.seek(-1, 2)
         return file.read() == b"\n"
-
-
-def _tell(text: str) -> None:
-    tqdm.write(printable(text), file=sys.stderr)

@@ -2,7 +2,6 @@
 
 import sys
 from contextlib import ExitStack
-from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
@@ -11,15 +10,17 @@ import click
 import msgspec
 from tqdm import tqdm
 
-from ..config.file import Config, load_config
 from ..connectors.recordings import Hints, total_size
 from ..flows.profiles import profiles
 from ..flows.replay import BATCH_SIZE, replay
 from ..library.files import check_outputs
 from ..library.runs import resolve_runs
 from ..messages.outputs import Alert, Output, Rejected, Status
-from ..messages.quoting import printable
-from .options import FILE, run_options, tag_list_path
+from .hints import configured, run_options, tag_list_path
+from .options import FILE
+from .progress import tell
+
+_ENCODER = msgspec.json.Encoder()
 
 
 @click.command("replay")
@@ -43,9 +44,9 @@ def command(
 
     Gives a status for every measurement, as JSON Lines, and tells the alerts on standard error.
     """
-    config = Config() if config_path is None else load_config(config_path)
+    config, hints = configured(config_path, hints)
     bearings = profiles(config, model)
-    runs = resolve_runs(arguments, replace(hints, zone=config.inputs.zone, tachs=config.tachs()))
+    runs = resolve_runs(arguments, hints)
     inputs = [*arguments, tag_list_path(), config_path, model, *config.data_files()]
     check_outputs([out, alerts], inputs)
     with ExitStack() as stack:
@@ -55,17 +56,18 @@ def command(
         total = total_size(runs)
         progress = stack.enter_context(tqdm(total=total, unit=" measurements", disable=hidden))
 
-        def write(output: Output) -> None:
-            if isinstance(output, Status):
-                statuses.write(msgspec.json.encode(output) + b"\n")
-                progress.update()
-            elif isinstance(output, Alert):
-                head = f"{output.time} {output.bearing} {output.kind} {output.level}"
-                tqdm.write(printable(f"{head}: {output.reason}"), file=sys.stderr)
-                if alert_file:
-                    alert_file.write(msgspec.json.encode(output) + b"\n")
-            elif isinstance(output, Rejected):
-                tqdm.write(printable(f"refused: {output.topic}: {output.reason}"), file=sys.stderr)
+        def write(outputs: list[Output]) -> None:
+            lines = [output for output in outputs if isinstance(output, Status)]
+            statuses.write(_ENCODER.encode_lines(lines))
+            progress.update(len(lines))
+            for output in outputs:
+                if isinstance(output, Alert):
+                    head = f"{output.time} {output.bearing} {output.kind} {output.level}"
+                    tell(f"{head}: {output.reason}")
+                    if alert_file:
+                        alert_file.write(_ENCODER.encode_lines([output]))
+                elif isinstance(output, Rejected):
+                    tell(f"refused: {output.topic}: {output.reason}")
 
         events = chain.from_iterable(run.events() for run in runs)
         replay(events, config, write, bearings, batch_size)

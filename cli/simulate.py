@@ -2,20 +2,19 @@
 
 import math
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import click
 from tqdm import tqdm
 
-from ..config.file import Config, load_config
 from ..connectors.mqtt.settings import Broker, Tls
 from ..connectors.recordings import Hints, Run, total_size
 from ..library.runs import resolve_runs
 from ..messages.errors import SpallcastError
 from ..messages.inputs import Inputs
 from ..simulator.publisher import publish
-from .options import FILE, run_options
+from .hints import configured, run_options
+from .options import FILE
 
 
 def _speed(_context: click.Context, _option: click.Parameter, text: str) -> float:
@@ -70,13 +69,12 @@ def command(
     cage, healthy, unbalance or misalignment. A login is read from $SPALLCAST_MQTT_USER and
     $SPALLCAST_MQTT_PASSWORD, or as the config says.
     """
-    config = Config() if config_path is None else load_config(config_path)
+    config, hints = configured(config_path, hints)
     if not (url := url or config.broker):
         raise SpallcastError("no broker is named: add --broker mqtt://127.0.0.1:1883, or --config")
     tls = Tls(ca=ca or config.tls.ca, cert=cert or config.tls.cert, key=key or config.tls.key)
     broker = Broker(url, tls, config.login)
     prefix = Inputs(prefix=config.prefix if prefix is None else prefix).prefix  # which checks it
-    hints = replace(hints, zone=config.inputs.zone, tachs=config.tachs())
     runs = _named(arguments, ids, hints) if ids else resolve_runs(arguments, hints)
     bearings = [bearing for run in runs for bearing in run.bearings]
     for bearing in bearings:

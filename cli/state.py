@@ -6,7 +6,12 @@ from typing import BinaryIO
 
 import click
 
+from ..config.file import load_config
+from ..flows.profiles import profiles
 from ..library.files import check_outputs, write_whole
+from ..storage.backup import back_up
+from ..storage.moving import export_bearings, import_bearings
+from ..storage.state_dir import StateDir
 from .options import FILE
 
 _config = click.argument("config", type=FILE)
@@ -37,10 +42,6 @@ def backup(config: Path, out: Path) -> None:
 
     To restore it, stop the service and put the folder in the place of state_dir.
     """
-    from ..config.file import load_config
-    from ..storage.backup import back_up
-    from ..storage.state_dir import StateDir
-
     loaded = load_config(config)
     state_dir = StateDir(loaded.state_dir)
     back_up(state_dir, out, config, loaded.data_files())
@@ -53,10 +54,6 @@ def backup(config: Path, out: Path) -> None:
 @click.option("--out", type=FILE, help="The file to write. Left out: standard output.")
 def export(config: Path, filters: tuple[str, ...], out: Path | None) -> None:
     """Write the bearings in CONFIG's state_dir, as of the last snapshot."""
-    from ..config.file import load_config
-    from ..storage.moving import export_bearings
-    from ..storage.state_dir import StateDir
-
     loaded = load_config(config)
     check_outputs([out], [config, *loaded.data_files()])
     text, count = export_bearings(StateDir(loaded.state_dir), filters)
@@ -74,15 +71,14 @@ def export(config: Path, filters: tuple[str, ...], out: Path | None) -> None:
 @click.option("--replace", is_flag=True, help="Overwrite bearings that are already there.")
 def import_(config: Path, export: BinaryIO, filters: tuple[str, ...], replace: bool) -> None:
     """Add the bearings in EXPORT to CONFIG's state_dir. Stop the service first."""
-    from ..config.file import load_config
-    from ..flows.profiles import profiles
-    from ..storage.moving import import_bearings
-    from ..storage.state_dir import StateDir
-
     loaded = load_config(config)
-    state_dir, own = (
-        StateDir(loaded.state_dir),
-        {"profiles": profiles(loaded), "settings": loaded.archive},
+    state_dir = StateDir(loaded.state_dir)
+    count = import_bearings(
+        state_dir,
+        export.read(),
+        filters,
+        replace=replace,
+        profiles=profiles(loaded),
+        settings=loaded.archive,
     )
-    count = import_bearings(state_dir, export.read(), filters, replace=replace, **own)
     click.echo(f"Imported {count} bearing{'s' * (count != 1)} into {state_dir.path}.", err=True)

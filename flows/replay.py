@@ -19,11 +19,11 @@ BATCH_SIZE = 64  # events: enough to share the FFT's overhead, few enough for lo
 def replay(
     events: Iterable[tuple[str, Any]],
     config: Config,
-    write: Callable[[Output], object],
+    write: Callable[[list[Output]], object],
     profiles: Profiles | None = None,
     batch_size: int = BATCH_SIZE,
 ) -> None:
-    """Run (bearing, event) pairs through the live flow's steps, and hand each output to `write`."""
+    """Run (bearing, event) pairs through the live flow's steps, and `write` the outputs."""
     failures: list[BaseException] = []
 
     # Bytewax wraps what a source or a sink raises, which would hide the message meant for the user.
@@ -38,8 +38,7 @@ def replay(
 
     def write_batch(outputs: list[tuple[str, Output]]) -> None:
         try:
-            for _, output in outputs:
-                write(output)
+            write([output for _, output in outputs])
         except (Exception, KeyboardInterrupt) as error:
             failures.append(error)
 

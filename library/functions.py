@@ -76,11 +76,12 @@ def replay(
     opened = resolve_runs(Sources().needed(runs), as_hints(options, config))
     statuses: list[Status] = []
 
-    def keep(output: Output) -> None:
-        if isinstance(output, Status):
-            statuses.append(output)
-        elif isinstance(output, Rejected):
-            _log.warning("refused: %r: %r", output.topic, output.reason)
+    def keep(outputs: list[Output]) -> None:
+        for output in outputs:
+            if isinstance(output, Status):
+                statuses.append(output)
+            elif isinstance(output, Rejected):
+                _log.warning("refused: %r: %r", output.topic, output.reason)
 
     flow.replay(chain.from_iterable(run.events() for run in opened), config, keep, bearings)
     return status_table(statuses)

@@ -6,12 +6,13 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
 from ..config.file import Config
 from ..connectors.archive import Archive
+from ..connectors.archive.points import Points
 from ..connectors.recordings import Run, total_size
 from ..connectors.recordings.run import Recorded
 from ..flows.last_status import dump_status
@@ -61,7 +62,13 @@ class Outcome:
         self.snapshots += other.snapshots
 
 
-_Step = tuple[int, list[Output]] | Outcome  # events done and what to archive; at last, the outcome
+class _Step(NamedTuple):
+    """Some events are done. Points go packed, since to pickle each costs more than to store it."""
+
+    events: int
+    bearing: str = ""
+    outputs: Sequence[Output] = ()
+    points: Points | None = None
 
 
 def known_bearings(state_dir: StateDir) -> dict[str, Any]:
@@ -99,9 +106,11 @@ def import_history(
             for step in interleaved([partial(importer.take, plan, share) for share in shares]):
                 if isinstance(step, Outcome):
                     outcome.add(step)
-                else:
-                    progress(step[0])
-                    archive.write(step[1])
+                    continue
+                progress(step.events)
+                archive.write([*step.outputs])
+                if step.points:
+                    archive.write_points(step.bearing, step.points)
             if lost := sorted({*plan.replaced} - {*outcome.statuses, *outcome.forgotten}):
                 raise SpallcastError(
                     f"nothing of {lost[0]!r} could be taken in, so nothing was changed: "
@@ -114,10 +123,8 @@ def import_history(
 
 def _pasts(kept: dict[str, Any], wanted: Collection[str], state_dir: StateDir) -> dict[str, Past]:
     journals: defaultdict[str, list[JournalEntry]] = defaultdict(list)
-    with (
-        closing(Archive(state_dir.archive)) as archive,
-        suppress(SpallcastError),
-    ):  # it is mended later
+    # A damaged archive is mended later.
+    with closing(Archive(state_dir.archive)) as archive, suppress(SpallcastError):
         for entry in archive.journal(of=wanted):
             journals[entry.bearing].append(entry)
     return {
@@ -136,24 +143,24 @@ class _Importer:
         # Of the bearings that changed: what only needs archiving as it is in the end.
         self._latest: dict[str, dict[type, Output]] = {}
 
-    def take(self, plan: Plan, bearings: Collection[str]) -> Iterator[_Step]:
+    def take(self, plan: Plan, bearings: Collection[str]) -> Iterator[_Step | Outcome]:
         outcome, left_out = self._outcome, 0
         for chunk in _chunks(plan.events(bearings, outcome.left_out, self._refuse)):
-            for bearing, own in chunk.items():
+            for bearing, events in chunk.items():
                 if bearing not in self._trackers:
                     kept = self._kept.pop(bearing, None)
                     self._trackers[bearing] = Tracker(kept, self._profiles, True, Sleepers())
-                for start in range(0, len(own), _BATCH):
-                    batch = own[start : start + _BATCH]
+                for start in range(0, len(events), _BATCH):
+                    batch = events[start : start + _BATCH]
                     measured = [(bearing, one) for one in self._measured(bearing, batch, plan)]
                     outputs, _ = self._trackers[bearing].on_batch(measured)
-                    yield len(batch), self._sifted(bearing, outputs)
-            yield outcome.left_out.total() - left_out, []
+                    yield _Step(len(batch), bearing, *self._sifted(bearing, outputs))
+            yield _Step(outcome.left_out.total() - left_out)
             left_out = outcome.left_out.total()
         for bearing, tracker in self._trackers.items():
-            yield 0, self._sifted(bearing, tracker.on_eof()[0])
+            yield _Step(0, bearing, *self._sifted(bearing, tracker.on_eof()[0]))
         for bearing, latest in self._latest.items():
-            yield 0, list(latest.values())
+            yield _Step(0, bearing, list(latest.values()))
             status = outcome.statuses.get(bearing)
             outcome.snapshots += [
                 (TRACK_STEP, bearing, self._trackers.pop(bearing).snapshot() or None),
@@ -178,18 +185,20 @@ class _Importer:
             else:
                 yield event
 
-    def _sifted(self, bearing: str, outputs: Iterable[Output]) -> list[Output]:
+    def _sifted(self, bearing: str, outputs: Iterable[Output]) -> tuple[list[Output], Points]:
         """What is to be archived at once."""
-        outcome, archived = self._outcome, []
+        outcome, archived, points = self._outcome, [], Points()
         latest = self._latest.get(bearing, {})
         for output in outputs:
-            outcome.measurements += isinstance(output, Point)
-            if isinstance(output, Standing):
-                outcome.standings[bearing] = output
-            if isinstance(output, Status):
+            if isinstance(output, Point):
+                outcome.measurements += 1
+                points.add(output)
+            elif isinstance(output, Status):
                 outcome.statuses[bearing], self._latest[bearing] = output, latest
-            elif _will_be_overtaken(output):
-                latest[type(output)] = output
+            elif isinstance(output, Standing):
+                outcome.standings[bearing] = latest[Standing] = output
+            elif isinstance(output, LifeRecord) and output.ended_s is None:
+                latest[LifeRecord] = output
             elif isinstance(output, Reply):
                 outcome.replacements += output.applied and output.command == "replaced"
                 if not output.applied:
@@ -204,16 +213,12 @@ class _Importer:
                     outcome.statuses.pop(bearing, None)
                     outcome.standings.pop(bearing, None)
                     latest = self._latest[bearing] = {}
-        return archived
+                    points = Points()
+        return archived, points
 
     def _refuse(self, reason: str) -> None:
         refused = self._outcome.refused
         refused[reason if reason in refused or len(refused) < _MOST_REASONS else "and more"] += 1
-
-
-def _will_be_overtaken(output: Output) -> bool:
-    is_running = isinstance(output, LifeRecord) and output.ended_s is None
-    return is_running or isinstance(output, Standing)
 
 
 def _chunks(events: Iterable[tuple[str, Recorded]]) -> Iterator[dict[str, list[Recorded]]]:

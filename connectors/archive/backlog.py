@@ -23,6 +23,7 @@ Ranges = dict[str, tuple[float, float]]  # a normal range's bottom and top, by i
 
 _MOST_PENDING = 200  # of one kind and bearing: reached only while writes fail
 _MOST_REPLIES = 1000
+_MOST_POINT_BYTES = 16e6
 _MOST_RANGES = 1000  # of one bearing: reached only if its indicators keep changing their names
 
 
@@ -111,6 +112,16 @@ class Backlog:
                     case Forgotten(history=True):
                         self._forget(output.bearing)
         return acted
+
+    def add_points(self, bearing: str, points: Points) -> None:
+        with self.lock:
+            self._of(bearing).points.extend(points)
+            self.point_bytes += points.size_bytes
+
+    @property
+    def is_full(self) -> bool:
+        """Whether to write without waiting for the snapshot."""
+        return self.point_bytes > _MOST_POINT_BYTES
 
     def drop_points(self) -> None:
         with self.lock:

@@ -41,10 +41,17 @@ class Points:
         self.count += 1
         self.size_bytes += 8 + 4 * len(row)
 
+    def extend(self, other: "Points") -> None:
+        for layout, (more_times, more_rows) in other._runs.items():
+            times, rows = self._run(layout)
+            times += more_times
+            rows += more_rows
+        self.count += other.count
+        self.size_bytes += other.size_bytes
+
     def copy(self) -> "Points":
         twin = Points()
-        twin._runs = {layout: (times[:], rows[:]) for layout, (times, rows) in self._runs.items()}
-        twin.count, twin.size_bytes = self.count, self.size_bytes
+        twin.extend(self)
         return twin
 
     def pack(self) -> bytes:

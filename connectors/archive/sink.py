@@ -18,7 +18,6 @@ _log = logging.getLogger(__name__)
 
 _BEARINGS_A_TRANSACTION = 50  # keeps the write-ahead log short, and other processes' waits too
 _NEW_FILE_EVERY_S = 3600.0  # at the most, or a failing disk would fill with damaged files
-_MOST_POINT_BYTES = 16e6  # in memory; more are written without waiting for the snapshot
 
 # An open life and its latest spectra are by far the most to write. The next measurement brings
 # them whole again, so the stored copies may trail by the smaller of these.
@@ -68,7 +67,7 @@ class _Writer(StatefulSinkPartition[Output, None]):
 
     def write_batch(self, values: list[Output]) -> None:
         acted = self._backlog.add(values)
-        if self._backlog.point_bytes > _MOST_POINT_BYTES:
+        if self._backlog.is_full:
             self.snapshot()
             if self._failing:
                 self._backlog.drop_points()

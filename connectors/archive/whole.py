@@ -13,13 +13,13 @@ from ...messages.errors import SpallcastError
 from ...messages.outputs import Alert, Output
 from . import pruning, tables, trends, upserts
 from .backlog import Backlog
+from .points import Points
 from .settings import ArchiveSettings
 from .sink import ArchiveSink
 
 Handed = tuple[str, str, bytes]  # step id, bearing, packed state
 
 _MOST_ALERTS = 100  # between two writes: a backlog holds only so many of a bearing's
-_MOST_POINT_BYTES = 16e6
 
 
 class Draft:
@@ -32,7 +32,12 @@ class Draft:
     def write(self, outputs: list[Output]) -> None:
         self._store(self._backlog.add(outputs))
         self._alerts += sum(isinstance(output, Alert) for output in outputs)
-        if self._alerts >= _MOST_ALERTS or self._backlog.point_bytes > _MOST_POINT_BYTES:
+        if self._alerts >= _MOST_ALERTS or self._backlog.is_full:
+            self.flush()
+
+    def write_points(self, bearing: str, points: Points) -> None:
+        self._backlog.add_points(bearing, points)
+        if self._backlog.is_full:
             self.flush()
 
     def hand_over(self, states: Iterable[Handed]) -> None:

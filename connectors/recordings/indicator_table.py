@@ -1,6 +1,7 @@
 """A table of indicators: wide, with columns such as `x.rms_g`, or long, with a value a row."""
 
 from collections.abc import Iterable, Iterator
+from itertools import repeat
 from statistics import median
 
 from ...messages.errors import SpallcastError
@@ -85,7 +86,7 @@ class _Reader:
         elif not self._rows.in_order:
             values = in_time_order((one[1], one) for one in values)
         for bearing, time_s, found in values:
-            rpm, load, running, size = [found.pop(key, None) for key in _FACTS]
+            rpm, load, running, size = map(found.pop, _FACTS, repeat(None))
             if found:
                 rpm = self._hints.rpm if rpm is None else abs(rpm)
                 running = None if running is None else bool(running)

@@ -16,7 +16,7 @@ def after_an_import(live, count):
     events = [Summary(Stamp(n * EVERY_S), {"x.rms_g": g}, source="imported") for n, g in levels]
     events += [live(Stamp((400 + n) * EVERY_S), rng) for n in range(count)]
     config = parse_config('bearings: {"#": {lead_time: 14d}}')
-    replay([("b", event) for event in events], config, outputs.append)
+    replay([("b", event) for event in events], config, outputs.extend)
     return [output for output in outputs if isinstance(output, Status)][400:]
 
 

@@ -104,7 +104,7 @@ def test_age_never_falls_whatever_the_clock_does(seed):
 def recorded(story, order):
     """The same messages in this order, with no times of arrival."""
     sent, outputs = [parse_measurement(own.payload) for own in story.messages], []
-    replay([("pump", sent[at]) for at in order], parse_config("{}"), outputs.append)
+    replay([("pump", sent[at]) for at in order], parse_config("{}"), outputs.extend)
     return Outcome(outputs)
 
 

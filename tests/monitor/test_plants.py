@@ -36,7 +36,7 @@ def test_it_cries_no_wolf_and_finds_the_faults(data):
 def test_at_random_speeds_and_loads_no_alert_comes_before_the_level_rises(data, name):
     outputs = []
     (run,) = open_runs([str(data / f"paderborn/{name}.csv")], Hints())
-    replay(run.events(), parse_config("{}"), outputs.append)
+    replay(run.events(), parse_config("{}"), outputs.extend)
     statuses = [output for output in outputs if isinstance(output, Status)]
     assert np.mean([status.quality == "transient" for status in statuses]) < 0.03
 

@@ -19,7 +19,7 @@ CWRU = {"elements": 9, "element_mm": 7.94, "pitch_mm": 39.04}
 def statuses(path, hints=None, **settings):
     outputs = []
     (run,) = open_runs([str(path)], hints or Hints())
-    replay(run.events(), parse_config(json.dumps({"bearings": {"#": settings}})), outputs.append)
+    replay(run.events(), parse_config(json.dumps({"bearings": {"#": settings}})), outputs.extend)
     return [output for output in outputs if isinstance(output, Status)]
 
 

@@ -69,7 +69,7 @@ def test_it_learns_through_a_kill_shows_its_record_and_unlearns(listener, learni
     config, statuses = load_config(service.config_path), []
     events = (("new", Summary(one.stamp, one.indicators)) for one in measurements(WEARING))
     learned = profiles(config, service.state_dir / "learned-model.json")
-    replay(events, config, statuses.append, learned)
+    replay(events, config, statuses.extend, learned)
     replayed = next(one for one in statuses[::-1] if hasattr(one, "alert_code"))
     assert send(listener, "new", WEARING)["rul_s"]["p50"] == pytest.approx(replayed.rul_s.p50)
 

@@ -52,7 +52,7 @@ def write_archive(state_dir, found):
     for seed, bearing in enumerate(found, 1):
         events += [(bearing, summary) for summary in summaries(seed)]
         events.append((bearing, Command("replaced", found=found[bearing])))
-    replay(iter(events), Config(), outputs.append)
+    replay(iter(events), Config(), outputs.extend)
     archive = ArchiveSink(state_dir / "archive.sqlite").build_part("archive", "archive", None)
     archive.write_batch(outputs)
     archive.close()

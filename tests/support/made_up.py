@@ -91,9 +91,10 @@ def plant_alerts(plant):
     """{bearing: [Alert]}, of every kind, from the replay dataflow."""
     alerts = {pump.bearing: [] for pump in plant.pumps}
 
-    def keep(output):
-        if isinstance(output, Alert):
-            alerts[output.bearing].append(output)
+    def keep(outputs):
+        for output in outputs:
+            if isinstance(output, Alert):
+                alerts[output.bearing].append(output)
 
     replay(plant.events(), parse_config(PLANT_CONFIG), keep)
     return alerts

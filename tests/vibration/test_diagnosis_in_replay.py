@@ -18,7 +18,7 @@ DAY_S = 86_400
 
 def statuses(events, **settings):
     outputs = []
-    replay(events, parse_config(json.dumps({"bearings": {"#": settings}})), outputs.append)
+    replay(events, parse_config(json.dumps({"bearings": {"#": settings}})), outputs.extend)
     return [output for output in outputs if isinstance(output, Status)]
 
 

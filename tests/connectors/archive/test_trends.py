@@ -112,7 +112,7 @@ def test_a_full_archive_keeps_the_whole_span_in_days_and_the_latest_in_full(path
 
 
 def test_measurements_do_not_pile_up_in_memory_between_snapshots(path, monkeypatch):
-    monkeypatch.setattr("spallcast.connectors.archive.sink._MOST_POINT_BYTES", 10_000)
+    monkeypatch.setattr("spallcast.connectors.archive.backlog._MOST_POINT_BYTES", 10_000)
     writing = writer(path)
     for n in range(1000):
         writing.write_batch([point(START_S + n, 1.0)])

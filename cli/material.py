@@ -3,19 +3,18 @@
 import functools
 import sys
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 from tqdm import tqdm
 
-from ..config.file import Config, load_config
 from ..connectors.recordings import Hints
 from ..library.material import Material
 from ..library.runs import expanded
 from ..prognostics import FitSettings
-from .options import FILE, Positive, run_options, tag_list_path
+from .hints import configured, run_options, tag_list_path
+from .options import FILE, Positive
 
 
 def material_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -72,8 +71,7 @@ def material_options(command: Callable[..., None]) -> Callable[..., None]:
             raise click.UsageError(
                 "--bearings chooses from the archive, so it needs --from-history."
             )
-        config = Config() if config_path is None else load_config(config_path)
-        hints = replace(hints, zone=config.inputs.zone, tachs=config.tachs())
+        config, hints = configured(config_path, hints)
         settings = FitSettings(tuple(dict.fromkeys(indicators)), threshold)
         material = Material(
             expanded(arguments),
