@@ -44,7 +44,7 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
     @property
     def lead_s(self) -> float:
-        return self.lead_time_s or WEEK_S
+        return float(self.lead_time_s or WEEK_S)  # msgspec cannot encode a `Duration`
 
     @property
     def day_s(self) -> float:

@@ -97,7 +97,8 @@ def test_it_learns_through_a_kill_shows_its_record_and_unlearns(listener, learni
 def test_every_process_of_a_cluster_takes_the_model_on_even_after_losing_it(listener, learning):
     shards = {f"line{line}": {"bearings": [f"line{line}/#"]} for line in range(2)}
     addresses = [f"127.0.0.1:{free_port()}" for _ in shards]
-    service = learning(cluster={"shards": shards, "addresses": addresses}).start()
+    cluster = {"shards": shards, "addresses": addresses}
+    service = learning(cluster=cluster, bearings={"#": {"lead_time": "14d"}}).start()
     bearings = [f"line{number % 2}/next{number}" for number in range(6)]
     for bearing in bearings:
         send(listener, bearing, WEARING)
