@@ -11,7 +11,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from ..hmi.account import Account
+from ..messages.account import Account
 from ..messages.outputs import Alert, Status
 from .demo_plant import PACE, Plant
 

@@ -6,8 +6,8 @@ import click
 
 from ..config.file import load_config
 from ..connectors.archive import Archive
-from ..hmi.account import Fleet
 from ..hmi.downloads import plan_csv
+from ..hmi.fleet import Fleet
 from ..hmi.plan import plan_of
 from ..hmi.report import report
 from ..library.files import check_outputs

@@ -44,6 +44,11 @@ def moment(time: str | float, zone: tzinfo) -> str:
     return f"{when.day} {when:%b %Y %H:%M}"
 
 
+def why(action: str, reason: str, zone: tzinfo) -> str:
+    """The reason for an action, which may open with the action's own words."""
+    return sentence(reason.removeprefix(f"{word(action).lower()}: "), zone)
+
+
 def sentence(reason: str, zone: tzinfo) -> str:
     """A reason with its times in a zone, and a capital unless it opens with an indicator."""
 

@@ -6,9 +6,8 @@ from itertools import groupby
 
 from ..connectors.archive import Archive
 from ..connectors.wording import alert_name, word
-from ..messages.levels import URGENCIES, urgency
-from .account import Fleet
 from .episodes import Episode, episodes_since
+from .fleet import Fleet
 from .views import is_found, names_of
 
 _MOST_PAST = 2000  # changes of level that are read for the page
@@ -39,17 +38,10 @@ def entries(episodes: Iterable[Episode], fleet: Fleet) -> list[Entry]:
 
 
 def _in_order(entry: Entry, fleet: Fleet) -> Entry:
-    """The alert that it goes by first: as in the plan, the highest, at the likeliest source."""
-    name, lead = fleet.key_of(entry[0].bearing)[0], entry[0]
-    ranks = len(entry) > 1 and lead.standing and lead.kind != "sensor"
-    points = fleet.machine(name).points if name and ranks else []
-    places = {point.status.bearing: at for at, point in enumerate(points)}
-
-    def place(episode: Episode) -> tuple[int, int, str]:
-        level = URGENCIES.index(urgency(episode.level, episode.kind))
-        return -level, places.get(episode.bearing, 0), episode.kind
-
-    return sorted(entry, key=place)
+    if entry[0].kind == "sensor":  # of many machines
+        return entry
+    machine = fleet.machine(fleet.key_of(entry[0].bearing)[0] or "")
+    return sorted(entry, key=lambda one: machine.place(one.bearing, one.level, one.kind))
 
 
 def _since_s(episode: Episode) -> float:

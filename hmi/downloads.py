@@ -14,11 +14,11 @@ from msgspec import structs
 
 from ..connectors.spreadsheet import inert
 from ..connectors.wording import local, sentence
+from ..messages.account import DAY_S, Account
 from ..messages.history import LifeRecord, trend
 from ..messages.outputs import Spectra, Waveform
 from ..messages.times import format_time, parse_time
 from . import history
-from .account import DAY_S, Account, state_of
 from .exchange import Response
 from .plan import Plan
 
@@ -90,7 +90,7 @@ def plan_csv(plan: Plan, zone: tzinfo) -> Response:
                 job.alert.action,
                 job.level,
                 job.alert.kind,
-                state_of(job.alert),
+                job.alert.state,
                 day(job.alert.since_s),
             ),
             days(plan.now_s - job.alert.since_s),

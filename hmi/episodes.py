@@ -10,7 +10,7 @@ from ..messages.levels import LEVELS, Kind, Level
 from ..messages.outputs import Alert
 from ..messages.records import JournalEntry, StandingAlert
 from ..messages.times import format_time, parse_time
-from .account import Fleet, state_of
+from .fleet import Fleet
 
 _HANDLING = ("acknowledge", "shelve", "unshelve", "dismiss")
 
@@ -46,7 +46,7 @@ class Episode:
 
     @property
     def state(self) -> str:
-        return state_of(self.standing) if self.standing else "gone"
+        return self.standing.state if self.standing else "gone"
 
     def is_meant_by(self, entry: JournalEntry) -> bool:
         if entry.alert:

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ..connectors.archive import Archive
-from ..messages.levels import URGENCIES, Kind, Urgency, urgency
+from ..messages.account import WEEK_S, Account, Machine
+from ..messages.levels import URGENCIES, Kind, Urgency, highest, urgency
 from ..messages.outputs import Alert
 from ..messages.records import StandingAlert
 from ..messages.times import format_time, parse_time
-from .account import WEEK_S, Account, Fleet, Machine, highest, level_of
+from .fleet import Fleet
 from .stops import Stop, stops_of
 from .track_record import in_sentences
 
@@ -67,7 +68,7 @@ def plan_of(archive: Archive, fleet: Fleet) -> Plan:
     week_ago = format_time(fleet.now_s - WEEK_S)
     recent = archive.alerts(week_ago)
     before: dict[str, dict[Kind, Urgency]] = {
-        name: {alert.kind: level_of(alert) for alert in account.alerts}
+        name: {alert.kind: alert.urgency for alert in account.alerts}
         for name, account in fleet.accounts.items()
         if account.alerts
     }

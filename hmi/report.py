@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..connectors.archive import Archive
-from ..connectors.wording import alert_name, date, local, moment, sentence, word
+from ..connectors.wording import alert_name, date, local, moment, sentence, why, word
+from ..messages.account import DAY_S
 from ..messages.times import in_words, parse_time
-from .account import DAY_S, Fleet
 from .downloads import plan_csv
+from .fleet import Fleet
 from .plan import PERIODS, plan_of
 from .review import review_of
 from .sketch import Sketch, sketch
@@ -54,7 +55,7 @@ def report(archive: Archive, fleet: Fleet, zone: tzinfo, period_s: float) -> byt
         sheet=b64encode(plan_csv(plan, zone).body).decode(),
         damage=archive.damage(),
         zone=zone,
-        **{say.__name__: partial(say, zone=zone) for say in (date, local, moment, sentence)},
+        **{say.__name__: partial(say, zone=zone) for say in (date, local, moment, sentence, why)},
     )
     return html.encode(errors="replace")
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from ..connectors.archive import Archive
 from ..messages.history import LifeRecord
 from ..messages.times import parse_time
-from .account import Fleet
 from .episodes import Episode, episodes_since
+from .fleet import Fleet
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,9 @@ from ..messages.errors import SpallcastError
 from ..messages.outputs import Listed, Spectra
 from . import bearing, downloads, history, views
 from .access import Access
-from .account import Fleet
 from .alert_list import alerts_view, unacknowledged
 from .exchange import Refusal, Request, Response, as_json
+from .fleet import Fleet
 from .metrics import exposition
 from .plan import plan_of, plan_view
 from .report import POLICY, USUAL_PERIOD_S, report

@@ -4,8 +4,9 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from ..messages.account import DAY_S
 from ..messages.times import format_time, parse_time
-from .account import DAY_S, Fleet
+from .fleet import Fleet
 
 
 class Replacement(NamedTuple):
@@ -32,7 +33,7 @@ def stops_of(fleet: Fleet) -> list[Stop]:
     stops: dict[float, Stop] = {}
     for name, account in sorted(fleet.accounts.items()):
         alert = next((alert for alert in account.alerts if alert.kind == "bearing"), None)
-        if not (alert and (standing := account.standing) and (due := account.due_of(alert))):
+        if not (alert and (standing := account.standing) and (due := alert.due)):
             continue
         job = Replacement(name, standing.designation, due, account.status.chance_to_next_stop)
         due_s = parse_time(due)

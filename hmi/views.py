@@ -7,9 +7,10 @@ from collections.abc import Iterable
 from msgspec import structs
 
 from ..connectors.wording import alert_name, word
+from ..messages.account import Account
 from ..messages.levels import URGENCIES
 from ..messages.outputs import Listed, Status
-from .account import Account, Fleet, state_of
+from .fleet import Fleet
 
 
 def is_found(
@@ -46,7 +47,7 @@ def matching(fleet: Fleet, search: str, group: str) -> list[Account]:
         status, alerts, fault = account.status, account.alerts, account.status.diagnosis.fault
         words = [
             *(status.state, status.quality, status.reason, fault, fault and word(fault)),
-            *(f"{state_of(alert)} {word(alert.action)}" for alert in alerts),
+            *(f"{alert.state} {word(alert.action)}" for alert in alerts),
             "overdue" if account.overdue else None,
             "out of date" if account.out_of_date else None,
             "no sign of wear" if status.state == "healthy" and status.rul_s.p50 is None else None,

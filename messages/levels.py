@@ -1,5 +1,6 @@
 """The words for how urgent an alert is, what it is about, and what a measurement is worth."""
 
+from collections.abc import Iterable
 from typing import Literal
 
 Level = Literal["none", "watch", "plan", "replace"]
@@ -15,3 +16,7 @@ URGENCIES: tuple[Urgency, ...] = (*LEVELS, "urgent")
 
 def urgency(level: Urgency, kind: Kind) -> Urgency:
     return "urgent" if (level, kind) == ("replace", "machine") else level
+
+
+def highest(levels: Iterable[Urgency]) -> Urgency:
+    return URGENCIES[max(map(URGENCIES.index, levels), default=0)]

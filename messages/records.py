@@ -1,10 +1,13 @@
 """What the monitor tells the archive and later steps beside its statuses. None is published."""
 
+from typing import Literal
+
 from msgspec import Struct
 
 from .events import Found
-from .levels import Kind, Level, Quality
+from .levels import Kind, Level, Quality, Urgency, urgency
 from .projection import Projection
+from .times import format_time
 
 IMPORTED = "imported"  # the source of a history, from which the live ones carry on
 
@@ -43,6 +46,21 @@ class StandingAlert(Struct, frozen=True, kw_only=True):
     acknowledged: Handling | None = None
     shelved: Handling | None = None
     shelved_until_s: float | None = None
+    due_s: float | None = None
+
+    @property
+    def urgency(self) -> Urgency:
+        return urgency(self.level, self.kind)
+
+    @property
+    def due(self) -> str | None:
+        return None if self.due_s is None else format_time(self.due_s)
+
+    @property
+    def state(self) -> Literal["unacknowledged", "acknowledged", "shelved"]:
+        if self.shelved_until_s is not None:
+            return "shelved"
+        return "acknowledged" if self.acknowledged else "unacknowledged"
 
 
 class Standing(Struct, frozen=True, kw_only=True):

@@ -4,7 +4,7 @@ import logging
 import threading
 from pathlib import Path
 
-from msgspec import Struct, json
+from msgspec import Struct, json, structs
 
 from ...messages.errors import SpallcastError
 from ...messages.levels import LEVELS, Urgency, urgency
@@ -69,7 +69,7 @@ class Queue(Struct):
         return changed
 
     def follow(self, standing: Standing) -> bool:
-        """Hold back what is shelved. True if anything changed.
+        """Keep what waits up to date, and hold back what is shelved. True if that is worth saving.
 
         An alert that has ended is dropped if it was held back, or if only a dead address lacks it.
         """
@@ -79,7 +79,8 @@ class Queue(Struct):
             before = (notice.shelved, notice.ended)
             notice.ended = stands is None
             if stands:
-                notice.shelved = stands.shelved_until_s is not None
+                notice.shelved = stands.state == "shelved"
+                notice.alert = structs.replace(notice.alert, due=stands.due, reason=stands.reason)
             elif notice.shelved or notice.held or notice.reached:
                 self.done([notice])
                 changed = True

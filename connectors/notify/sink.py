@@ -7,6 +7,7 @@ from pathlib import Path
 
 from bytewax.outputs import FixedPartitionedSink, StatefulSinkPartition
 
+from ...messages.account import Account, Machine
 from ...messages.outputs import LEVELS, Alert, Forgotten, Output, Status
 from ...messages.records import Standing
 from ..http_settings import HttpSettings
@@ -33,6 +34,8 @@ class Notifier:
     ) -> None:
         self.queues, self._senders = Queues(path), dict[str, Sender]()
         self._url, self._zone, self._health = page and page.page_url(), UTC, health or Health()
+        self._standings: dict[str, Standing] = {}
+        self._statuses: dict[str, Status] = {}  # of the bearings that belong to a machine
 
     def configure(self, destinations: tuple[Destination, ...], zone: tzinfo = UTC) -> None:
         self._zone, queues, named = zone, self.queues, by_name(destinations)
@@ -50,6 +53,8 @@ class Notifier:
 
     def take(self, outputs: list[Output]) -> None:
         with self.queues.lock:
+            for output in outputs:
+                self._keep(output)
             for sender in self._senders.values():
                 if sum(_take(sender, output) for output in outputs):
                     self.queues.changed = True
@@ -62,8 +67,25 @@ class Notifier:
             sender.join(_FINISH_WITHIN_S / len(self._senders))
         self.queues.close()
 
+    def _keep(self, output: Output) -> None:
+        match output:
+            case Standing():
+                self._standings[output.bearing] = output
+            case Status() if output.machine:
+                self._statuses[output.bearing] = output
+            case Status() | Forgotten():
+                self._statuses.pop(output.bearing, None)
+                self._standings.pop(output.bearing, None)
+
     def _write(self, notices: list[Notice]) -> Notification:
-        return notification(notices, self._url, self._zone)
+        points: dict[str | None, list[Account]] = {one.alert.machine: [] for one in notices}
+        with self.queues.lock:
+            statuses, standings = self._statuses.copy(), self._standings.copy()
+        for name, status in statuses.items():
+            if status.machine in points:
+                points[status.machine].append(Account(status, standings.get(name)))
+        machines = {name: Machine.of(name, accounts) for name, accounts in points.items()}
+        return notification(notices, machines, self._url, self._zone)
 
 
 def _take(sender: Sender, output: Output) -> bool:

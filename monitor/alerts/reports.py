@@ -78,6 +78,7 @@ def standing(bearing: Bearing, profile: Profile) -> Standing:
                 acknowledged=alarm.acknowledged,
                 shelved=shelving and shelving.handling,
                 shelved_until_s=shelving and shelving.until_s,
+                due_s=alarm.due_s,
             )
         )
     fall = condition.fall if bearing.alarms["bearing"].level != "none" else None

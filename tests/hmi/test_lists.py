@@ -10,9 +10,9 @@ import pytest
 from msgspec.structs import replace
 
 from spallcast.connectors.archive import Archive
-from spallcast.hmi.account import Fleet
 from spallcast.hmi.alert_list import alerts_view, unacknowledged
 from spallcast.hmi.downloads import plan_csv
+from spallcast.hmi.fleet import Fleet
 from spallcast.hmi.plan import plan_of
 from spallcast.hmi.report import report
 from spallcast.hmi.review import review_of
@@ -200,6 +200,16 @@ def test_a_zone_d_alert_has_a_date_and_old_readings_are_marked_in_every_view(pla
     assert "Out of date: last measured" in report(archive, fleet, UTC, DAY_S).decode()
 
 
+def test_each_alert_of_a_bearing_has_its_own_date(plant):
+    watched = standing(alert("w", action="inspect")).alerts
+    shaking = alert("d", kind="machine", level="plan", action="check_machine", due=days(1))
+    both = replace(standing(shaking, since_s=NOW_S), stops_s=(NOW_S + 20 * DAY_S,))
+    levels = {"alert": "watch", "machine_alert": "plan", "action": "inspect", "due": days(1)}
+    archive, fleet = plant([replace(both, alerts=watched + both.alerts), status(**levels)])
+    plan = plan_of(archive, fleet)
+    assert ([job.due for job in plan.jobs], plan.stops) == ([days(1)], [])
+
+
 def replaced(bearing, day, found, previous, machine=None):
     end_s = NOW_S + day * DAY_S
     closed = life(3, bearing, ended_s=end_s, found=found)
@@ -247,7 +257,7 @@ def test_the_plan_has_a_job_for_each_machine_and_what_changed_in_a_week(plant):
         + change("de", -2, "replace", "plan", 5, "P"),
         change("nde", -1, "watch", machine="P"),
         change("sooner", -10, "plan", due=25),
-        [status("sooner", alert="plan", time=days(-1), due=days(12))],
+        change("sooner", -1, "plan", "plan", due=12),
         change("new", -3, "watch"),
         change("done", -9, "replace", due=-2) + change("done", -4, "none", "replace"),
     )

@@ -12,9 +12,9 @@ import pytest
 from spallcast.config.file import parse_config
 from spallcast.connectors.archive import Archive
 from spallcast.flows.profiles import profiles
-from spallcast.hmi.account import Fleet
 from spallcast.hmi.alert_list import alerts_view, unacknowledged
 from spallcast.hmi.downloads import fleet_csv, plan_csv
+from spallcast.hmi.fleet import Fleet
 from spallcast.hmi.plan import plan_of
 from spallcast.hmi.views import fleet_view, machine_view, matching
 from spallcast.messages.codec import publication

@@ -10,8 +10,8 @@ import pytest
 
 from spallcast.connectors.archive import Archive
 from spallcast.connectors.archive.blocks import QUALITIES
-from spallcast.hmi.account import Fleet
 from spallcast.hmi.alert_list import alerts_view
+from spallcast.hmi.fleet import Fleet
 from spallcast.hmi.report import report
 from spallcast.hmi.review import review_of
 from spallcast.messages.events import Command, Measurement, Stamp

@@ -116,5 +116,6 @@ def entry(command, bearing="pump", **changes):
 def standing(alert, **changes):
     """A bearing on which this one alert stands."""
     fields = {name: getattr(alert, name) for name in ("id", "kind", "level", "reason", "action")}
-    stands = StandingAlert(**fields | {"since_s": START_S} | changes)
+    dates = {"since_s": START_S, "due_s": alert.due and parse_time(alert.due)}
+    stands = StandingAlert(**fields | dates | changes)
     return Standing(bearing=alert.bearing, life=alert.life, alerts=(stands,))

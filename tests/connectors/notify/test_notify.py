@@ -9,6 +9,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import pytest
+from msgspec import structs
 
 from spallcast.connectors.http_settings import HttpSettings
 from spallcast.connectors.notify import Destination, check, delivery, send_test, sender
@@ -101,6 +102,23 @@ def test_a_machine_gets_one_message_with_action_date_reason_and_link(start, hook
     assert "Action: Plan the replacement" in second
 
 
+def test_a_message_names_the_source_and_the_date_that_the_plan_does(start, hook):
+    def worn(name, times_normal, **changes):
+        raised = replace(name, machine="P-7", **changes)
+        stands = structs.replace(standing(raised), times_normal=times_normal)
+        return [raised, stands, status(name, machine="P-7", alert="replace")]
+
+    part = start()
+    part.take([*worn("a-feels-it", 3.0), *worn("source", 9.0, due="2026-03-08T08:00:00Z")])
+    wait_for(lambda: hook.taken, "the message")
+    title, body = hook.taken[0]
+    assert title == "Replace by Sun 8 Mar 2026: P-7" and body.startswith("source\n")
+    assert "Go first" not in body
+    part.take(worn("motor", 2.6))
+    wait_for(lambda: hook.taken[1:], "the second message")
+    assert hook.taken[1][1].endswith("Go first to source: Replace by Sun 8 Mar 2026")
+
+
 def test_only_rises_at_the_level_and_in_the_filter_are_sent_and_each_once(start, hook):
     part = start(
         Destination(url_env="HOOK", bearings="line1/#"),
@@ -125,9 +143,11 @@ def test_a_shelved_alert_waits_until_its_shelving_ends(start, hook):
     held, gone = replace("held", shelved=True), replace("gone", shelved=True)
     part.take([held, standing(held, shelved_until_s=START_S), gone])
     assert "held" not in after_a_marker(part, hook)
-    part.take([Standing(bearing="gone", life=1), standing(held)])
+    moved = standing(held, due_s=START_S + 86_400, reason="it is worse")
+    part.take([Standing(bearing="gone", life=1), moved])
     told = after_a_marker(part, hook)
-    assert "held" in told and "gone" not in told
+    assert "Replace by Mon 2 Mar 2026: held" in told and "It is worse" in told
+    assert "gone" not in told
 
 
 def test_what_waits_outlives_a_restart_and_a_recovery_repeats_nothing(start, hook, caplog):

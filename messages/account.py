@@ -1,43 +1,25 @@
-"""The one account of each bearing and machine, from which every view is drawn."""
+"""The one account of each bearing and machine, from which every page and message is drawn."""
 
 import math
-import statistics
-import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from msgspec import structs
 
-from ..connectors.archive import Archive
-from ..messages.levels import URGENCIES, Kind, Level, Urgency, urgency
-from ..messages.machines import Member, ranked
-from ..messages.outputs import Listed, Status
-from ..messages.records import Handling, Standing, StandingAlert
-from ..messages.times import format_time, parse_time
+from .levels import URGENCIES, Kind, Level, Urgency, urgency
+from .machines import Member, ranked
+from .outputs import Status
+from .records import Handling, Standing, StandingAlert
+from .times import format_time, parse_time
 
 DAY_S = 86_400
 WEEK_S = 7 * DAY_S
 
-State = Literal["unacknowledged", "acknowledged", "shelved"]
 _USUAL_ACTIONS = {"machine": "check_machine", "sensor": "check_sensor", "watch": "inspect"}
 _USUAL_ACTIONS |= {"plan": "plan_replacement", "replace": "replace", "urgent": "check_now"}
 _GROUPS = ("urgent", "replace", "plan", "watch", "shelved", "none")
-
-
-def state_of(alert: StandingAlert) -> State:
-    if alert.shelved_until_s is not None:
-        return "shelved"
-    return "acknowledged" if alert.acknowledged else "unacknowledged"
-
-
-def level_of(alert: StandingAlert) -> Urgency:
-    return urgency(alert.level, alert.kind)
-
-
-def highest(levels: Iterable[Urgency]) -> Urgency:
-    return URGENCIES[max(map(URGENCIES.index, levels), default=0)]
 
 
 class Account:
@@ -50,11 +32,12 @@ class Account:
         self.alerts: list[StandingAlert] = []  # the highest first
         if not status.alert == status.machine_alert == status.sensor_alert == "none":
             alerts = standing.alerts if standing and standing.alerts else _inferred(status)
-            self.alerts = sorted(alerts, key=lambda a: (-URGENCIES.index(level_of(a)), a.kind))
+            self.alerts = [_dated(alert, status) for alert in alerts]
+            self.alerts.sort(key=lambda alert: (-URGENCIES.index(alert.urgency), alert.kind))
 
     @property
     def level(self) -> Urgency:
-        return level_of(self.alerts[0]) if self.alerts else "none"
+        return self.alerts[0].urgency if self.alerts else "none"
 
     @property
     def group(self) -> str:
@@ -65,23 +48,13 @@ class Account:
         if not self.alerts:
             return "none"
         judged = [alert for alert in self.alerts if alert.kind != "sensor"] or self.alerts
-        unshelved = (level_of(alert) for alert in judged if state_of(alert) != "shelved")
+        unshelved = (alert.urgency for alert in judged if alert.state != "shelved")
         return next(unshelved, "shelved")
-
-    def due_of(self, alert: StandingAlert) -> str | None:
-        """The date that a person works to. A status gives only one, for its own action."""
-        status = self.status
-        if alert.action in ("plan_replacement", "replace") and status.action != "check_now":
-            return status.due or status.replace_by  # an earlier release gave no `due`
-        if status.due and alert.action == status.action:
-            return status.due
-        within_s = {"urgent": 0, "replace": WEEK_S, "plan": WEEK_S}.get(level_of(alert))
-        return None if within_s is None else format_time(alert.since_s + within_s)
 
     @property
     def due(self) -> str | None:
         """That of its highest alert."""
-        return self.due_of(self.alerts[0]) if self.alerts else None
+        return self.alerts[0].due if self.alerts else None
 
     @property
     def date(self) -> str | None:
@@ -165,58 +138,33 @@ class Machine:
     @property
     def alerts(self) -> list[Raised]:
         """The one that the machine goes by first."""
-        return [Raised(point, alert) for point in self.points for alert in point.alerts]
+        raised = (Raised(point, alert) for point in self.points for alert in point.alerts)
+        return sorted(
+            raised,
+            key=lambda one: self.place(one.account.status.bearing, one.alert.level, one.alert.kind),
+        )
+
+    def place(self, bearing: str, level: Level, kind: Kind) -> tuple:
+        """Orders its alerts in any list: the highest first, and then at the likeliest source."""
+        at = self._places.get(bearing, len(self.points))
+        return -URGENCIES.index(urgency(level, kind)), kind == "sensor", at, kind
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {point.status.bearing: at for at, point in enumerate(self.points)}
 
 
 def _precedence(point: Account) -> tuple[int, bool]:
     return -URGENCIES.index(point.level), bool(point.alerts) and point.alerts[0].kind == "sensor"
 
 
-@dataclass(frozen=True)
-class Fleet:
-    """Every bearing at one moment."""
-
-    accounts: dict[str, Account]
-    listed: Mapping[str, Listed]
-    now_s: float
-
-    @classmethod
-    def of(cls, archive: Archive, listed: Mapping[str, Listed]) -> "Fleet":
-        statuses, standings = archive.statuses(), archive.standings()
-        # Later than now, if most sensors say so, as in the demo or on a box whose clock is unset.
-        usual = statistics.median_low([status.time for status in statuses.values()] or ["0"])
-        now_s = max(time.time(), parse_time(usual))
-        accounts = {
-            name: Account(one, standings.get(name), now_s) for name, one in statuses.items()
-        }
-        return cls(accounts, listed, now_s)
-
-    @cached_property
-    def unheard(self) -> dict[str, Listed]:
-        return {name: self.listed[name] for name in sorted(self.listed.keys() - self.accounts)}
-
-    @cached_property
-    def _by_machine(self) -> dict[str | None, list[Account]]:
-        points: dict[str | None, list[Account]] = {}
-        for account in self.accounts.values():
-            points.setdefault(account.status.machine, []).append(account)
-        return points
-
-    def alerted(self) -> list[Machine]:
-        """The machines on which an alert stands."""
-        keys = dict.fromkeys(self.key_of(name) for name, one in self.accounts.items() if one.alerts)
-        return [
-            self.machine(name) if name else Machine(None, [self.accounts[bearing or ""]])
-            for name, bearing in keys
-        ]
-
-    def key_of(self, bearing: str) -> tuple[str | None, str | None]:
-        """The same for the bearings of one `Machine`."""
-        machine = self.accounts[bearing].status.machine if bearing in self.accounts else None
-        return machine, None if machine else bearing
-
-    def machine(self, name: str) -> Machine:
-        return Machine.of(name, self._by_machine.get(name, ()))
+def _dated(alert: StandingAlert, status: Status) -> StandingAlert:
+    """Earlier releases stored no date with an alert, and the first had none in its status."""
+    if alert.due_s is not None or alert.level == "watch" or alert.action == "inspect":
+        return alert
+    due = status.due if alert.action == status.action else None
+    due = due or (status.replace_by if alert.kind == "bearing" else None)
+    return structs.replace(alert, due_s=parse_time(due) if due else alert.since_s + WEEK_S)
 
 
 def _inferred(status: Status) -> list[StandingAlert]:
