@@ -14,9 +14,8 @@ from ..prognostics.registry import method, methods
 from ..training.evaluation import evaluate, extras_of
 from ..training.folds import held_out, leave_one_out
 from ..training.lives import bare_names, usable
-from ..training.plants.repairs import read_repairs
 from ..training.plants.trial import Drawing, Task, Trial, try_runs
-from ..training.plants.truth import read_truth, truth_of
+from ..training.plants.truth import read_truth, row_of
 from ..training.results import Results
 from .files import write_whole
 from .material import Material, check_indicators, gather
@@ -81,7 +80,6 @@ def score_methods(
 def score_alerts(material: Material, truth: Path, jobs: int, draw: Drawing | None = None) -> Trial:
     """Follow each run with the config's settings, and hold its alerts against the truth."""
     truths = read_truth(truth, material.hints.zone)
-    repairs_s = read_repairs(truth, material.hints.zone, truths)
     # `history/*` may well take in the truth file too.
     given = {identity(source): source for source in material.arguments}
     given.pop(identity(str(truth)), None)
@@ -90,14 +88,11 @@ def score_alerts(material: Material, truth: Path, jobs: int, draw: Drawing | Non
     sources = list(given.values())
     tasks, unused = [], dict(truths)
     for source, run in zip(sources, resolve_runs(sources, material.hints), strict=True):
-        of_run, repaired_s = {}, {}
-        for bearing in run.bearings:
-            of_run[bearing] = truth_of(bearing, truths)
-            row = next(name for name, each in truths.items() if each is of_run[bearing])
+        rows = {bearing: row_of(bearing, truths) for bearing in run.bearings}
+        for row in rows.values():
             unused.pop(row, None)
-            if row in repairs_s:
-                repaired_s[bearing] = repairs_s[row]
-        tasks.append(Task(partial(_open, source, material.hints), of_run, repaired_s, run.size))
+        of_run = {bearing: truths[row] for bearing, row in rows.items()}
+        tasks.append(Task(partial(_open, source, material.hints), of_run, run.size))
     if unused:
         names = ", ".join(map(shown, list(unused)[:_MOST_NAMED]))
         more = f" and {len(unused) - _MOST_NAMED} more" if len(unused) > _MOST_NAMED else ""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from types import UnionType
 from typing import Any, get_args
 
 import numpy as np
@@ -61,9 +62,10 @@ def _table(rows: Sequence[Struct], kind: type[Struct]) -> pd.DataFrame:
 def _columns(values: Sequence[Any], kind: Any, name: str = "") -> Iterator[tuple[str, Any]]:
     """By the type, so that a column of numbers is one even where all of it is null."""
     within = f"{name}." if name else ""
-    if isinstance(kind, type) and issubclass(kind, Struct):
-        for field in structs.fields(kind):
-            inner = [getattr(value, field.name) for value in values]
+    present = get_args(kind)[0] if isinstance(kind, UnionType) else kind  # None comes last
+    if isinstance(present, type) and issubclass(present, Struct):
+        for field in structs.fields(present):
+            inner = [value and getattr(value, field.name) for value in values]
             yield from _columns(inner, field.type, within + field.encode_name)
     elif getattr(kind, "__origin__", None) is dict:
         for key in dict.fromkeys(key for value in values for key in value or ()):

@@ -247,14 +247,17 @@ def test_a_fit_writes_over_none_of_its_input(lives):
 
 def assert_scores_as_printed(scores, line):
     def plain(row):
-        return json.loads(row.to_json(double_precision=9))
+        return json.loads(row.dropna().to_json(double_precision=9))
+
+    def flat(scores):
+        return plain(pd.json_normalize(scores).iloc[0])
 
     printed = json.loads(command(f"evaluate {line} --json --jobs 1"))
     assert list(scores.methods.index) == list(printed["methods"])
     for name, own in printed["methods"].items():
-        assert plain(scores.methods.loc[name]) == plain(pd.Series(own["scores"]))
+        assert plain(scores.methods.loc[name]) == flat(own["scores"])
     assert {key: plain(row) for key, row in scores.bearings.iterrows()} == {
-        (name, bearing): plain(pd.Series(one))
+        (name, bearing): flat(one)
         for name, own in printed["methods"].items()
         for bearing, one in own["bearings"].items()
     }
@@ -280,6 +283,7 @@ def test_alerts_are_scored_against_the_truth(lives):
     scores = spallcast.evaluate(lives, truth="truth.csv", jobs=2)
     assert_scores_as_printed(scores, "a.csv b.csv c.csv --truth truth.csv")
     assert scores.methods.loc["spallcast", "found"] == 1
+    assert scores.bearings.loc[("spallcast", "b"), "level.lives"] == 1
 
 
 @pytest.mark.parametrize("module", [spallcast, functions])

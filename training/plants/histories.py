@@ -21,6 +21,7 @@ from ...prognostics.interface import Vector
 from ...prognostics.models.wear import Wear
 from ..hindsight import Notes, fared
 from ..lives import measured
+from .truth import Truth
 
 
 class Change(NamedTuple):
@@ -79,13 +80,13 @@ class History:
 
 
 def follow_run(
-    run: Run, config: Config, profiles: Profiles, repairs_s: Mapping[str, float], ranges: bool
+    run: Run, config: Config, profiles: Profiles, truths: Mapping[str, Truth], ranges: bool
 ) -> list[History]:
     """Each bearing of a run, as the service would follow it if told of each repair in time."""
     followers = {}
     for name in run.bearings:
         profile = profiles(name).monitor
-        known_s = {repairs_s.get(name), profile.settings.installed_s}
+        known_s = {truths[name].repaired_s, profile.settings.installed_s}
         due_s = sorted(float(at_s) for at_s in known_s if at_s is not None)
         followers[name] = _Follower(Bearing(name), profile, due_s)
     for name, event in measured(run, config, lambda name: profiles(name).analysis):

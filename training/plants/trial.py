@@ -1,6 +1,5 @@
 """spallcast and the plain rules on the same runs."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
@@ -50,7 +49,6 @@ class Task:
 
     open: Callable[[], Run]
     truths: Mapping[str, Truth]  # by the ids that its bearings go by, in the run's own order
-    repairs_s: Mapping[str, float]  # those that the truth dates, by the same ids
     size: int | None = None
 
 
@@ -102,9 +100,9 @@ def _try(shared: tuple[Config, Drawing | None], task: Task) -> list[Tried]:
     config, draw = shared
     run = _renamed(task.open(), tuple(task.truths))
     tried = []
-    for history in follow_run(run, config, profiles(config), task.repairs_s, draw is not None):
+    for history in follow_run(run, config, profiles(config), task.truths, draw is not None):
         truth, times_s = task.truths[history.bearing], history.times_s
-        _check_fault(history, truth, task.repairs_s.get(history.bearing, math.inf))
+        _check_fault(history, truth)
         until_s = scored_until_s(truth, history.repairs_s)
         outlived = history.outlived(until_s)
         alerts = {OURS: history.changes}
@@ -112,24 +110,22 @@ def _try(shared: tuple[Config, Drawing | None], task: Task) -> list[Tried]:
         outcomes = {OURS: msgspec.structs.replace(ours, level=history.level)}
         for name, rule in RULES.items():
             if (changes := changes_under(rule, history)) is not None:
-                alerts[name], outcomes[name] = (
-                    changes,
-                    outcome(changes, times_s, truth, 0, 0, until_s),
-                )
+                alerts[name] = changes
+                outcomes[name] = outcome(changes, times_s, truth, until_s=until_s)
         figure = draw(history, truth, alerts, config.inputs.zone) if draw else None
         repairs_s, settings = history.repairs_s, history.settings
         tried.append(Tried(history.bearing, truth, repairs_s, settings, alerts, outcomes, figure))
     return tried
 
 
-def _check_fault(history: History, truth: Truth, repaired_s: float) -> None:
+def _check_fault(history: History, truth: Truth) -> None:
     """Some of the record must lie within the fault."""
     if truth.kind != "fault" or truth.fault_from_s is None:
         return
     first_s, last_s = history.times_s[[0, -1]]
     if truth.fault_from_s > last_s:
         cause = f"its `fault_from` is after its last measurement, of {format_time(last_s)}"
-    elif repaired_s <= first_s:
+    elif truth.repaired_s is not None and truth.repaired_s <= first_s:
         cause = f"it was `repaired` before its first measurement, of {format_time(first_s)}"
     else:
         return

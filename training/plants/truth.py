@@ -22,6 +22,7 @@ _DOUBT_S = 3 * 86_400  # nobody knows to the day when a fault began
 class Truth:
     kind: RunKind
     fault_from_s: float | None = None
+    repaired_s: float | None = None  # it ends a life, as the command `replaced` does
 
     @property
     def sound_until_s(self) -> float:
@@ -34,11 +35,11 @@ class Truth:
 
 
 def read_truth(path: Path, zone: tzinfo) -> dict[str, Truth]:
-    """By run, from a table with the columns `run`, `kind` and `fault_from`."""
+    """By run, from a table with the columns `run`, `kind`, `fault_from` and `repaired`."""
     truths: dict[str, Truth] = {}
     with blaming(path):
         table = open_list(path, "run")
-        dates = table.dates("fault_from")
+        dates = {column: table.dates(column) for column in ("fault_from", "repaired")}
         for line, cells in table.records():
             with blaming(f"line {line}"):
                 if "kind" not in cells:
@@ -51,12 +52,12 @@ def read_truth(path: Path, zone: tzinfo) -> dict[str, Truth]:
     return truths
 
 
-def truth_of(bearing: str, truths: Mapping[str, Truth]) -> Truth:
+def row_of(bearing: str, truths: Mapping[str, Truth]) -> str:
     """The row that names this bearing, with or without the folders that its id may have gained."""
     parts = bearing.split("/")
     for start in range(len(parts)):
-        if truth := truths.get("/".join(parts[start:])):
-            return truth
+        if (row := "/".join(parts[start:])) in truths:
+            return row
     hint = nearest(bearing, truths)
     raise SpallcastError(
         f"the truth has no row for the run {bearing!r}: add one, or leave the run out"
@@ -64,8 +65,9 @@ def truth_of(bearing: str, truths: Mapping[str, Truth]) -> Truth:
     )
 
 
-def _truth(cells: Mapping[str, str], dates: Dates, zone: tzinfo) -> Truth:
-    word, since_s = cells["kind"], dates.instant_s(cells.get("fault_from", ""), zone)
+def _truth(cells: Mapping[str, str], dates: Mapping[str, Dates], zone: tzinfo) -> Truth:
+    since_s, repaired_s = (dates[name].instant_s(cells.get(name, ""), zone) for name in dates)
+    word = cells["kind"]
     kind = _KINDS.get(word.lower())
     if kind is None:
         raise SpallcastError(f"{shown(word)} is no kind of run: {nearest(word, _KINDS)}")
@@ -73,4 +75,6 @@ def _truth(cells: Mapping[str, str], dates: Dates, zone: tzinfo) -> Truth:
         raise SpallcastError("a fault needs `fault_from`. If unsure, give the run's first day")
     if kind == "sound" and since_s is not None:
         raise SpallcastError("a sound run has no `fault_from`: empty it, or make the kind `fault`")
-    return Truth(kind, since_s)
+    if since_s is not None and repaired_s is not None and repaired_s <= since_s:
+        raise SpallcastError("`repaired` must be later than `fault_from`")
+    return Truth(kind, since_s, repaired_s)
