@@ -1,6 +1,6 @@
 """A made-up bearing's build and fate: all that is true of it, and nothing that a sensor adds."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -110,11 +110,3 @@ def draw_build(
         slip=rng.uniform(0, 0.01),
         failed_impact_g=6 * noise_g * rng.lognormal(0, 0.12),
     )
-
-
-def slow(build: Build) -> Build:
-    """The same bearing with wear that hardly rings, and doubles its level at an even pace."""
-    size_mm = np.sqrt(FIRST_SPALL_MM**2 + (FAILED_MM**2 - FIRST_SPALL_MM**2) * build.stages)
-    first, last = FIRST_SPALL_MM**-0.5, FAILED_MM**-0.5
-    stages = (size_mm**-0.5 - first) / (last - first)
-    return replace(build, stages=stages, failed_impact_g=0.5 * build.noise_g)

@@ -16,10 +16,10 @@ from spallcast.monitor import Settings
 from spallcast.prognostics.models.fused import Fused
 from spallcast.prognostics.models.wear import Wear
 from spallcast.simulator import SyntheticBearing
-from spallcast.simulator.plant import synthetic_plant
 from spallcast.training.scores import in_time
 from support import made_up
 from support.fitted import case, fitted, forecasts
+from support.plant import synthetic_plant
 from support.stories import Story
 
 HOUR_S = 3600.0

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from spallcast.messages.events import Frame, Summary
-from spallcast.simulator.plant import START_S, Plant, synthetic_plant
+from support.plant import START_S, Plant, synthetic_plant
 
 PUMPS = synthetic_plant(3).pumps
 

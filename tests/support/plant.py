@@ -12,12 +12,13 @@ import numpy as np
 from msgspec import structs
 from numpy.typing import NDArray
 
-from ..messages.events import Frame, Stamp, Summary
+from spallcast.messages.events import Frame, Stamp, Summary
+from spallcast.simulator.sensing import Sensor
+from spallcast.simulator.synthetic import frame_at, summaries_at
+from spallcast.simulator.wear import FAILED_MM, FIRST_SPALL_MM, Build, Kind, Vector, draw_build
+
 from . import duty
 from .duty import Duty, Pattern
-from .sensing import Sensor
-from .synthetic import frame_at, summaries_at
-from .wear import FAILED_MM, Build, Kind, Vector, draw_build, slow
 
 START_S = 1_767_225_600.0  # 2026-01-01T00:00:00Z
 _HOUR_S = 3600.0
@@ -131,7 +132,7 @@ def _worn(pump: Pump, slowly: bool, rng: np.random.Generator) -> Pump:
     running = np.flatnonzero(pump.rpm)
     last = int(len(running) * rng.uniform(0.8, 0.98))
     onset = last - int(len(running) * rng.uniform(*(_WEARING_SLOWLY if slowly else _WEARING)))
-    build = slow(pump.build) if slowly else pump.build
+    build = _slow(pump.build) if slowly else pump.build
     return replace(
         pump,
         build=replace(build, onset_s=onset * _HOUR_S, end_s=last * _HOUR_S),
@@ -196,3 +197,11 @@ def _frame(pump: Pump, build: Build, hour: int, age_s: float, rng: np.random.Gen
         return Frame(Stamp(time_s), _SENSOR.sample_rate_hz, _SENSOR.channels, noise_g)
     frame = frame_at(build, age_s + _WAVEFORM_AFTER_S, time_s=time_s, rpm=rpm, sensor=_SENSOR)
     return structs.replace(frame, samples_g=float(pump.gain[hour]) * frame.samples_g + noise_g)
+
+
+def _slow(build: Build) -> Build:
+    """The same bearing with wear that hardly rings, and doubles its level at an even pace."""
+    size_mm = np.sqrt(FIRST_SPALL_MM**2 + (FAILED_MM**2 - FIRST_SPALL_MM**2) * build.stages)
+    first, last = FIRST_SPALL_MM**-0.5, FAILED_MM**-0.5
+    stages = (size_mm**-0.5 - first) / (last - first)
+    return replace(build, stages=stages, failed_impact_g=0.5 * build.noise_g)

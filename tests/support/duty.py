@@ -9,7 +9,7 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from .wear import Vector
+from spallcast.simulator.wear import Vector
 
 # drive: round the clock at a speed that follows demand. shifts: weekdays only, idling between jobs.
 # on_demand: loads and unloads, as a compressor does. campaigns: days on one product, then a rest.
