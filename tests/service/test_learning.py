@@ -2,12 +2,17 @@
 
 import json
 import sys
+from contextlib import closing
+from itertools import count
 
+import numpy as np
 import psutil
 import pytest
 from playwright.sync_api import expect
 
+from benchmarks.accuracy_scores import Said, summary
 from spallcast.config.file import load_config
+from spallcast.connectors.archive import Archive
 from spallcast.flows.profiles import profiles
 from spallcast.flows.replay import replay
 from spallcast.messages.events import Summary
@@ -15,7 +20,7 @@ from spallcast.prognostics import model_file
 from support.brokers import free_port, wait_for
 from support.command_line import invoke
 from support.fitted import fitted
-from support.learning import levels_g, measurements
+from support.learning import DAY_S, STEP_DAYS, levels_g, measurements
 
 # At a low priority, the fit would wait for the other tests.
 EAGER = (
@@ -51,6 +56,52 @@ def learning(mosquitto, new_service):
     return lambda **config: new_service(mosquitto, command=command, learn=True, **config)
 
 
+def replayed_median_s(service):
+    """For `WEARING`, by the model file that the service has learned."""
+    config, statuses = load_config(service.config_path), []
+    events = (("new", Summary(one.stamp, one.indicators)) for one in measurements(WEARING))
+    learned = profiles(config, service.state_dir / "learned-model.json")
+    replay(events, config, statuses.extend, learned)
+    return next(one for one in statuses[::-1] if hasattr(one, "alert_code")).rul_s.p50
+
+
+def last_thirds(listener):
+    """The scores of what is published for four more lives, over the last third of their wear."""
+    lives = []
+    for seed in range(50, 54):
+        bearing, (levels, wear_s) = f"next{seed}", levels_g(seed, end=6)
+        first = len(levels) - int(wear_s / 3 / DAY_S / STEP_DAYS) - 1
+        send(listener, bearing, levels[:first])
+        # One at a time, since readings that arrive together share a status.
+        given = [send(listener, bearing, levels[: at + 1], at) for at in range(first, len(levels))]
+        ages_s = np.array([status["age_s"] for status in given])
+        quantiles_s = np.array([list(status["rul_s"].values()) for status in given])
+        lives.append(Said(ages_s[:-1], quantiles_s[:-1], ages_s[-1], STEP_DAYS * DAY_S))
+    return summary(lives)
+
+
+@pytest.mark.parametrize("mishaps", [False, True], ids=["alone", "with a sound and a misdated one"])
+def test_six_lives_teach_the_seventh(listener, learning, mishaps):
+    lives, healthy = (
+        [(levels_g(seed, end=6)[0], "failed") for seed in range(6)],
+        levels_g(7)[0][:40],
+    )
+    if mishaps:
+        lives[5] = np.r_[lives[5][0], healthy], "failed"
+        lives.append((np.r_[healthy, 2 * healthy], "sound"))
+    service = learning().start()
+    for number, (levels, _) in enumerate(lives):
+        send(listener, f"old{number}", levels)
+    for number, (_, found) in enumerate(lives):
+        listener.publish(f"spallcast/command/old{number}", {"command": "replaced", "found": found})
+    with closing(Archive(service.state_dir / "archive.sqlite")) as archive:
+        wait_for(lambda: archive.track_record().verdict.lives == len(lives), "the fit")
+    learned_s, probes = pytest.approx(replayed_median_s(service)), map("probe{}".format, count())
+    wait_for(lambda: send(listener, next(probes), WEARING)["rul_s"]["p50"] == learned_s, "its use")
+    scores = last_thirds(listener)
+    assert scores.within_twofold >= 0.9 and scores.width < 10 and scores.coverage >= 0.85
+
+
 def test_it_learns_through_a_kill_shows_its_record_and_unlearns(listener, learning, page, tmp_path):
     address = f"127.0.0.1:{free_port()}"
     service = learning(http=address, bearings={"own": {"model": "own.json"}})
@@ -65,13 +116,8 @@ def test_it_learns_through_a_kill_shows_its_record_and_unlearns(listener, learni
     service.start().says("3 lives have worn out, and the learned model serves")
     listener.status("next", basis="fitted")
     assert send(listener, "own", WEARING)["model"] == "weibull"
-
-    config, statuses = load_config(service.config_path), []
-    events = (("new", Summary(one.stamp, one.indicators)) for one in measurements(WEARING))
-    learned = profiles(config, service.state_dir / "learned-model.json")
-    replay(events, config, statuses.extend, learned)
-    replayed = next(one for one in statuses[::-1] if hasattr(one, "alert_code"))
-    assert send(listener, "new", WEARING)["rul_s"]["p50"] == pytest.approx(replayed.rul_s.p50)
+    replayed_s = replayed_median_s(service)
+    assert send(listener, "new", WEARING)["rul_s"]["p50"] == pytest.approx(replayed_s)
 
     invoke("report", service.config_path, "--out", tmp_path / "plan.html")
     html = (tmp_path / "plan.html").read_text()
