@@ -39,6 +39,12 @@ class Course:
                 seen.append(signs)
         return cls(life.ages_s(), np.array(levels), np.array(worn), seen, track.mean_rpm(state))
 
+    def waiting_rows(self) -> NDArray[np.intp]:
+        """The readings at which the filter did not run, or saw no rise."""
+        risen = self.worn.copy()
+        risen[self.worn] = [signs.level > track.WORN for signs in self.signs]
+        return np.flatnonzero(~risen)
+
     def held_s(self, level: float) -> float | None:
         """The age at which it first held this level."""
         held = np.flatnonzero(self.levels >= level)

@@ -232,7 +232,7 @@ def _waiting(
 ) -> Waiting:
     waited = []
     for life, course, length_s, scale_s in zip(lives, courses, lengths_s, scales_s, strict=True):
-        healthy = np.flatnonzero(~course.worn)
+        healthy = course.waiting_rows()
         if len(healthy):
             # Of a life that began unseen, only that it lasted so long from new is known.
             rows = healthy[sampled(course.ages_s[healthy]) * life.age_known]

@@ -18,7 +18,7 @@ the monitor's onset), a rate that is tracked and not fitted once (`particle`), a
 bearing that is drawn from its fleet's distribution (`hierarchical`; here its pace and its end).
 
 Fitting starts from the generic law. It moves the end level by the normal conjugate rule, and the
-law to its most probable value. The fleet's lifetimes forecast only until wear shows: `waiting.py`.
+law to its most probable value. The fleet's lifetimes forecast until the level rises: `waiting.py`.
 """
 
 import json
@@ -255,17 +255,19 @@ class Wear:
         caveat = unlike and f"{unlike}, so the generic model stands in"
         if learned.end_of_life is not None and given is None:
             caveat = "no indicator that `end_of_life` names has been sent"
-        if ahead is not None:
+        # An onset that only other indicators show leaves the filter nothing to follow.
+        waits = ahead is None or (ahead["level"] <= track.WORN and given is None)
+        if waits and learned.waiting and state["first_s"] is not None and not unlike:
+            reached, quantiles_s = False, self._waiting_s(state, Waiting(**learned.waiting))
+        elif ahead is not None:
             reached = min(ahead["highest"], state["recent"]) >= ahead["limit"]
             over = reached and given is not None  # that is the end by definition
             # Until the filter moves again, the median counts down and the rest keep in step.
             since_s, median_s = state["age_s"] - ahead["age_s"], ahead["median_s"]
             share = 0.0 if over else median_s / (median_s + since_s)
             quantiles_s = [share * each for each in ahead["quantiles_s"]]
-        elif learned.waiting is None or state["first_s"] is None or unlike:
-            return None
         else:
-            reached, quantiles_s = False, self._waiting_s(state, Waiting(**learned.waiting))
+            return None
         return RemainingLife(
             tuple(quantiles_s),
             limit_reached=reached,

@@ -1,4 +1,4 @@
-"""What is left to a bearing before its onset, given its age and the lives of its fleet.
+"""What is left to a bearing before its level rises, given its age and the lives of its fleet.
 
     P(left > t) = (1 + (t / usual) ** shape / tail) ** -tail
     usual = factor (age + 0.2) ** by_age exp(by_level level)
@@ -22,7 +22,7 @@ _HIGHEST = 1.5  # level
 
 
 class Waited(NamedTuple):
-    """Forecasts that could have been made before one bearing's onset."""
+    """Forecasts that could have been made before one bearing's level rose."""
 
     truth: Truth
     ages: Vector

@@ -292,6 +292,14 @@ def test_once_wear_shows_the_fleets_lifetimes_stop_dominating(slow_fleet):
     assert days(last(slow_fleet, until(quick, 500 - 127)))[2] == pytest.approx(127, rel=0.4)
 
 
+def test_an_onset_that_the_level_does_not_show_leaves_the_forecast_to_the_fleet(slow_fleet):
+    flat = readings_of(np.arange(400.0), np.ones(400))
+    alerted = [*flat[:300], *(replace(each, onset_s=300 * DAY_S) for each in flat[300:])]
+    assert last(slow_fleet, alerted).quantiles_s == last(slow_fleet, flat).quantiles_s
+    near = slow_fleet.ending_at("1.2x")
+    assert days(last(near, alerted))[2] < days(last(near, flat))[2]
+
+
 def test_a_fitted_model_answers_a_clear_rise_before_its_onset_but_not_a_usual_load(slow_fleet):
     ages = np.arange(400.0)
     loads = np.exp(np.sin(ages / 10))
