@@ -100,7 +100,7 @@ class Learner(threading.Thread):
                     if (news and digest != tried) or ((news or old) and time.monotonic() > calm_s):
                         self._learn(archive, digest, None if news else record)
                         tried = None
-                except (SpallcastError, OSError, ModelError, msgspec.DecodeError) as error:
+                except Exception as error:  # nobody would notice that this thread had ended
                     if not self._stopping.is_set() and digest is not None:
                         _log.warning("cannot learn from the archive, and will try again: %s", error)
                     tried, calm_s = digest, time.monotonic() + _SETTLED_S
