@@ -19,7 +19,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from spallcast.connectors.archive import ArchiveSink
+from spallcast.connectors.archive import ArchiveWriter
 from spallcast.messages.track_record import Assignment, Result
 from spallcast.monitor import Settings
 from spallcast.prognostics import model_file
@@ -80,7 +80,7 @@ def write_archive(path, lives):
     running = record_of(levels_g(0)[0][:50], "sound", names)
     running = msgspec.structs.replace(running, ended_s=None, found=None)
     records = [*(failed[life % len(failed)] for life in range(lives)), *[running] * (5 * lives)]
-    archive = ArchiveSink(path).build_part("archive", "archive", None)
+    archive = ArchiveWriter(path)
     archive.write_batch(
         [msgspec.structs.replace(one, bearing=str(n)) for n, one in enumerate(records)]
     )

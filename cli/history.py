@@ -56,7 +56,7 @@ def command(
         raise SpallcastError(f"--out must end in .csv or .parquet, which {out.name} does not")
     config = load_config(config_path)
     check_outputs([out], [config_path, *config.data_files()])
-    archive = Archive(config.state_dir / "archive.sqlite")
+    archive = Archive(config.archive_path)
     archive.must_exist()
     known = archive.statuses()
     for pattern in filters:

@@ -14,7 +14,7 @@ from ..connectors.recordings import Hints, Run
 from ..library.runs import resolve_runs
 from ..messages.errors import SpallcastError
 from ..messages.levels import LEVELS
-from ..messages.quoting import printable
+from ..messages.quoting import first_few, printable
 from ..storage.importing import Outcome, import_history, known_bearings
 from ..storage.state_dir import StateDir
 from .hints import configured, run_options
@@ -117,5 +117,4 @@ def _count(number: int, noun: str) -> str:
 
 
 def _named(bearings: Collection[str]) -> str:
-    more = len(bearings) - _MOST_NAMED
-    return ", ".join(sorted(bearings)[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+    return first_few(sorted(bearings), _MOST_NAMED)

@@ -34,7 +34,7 @@ def command(config_path: Path, out: Path, period: str) -> None:
         raise SpallcastError(f"--out must end in .html or .csv, which {out.name} does not")
     config = load_config(config_path)
     check_outputs([out], [config_path, *config.data_files()])
-    archive = Archive(config.state_dir / "archive.sqlite")
+    archive = Archive(config.archive_path)
     archive.must_exist()
     fleet, zone = Fleet.of(archive, config.listed), config.inputs.zone
     if suffix == ".csv":

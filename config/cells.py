@@ -31,7 +31,7 @@ _STAGE = re.compile(r"(\d+) *[:/,] *(\d+)")
 _BETWEEN_DATES = re.compile(
     r"[;|\n]|,(?! ?(?:\d{4}(?![-/.\d])|\d\d?:))|(?<=\d) +(?=\d+[-/.]\d+[-/.]\d)"
 )
-_OWN_UNITS = (None, "mm", "°", "deg", "%")  # that the keys' names already give
+_IMPLIED_UNITS = (None, "mm", "°", "deg", "%")  # that the keys' names already give
 # A workbook holds 0.05 where it shows 5%, and its reader does not tell how a cell is shown.
 _LEAST_PERCENT = 0.5
 
@@ -101,18 +101,18 @@ class Cells:
         parts = split_unit(re.sub(r"(?i) ?(1/min|min-1)$", "rpm", cell))
         return self._amount(key, *parts, unit) if parts else cell
 
-    def _amount(self, key: str, digits: str, own_unit: str | None, column_unit: str | None) -> str:
+    def _amount(self, key: str, digits: str, cell_unit: str | None, column_unit: str | None) -> str:
         """A number and its unit, as the config would write them."""
-        unit, mark, typed = own_unit or column_unit, self._sheet.mark, not self._sheet.delimiter
+        unit, mark, typed = cell_unit or column_unit, self._sheet.mark, not self._sheet.delimiter
         if key == "rpm":
-            if unit and (own_unit or measures(unit)) and factor(unit, "speed") != 1:
+            if unit and (cell_unit or measures(unit)) and factor(unit, "speed") != 1:
                 raise SpallcastError(f"give it in turns a minute, not in {unit}")
             return str(read_number(digits, mark if typed else None, "likely"))
         if key.startswith(("limits.", "end_of_life.")):
             quantity = quantity_of(key)
             number = read_number(digits, mark, thousands_in(unit, quantity))
             check_unit(key.partition(".")[2], unit)
-            converts = quantity != "number" if measures(unit or "") else own_unit
+            converts = quantity != "number" if measures(unit or "") else cell_unit
             return str(convert(number, unit, quantity) if unit and converts else number)
         number = read_number(digits, mark, "unlikely")
         if key == "lead_time":
@@ -120,10 +120,10 @@ class Cells:
                 raise SpallcastError(f"{shown(digits)} has no unit: write it like 14d or 2w")
             return f"{number:.15g}{unit}"
         if key == "risk" and unit == "%":
-            if own_unit or not typed or number >= _LEAST_PERCENT:
+            if cell_unit or not typed or number >= _LEAST_PERCENT:
                 return str(number / 100)
             self._sheet.say(f"a `risk` of {digits} is taken as {100 * number:g}%")
-        return f"{number:.15g}{own_unit if own_unit not in _OWN_UNITS else ''}"
+        return f"{number:.15g}{cell_unit if cell_unit not in _IMPLIED_UNITS else ''}"
 
     def _pairs(self, key: str, cell: str) -> dict[str, Node]:
         pairs = [part.partition(":") for part in _BETWEEN_PAIRS.split(cell.strip("{} ,;"))]

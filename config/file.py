@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from msgspec import UNSET, Struct, field
 
-from ..connectors.archive.settings import ArchiveSettings
+from ..connectors.archive.settings import ARCHIVE_FILE, ArchiveSettings
 from ..connectors.http_settings import HttpSettings
 from ..connectors.mqtt.settings import Broker, Cluster, Login, ServiceSettings, Tls
 from ..connectors.notify.settings import Destination
@@ -89,6 +89,10 @@ class Config(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, dict
                 raise SpallcastError(f"bearings.{shown(pattern)}: {error}") from None
         self.inputs.filters()
 
+    @property
+    def archive_path(self) -> Path:
+        return self.state_dir / ARCHIVE_FILE
+
     @cached_property
     def inputs(self) -> Inputs:
         """What `decode` and `window` need to know."""
@@ -128,10 +132,11 @@ class Config(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, dict
         rows, known = self.asset_list.rows.values(), self._geometries
         for bearing, keys in (*self.bearings.items(), *self.asset_list.rows.items()):
             exact = "+" not in bearing and "#" not in bearing  # another entry may add the gears
-            if (exact or keys.gears) and not (own := self.settings_of(bearing).analysis).train():
+            analysis = self.settings_of(bearing).analysis if exact or keys.gears else None
+            if analysis and not analysis.train():
                 raise SpallcastError(
-                    f"{shown(bearing)} is on `shaft` {own.shaft}, but its `gears` have "
-                    f"{len(own.gears or ())} stages: the shaft whose speed is given is 0"
+                    f"{shown(bearing)} is on `shaft` {analysis.shaft}, but its `gears` have "
+                    f"{len(analysis.gears or ())} stages: the shaft whose speed is given is 0"
                 )
         names = {keys.designation for keys in rows if keys.designation}
         if self.catalogue and (unknown := sorted(n for n in names if not known.geometry(n))):

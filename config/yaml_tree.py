@@ -111,7 +111,7 @@ class _Expansion:
 
     def _table(self, node: yaml.MappingNode, depth: int) -> dict[str, Node]:
         merged: dict[str, Node] = {}
-        own: dict[str, Node] = {}
+        given: dict[str, Node] = {}
         for key_node, value_node in node.value:
             key, value = self.node(key_node, depth + 1), self.node(value_node, depth + 1)
             if not isinstance(key_node, yaml.ScalarNode):
@@ -122,11 +122,11 @@ class _Expansion:
                     if not isinstance(base.value, dict):
                         raise SpallcastError(f"line {key.line}: << needs keys and values to merge")
                     merged = base.value | merged
-            elif name in own:
+            elif name in given:
                 raise SpallcastError(
-                    f"line {key.line}: {shown(name)} is already given on line {own[name].line}: "
+                    f"line {key.line}: {shown(name)} is already given on line {given[name].line}: "
                     "keep one, or join the two"
                 )
             else:
-                own[name] = Node(key.line, value.value)
-        return {name: value for name, value in merged.items() if name not in own} | own
+                given[name] = Node(key.line, value.value)
+        return {name: value for name, value in merged.items() if name not in given} | given

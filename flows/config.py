@@ -1,5 +1,5 @@
-"""The documented way in to `spallcast.config`, for a dataflow of your own."""
+"""Where the manual has a dataflow of your own read a config."""
 
-from ..config import Config, load_config, parse_config
+from ..config.file import load_config
 
-__all__ = ["Config", "load_config", "parse_config"]
+__all__ = ["load_config"]

@@ -1,7 +1,8 @@
 """What passes between a cluster's processes. Bytewax routes and pickles each item by itself."""
 
 import pickle
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Protocol
 
 import bytewax.operators as op
 from bytewax.dataflow import operator
@@ -61,31 +62,49 @@ def cross(step_id: str, up: KeyedStream[Bundle]) -> KeyedStream[Bundle]:
     return op.stateful_map("cross", up, lambda _, values: (None, values))
 
 
-class Bundled(FixedPartitionedSink[Bundle, Any]):
-    """A sink that sends every key to the same partition, made to take bundles."""
+class Writer(Protocol):
+    """What Bytewax asks of a sink's partition."""
 
-    def __init__(self, sink: FixedPartitionedSink[Any, Any]) -> None:
-        self._sink = sink
+    def write_batch(self, values: list[Any]) -> None: ...
+    def snapshot(self) -> Any: ...
+    def close(self) -> None: ...
+
+
+class Bundled(FixedPartitionedSink[Bundle, Any]):
+    """Gives all bundles to one partition, whose name is a key in the recovery store.
+
+    `build` makes its writer from a snapshot. It is None in a process that does not hold it.
+    Bytewax builds a partition only for its first item, and closes none that it has not built.
+    """
+
+    def __init__(self, name: str, build: Callable[[Any], Writer] | None, index: int = 0) -> None:
+        self._name, self._build, self._index = name, build, index
+
+    @classmethod
+    def of(cls, name: str, writer: Writer | None) -> "Bundled":
+        """For a writer that resumes from no snapshot."""
+        return cls(name, (lambda _: writer) if writer else None)
 
     def list_parts(self) -> list[str]:
-        return self._sink.list_parts()
+        return [self._name] if self._build else []
 
     def part_fn(self, item_key: str) -> int:
-        return self._sink.part_fn(item_key)
+        return self._index
 
     def build_part(self, step_id: str, for_part: str, resume_state: Any) -> "_Unbundler":
-        return _Unbundler(self._sink.build_part(step_id, for_part, resume_state))
+        assert self._build is not None
+        return _Unbundler(self._build(resume_state))
 
 
 class _Unbundler(StatefulSinkPartition[Bundle, Any]):
-    def __init__(self, partition: StatefulSinkPartition[Any, Any]) -> None:
-        self._partition = partition
+    def __init__(self, writer: Writer) -> None:
+        self._writer = writer
 
     def write_batch(self, values: list[Bundle]) -> None:
-        self._partition.write_batch([value for whole in values for value in whole])
+        self._writer.write_batch([value for whole in values for value in whole])
 
     def snapshot(self) -> Any:
-        return self._partition.snapshot()
+        return self._writer.snapshot()
 
     def close(self) -> None:
-        self._partition.close()
+        self._writer.close()

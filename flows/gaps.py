@@ -27,10 +27,10 @@ _CAME_AT_MOST = 0.8  # of the untimed readings due: more may be an error of the 
 _QUEUE_EMPTIED_S = 600.0  # after we return, the broker's queue comes first
 
 Counter = tuple[int, float, float | None]  # its latest seq and time, and seconds for each number
-Sources = dict[str, Any]  # each "numbered" source's counters, each "unnumbered" one's `_Rhythm`
+Sources = dict[str, Any]  # each "numbered" source's counters, each "unnumbered" one's `_Intervals`
 
 
-class Sighting(NamedTuple):
+class Arrival(NamedTuple):
     source: str
     seq: int | None
     time_s: float
@@ -39,7 +39,7 @@ class Sighting(NamedTuple):
     back_for_s: float | None = None  # at its arrival, since we returned to the broker
 
 
-class _Rhythm(NamedTuple):
+class _Intervals(NamedTuple):
     """When the readings of a source with no `seq` come. It is stored as a plain tuple."""
 
     time_s: float
@@ -57,12 +57,12 @@ def check_counters(snapshot: Any) -> None:
             return
         case {"numbered": dict(numbered), "unnumbered": dict(plain)}:
             sizes = {len(counter) for counters in numbered.values() for counter in counters}
-            if sizes <= {3} and {*map(len, plain.values())} <= {len(_Rhythm._fields)}:
+            if sizes <= {3} and {*map(len, plain.values())} <= {len(_Intervals._fields)}:
                 return
     raise SpallcastError("a bearing's last `seq` is damaged")
 
 
-def count_missing(sources: Sources | None, seen: Sighting) -> tuple[Sources, int]:
+def count_missing(sources: Sources | None, seen: Arrival) -> tuple[Sources, int]:
     """How many messages before this one never came."""
     if sources is None or "last" in sources:
         last = sources["last"] if sources else {}
@@ -80,7 +80,7 @@ def count_missing(sources: Sources | None, seen: Sighting) -> tuple[Sources, int
 
 
 def _by_seq(
-    counters: tuple[Counter, ...], seq: int, seen: Sighting
+    counters: tuple[Counter, ...], seq: int, seen: Arrival
 ) -> tuple[tuple[Counter, ...], int]:
     """A number continues the nearest counter below it, or else begins another."""
     if below := [counter for counter in counters if counter[0] < seq]:
@@ -98,7 +98,7 @@ def _by_seq(
     return (*counters[1 - _COUNTERS_KEPT :], (seq, seen.time_s, None)), 0
 
 
-def _could_skip(step: int, elapsed_s: float, pace_s: float | None, seen: Sighting) -> bool:
+def _could_skip(step: int, elapsed_s: float, pace_s: float | None, seen: Arrival) -> bool:
     if elapsed_s < 0 or pace_s is None:
         return elapsed_s >= 0 and step <= _ANY_JUMP
     if not seen.timed and (step <= _ANY_UNTIMED_JUMP or _is_after_absence(seen, elapsed_s)):
@@ -106,26 +106,26 @@ def _could_skip(step: int, elapsed_s: float, pace_s: float | None, seen: Sightin
     return step <= _ANY_JUMP or step * pace_s <= _FASTER_AT_MOST * elapsed_s
 
 
-def _by_time(stored: tuple, seen: Sighting) -> tuple[tuple, int]:
+def _by_time(stored: tuple, seen: Arrival) -> tuple[tuple, int]:
     """Only a gap that ends with our own absence counts. Any other may be the sensor's choice."""
-    rhythm = _Rhythm(*stored)
-    elapsed_s = seen.time_s - rhythm.time_s
+    usual = _Intervals(*stored)
+    elapsed_s = seen.time_s - usual.time_s
     if elapsed_s <= 0:
-        return (seen.time_s if -elapsed_s > _QUEUE_EMPTIED_S else rhythm.time_s, *rhythm[1:]), 0
-    is_gap = rhythm.intervals >= _INTERVALS_NEEDED and elapsed_s > 1.5 * rhythm.longest_s
-    if rhythm.came or (is_gap and _is_after_absence(seen, rhythm.longest_s)):
-        due, came = rhythm.due + elapsed_s / rhythm.mean_s, rhythm.came + 1
-        if not seen.timed and (came == 1 or elapsed_s < rhythm.mean_s / 2):
-            return (seen.time_s, *rhythm[1:4], due, came), 0
+        return (seen.time_s if -elapsed_s > _QUEUE_EMPTIED_S else usual.time_s, *usual[1:]), 0
+    is_gap = usual.intervals >= _INTERVALS_NEEDED and elapsed_s > 1.5 * usual.longest_s
+    if usual.came or (is_gap and _is_after_absence(seen, usual.longest_s)):
+        due, came = usual.due + elapsed_s / usual.mean_s, usual.came + 1
+        if not seen.timed and (came == 1 or elapsed_s < usual.mean_s / 2):
+            return (seen.time_s, *usual[1:4], due, came), 0
         missing = round(due - came) if came < _CAME_AT_MOST * due else 0
-        return (seen.time_s, *rhythm[1:4], 0.0, 0), missing
-    intervals = min(rhythm.intervals + 1, _INTERVALS_AVERAGED)
-    mean_s = rhythm.mean_s + (elapsed_s - rhythm.mean_s) / intervals
-    longest_s = max(elapsed_s, _LONGEST_FADES * rhythm.longest_s)
+        return (seen.time_s, *usual[1:4], 0.0, 0), missing
+    intervals = min(usual.intervals + 1, _INTERVALS_AVERAGED)
+    mean_s = usual.mean_s + (elapsed_s - usual.mean_s) / intervals
+    longest_s = max(elapsed_s, _LONGEST_FADES * usual.longest_s)
     return (seen.time_s, intervals, mean_s, longest_s, 0.0, 0), 0
 
 
-def _is_after_absence(seen: Sighting, interval_s: float) -> bool:
+def _is_after_absence(seen: Arrival, interval_s: float) -> bool:
     """Whether it may be a sensor's first message since we returned to the broker."""
     back_for_s = seen.back_for_s
     return back_for_s is not None and 0 <= back_for_s <= _QUEUE_EMPTIED_S + 2 * interval_s
@@ -135,7 +135,7 @@ def report_gaps(events: KeyedStream[Any], inputs: Inputs, health: Health) -> Non
     """Log and count the gaps in a stream of decoded events."""
     minute, lines = 0, 0
 
-    def watch(sources: Sources | None, seen: Sighting | None) -> tuple[Sources | None, list[Any]]:
+    def watch(sources: Sources | None, seen: Arrival | None) -> tuple[Sources | None, list[Any]]:
         if seen is None:
             return None, []
         sources, missing = count_missing(sources, seen)
@@ -144,7 +144,7 @@ def report_gaps(events: KeyedStream[Any], inputs: Inputs, health: Health) -> Non
         pace_s = 0.0 if seen.seq is None else sources["numbered"][seen.source][-1][2] or 0.0
         return sources, [(missing, seen, seen.seq is None or _is_after_absence(seen, pace_s))]
 
-    def report(_step_id: str, gap: tuple[str, tuple[int, Sighting, bool]]) -> None:
+    def report(_step_id: str, gap: tuple[str, tuple[int, Arrival, bool]]) -> None:
         nonlocal minute, lines
         bearing, (missing, seen, after_absence) = gap
         health.counts["missing"] += missing
@@ -160,8 +160,8 @@ def report_gaps(events: KeyedStream[Any], inputs: Inputs, health: Health) -> Non
                 *(bearing, missing, seen.seq, health.counts["missing"]),
             )
 
-    def sightings(batch: list[tuple[str, Any]]) -> list[tuple[str, Sighting | None]]:
-        found: list[tuple[str, Sighting | None]] = []
+    def arrivals(batch: list[tuple[str, Any]]) -> list[tuple[str, Arrival | None]]:
+        found: list[tuple[str, Arrival | None]] = []
         returned_s = health.returned_s
         for bearing, event in batch:
             if isinstance(event, Measurement):  # of a long frame, in a cluster
@@ -172,11 +172,11 @@ def report_gaps(events: KeyedStream[Any], inputs: Inputs, health: Health) -> Non
                     continue
                 samples = event.samples_g.shape[1] if isinstance(event, Frame) else 1
                 back_for_s = returned_s and stamp.arrived_s and stamp.arrived_s - returned_s
-                seen = Sighting(source, stamp.seq, stamp.time_s, samples, stamp.timed, back_for_s)
+                seen = Arrival(source, stamp.seq, stamp.time_s, samples, stamp.timed, back_for_s)
                 found.append((bearing, seen))
             elif isinstance(event, Command) and event.command == "forget" and not event.retained:
                 found.append((bearing, None))
         return found
 
-    numbered = op.flat_map_batch("numbered", events, sightings)
+    numbered = op.flat_map_batch("numbered", events, arrivals)
     op.inspect("report_gaps", op.stateful_flat_map("gaps", numbered, watch), report)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import bytewax.operators as op
 from bytewax.operators import KeyedStream
 
-from ..connectors.mqtt.pace import Slices
+from ..connectors.mqtt.polling import BatchSize
 from ..connectors.vitals import Health
 from ..messages.decoder import NO_BEARING
 from ..messages.events import Message, Review, Tick
@@ -56,11 +56,11 @@ class InternalInput:
         self.reviews: dict[str, None] = {}  # bearings, in order
         self.leftovers: deque[tuple[str, Leftover]] = deque()
         self._health, self._processes, self._renew = health, processes, renew
-        self._slices = Slices()
+        self._batch_size = BatchSize()
 
     def take(self, idle: bool) -> list[tuple[str, Any]]:
         """The next batch. Call it at every poll."""
-        size = self._slices.next_size()
+        size = self._batch_size.next_size()
         items: list[tuple[str, Any]] = []
         while self._health.unreported:
             items.append((NO_BEARING, self._health.unreported.popleft()))
@@ -74,7 +74,7 @@ class InternalInput:
             items = [(bearing, Review()) for bearing in list(islice(self.reviews, size))]
             for bearing, _ in items:
                 del self.reviews[bearing]
-            self._slices.gave(len(items))
+            self._batch_size.gave(len(items))
         return items
 
     def split(self, up: KeyedStream[Any]) -> Split:

@@ -8,7 +8,7 @@ import msgspec
 from bytewax.dataflow import operator
 from bytewax.operators import KeyedStream, StatefulBatchLogic
 
-from ..connectors.mqtt.pace import LONG_AGO
+from ..connectors.mqtt.polling import LONG_AGO
 from ..messages.errors import SpallcastError
 from ..messages.outputs import Forgotten, Output, Status
 from ..messages.versions import refuse_newer, version_of

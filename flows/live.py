@@ -1,4 +1,4 @@
-"""The live dataflow. Step ids are keys in the recovery store: never rename one."""
+"""The live dataflow. The ids of steps with state are keys in the recovery store: keep them."""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import bytewax.operators as op
 from bytewax.dataflow import Dataflow
 from bytewax.inputs import Source
-from bytewax.outputs import FixedPartitionedSink, Sink
+from bytewax.outputs import Sink
 
 from ..config.file import Config
 from ..connectors.vitals import Health
@@ -28,8 +28,8 @@ _log = logging.getLogger("spallcast")
 class Sinks(NamedTuple):
     """Where the outputs go."""
 
-    publish: FixedPartitionedSink[Any, Any]  # in each process
-    of_fleet: Mapping[str, FixedPartitionedSink[Any, Any]]  # in the first process, by step id
+    publish: Bundled  # in each process, which keeps a bearing's order and spares an exchange
+    of_fleet: Mapping[str, Bundled]  # in the first process, by step id
     taps: Sequence[Sink[Any]] = ()
 
 
@@ -49,7 +49,7 @@ def live_flow(
     if clustered:
         events = measure_long("measure_long", events, config.inputs, profiles)
     report_gaps(events, config.inputs, health)
-    events = op.merge("with_errands", events, given.events)
+    events = op.merge("with_reviews", events, given.events)
     outputs = analyse(events, config, profiles)
     outputs = op.flat_map_batch("observe", outputs, lambda batch: _observe(batch, health))
     outputs = op.merge("with_leftovers", outputs, given.leftover_bearings)
@@ -57,11 +57,11 @@ def live_flow(
     of_machines = machines("machines", outputs, given.leftover_machines)
     outputs = op.merge("with_machines", outputs, of_machines)
     bundles = bundle("bundle", outputs)
-    op.output("publish", bundles, Bundled(sinks.publish))
+    op.output("publish", bundles, sinks.publish)
     if clustered:
         bundles = cross("to_first", bundles)
     for step_id, sink in sinks.of_fleet.items():
-        op.output(step_id, bundles, Bundled(sink))
+        op.output(step_id, bundles, sink)
     for number, tap in enumerate(sinks.taps):
         op.output(f"tap{number}", outputs, tap)
     return flow

@@ -24,7 +24,7 @@ _VERSION = 1
 class _News(Struct, frozen=True):
     machine: str | None
     member: Member
-    weighed: bool  # False: its status came again at a start, without the evidence
+    has_evidence: bool  # False: its status came again at a start, without the evidence
 
 
 _NO_NEWS = _News(None, Member(""), True)
@@ -79,10 +79,10 @@ class _Changes:
                 if told and told.machine is output.machine is None:
                     continue
                 member = Member.of(output, *self._evidence.get(bearing, (None, 1.0)))
-                news = _News(output.machine, member, weighed=bearing in self._evidence)
+                news = _News(output.machine, member, has_evidence=bearing in self._evidence)
                 self._told[bearing] = news
                 # A last status in no machine tells the keyed steps nothing, and would cost a write.
-                if news != told and (told or news.weighed or news.machine is not None):
+                if news != told and (told or news.has_evidence or news.machine is not None):
                     changes.append((bearing, news))
             elif isinstance(output, Forgotten):
                 self._evidence.pop(bearing, None)
@@ -111,7 +111,7 @@ class _Machine(StatefulBatchLogic[tuple[str, _News], MachineStatus, Snapshot]):
             if news.machine is None:
                 members.pop(member.bearing, None)
                 continue
-            if not news.weighed and (known := members.get(member.bearing)):
+            if not news.has_evidence and (known := members.get(member.bearing)):
                 member = replace(
                     member, left_range_s=known.left_range_s, times_normal=known.times_normal
                 )

@@ -41,10 +41,11 @@ def with_learned(configured: Profiles, learned: model_file.ModelFile, most: int)
 
     @lru_cache(maxsize=most)
     def profile_of(bearing: str) -> BearingProfile:
-        own = configured(bearing)
-        if own.monitor.basis != "generic":
-            return own
-        return replace(own, monitor=Profile(own.monitor.settings, learned.model, learned.id))
+        profile = configured(bearing)
+        if profile.monitor.basis != "generic":
+            return profile
+        monitor = Profile(profile.monitor.settings, learned.model, learned.id)
+        return replace(profile, monitor=monitor)
 
     return profile_of
 

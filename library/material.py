@@ -104,7 +104,7 @@ def check_indicators(settings: FitSettings, lives: Iterable[Life]) -> None:
 
 
 def _archived(material: Material) -> list[Case]:
-    path, filters = material.config.state_dir / "archive.sqlite", material.filters
+    path, filters = material.config.archive_path, material.filters
     records = (
         record
         for record in Archive(path).lives()

@@ -38,6 +38,7 @@ _encode = msgspec.json.Encoder().encode
 
 _SMALL_BYTES = 1 << 18  # up to here, parsing first and counting afterwards costs little
 _SPARE_KEYS = 10_000  # for the keys that we ignore
+# Counts keys unparsed: a message of nothing else would take many times its size in memory.
 _KEY_END = re.compile(rb'"\s*+:')
 # What C, Python and Arduino print for no number. Strings are matched only to be passed by.
 _NOT_A_NUMBER = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|(-?(?:nan|inf(?:inity)?|ovf))', re.IGNORECASE)

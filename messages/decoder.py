@@ -137,8 +137,8 @@ class Decoder:
         return [
             (bearing, RunningSignal(signal.time_s, signal.running))
             for bearing in state.bearings
-            if address in (own := self._addresses_of(bearing))
-            and state.nearest("running", own, now_s) == address
+            if address in (reaching := self._addresses_of(bearing))
+            and state.nearest("running", reaching, now_s) == address
         ]
 
     def _addresses_of(self, bearing: str) -> list[str]:

@@ -1,6 +1,6 @@
 """Other people's words inside our errors and printed lines."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 _SHOWN_CHARACTERS = 40
@@ -30,3 +30,9 @@ def nearest(word: str, known: Iterable[str]) -> str:
         choice for choice in choices if len(word) > 2 and word in choice
     ]
     return f"did you mean `{close[0]}`?" if close else "choose from " + ", ".join(choices)
+
+
+def first_few(names: Sequence[str], most: int) -> str:
+    """Such as `a, b and 3 more`."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

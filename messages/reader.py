@@ -46,9 +46,9 @@ class Reader:
             return []
         found = []
         for index, patterns in enumerate(self._patterns):
-            own = self._inputs.mappings[index].is_sparkplug and sparkplug.data_topic(topic)
+            of_data = self._inputs.mappings[index].is_sparkplug and sparkplug.data_topic(topic)
             for pattern in patterns:
-                if (levels := pattern.levels(own or topic)) is not None:
+                if (levels := pattern.levels(of_data or topic)) is not None:
                     found.append((index, levels))
                     break
         kind = self._inputs.split(topic)[0]
@@ -67,10 +67,10 @@ class Reader:
         found: Sequence[Match | None] = self.matches(message.topic) or [None]
         if message.topic.startswith(sparkplug.NAMESPACE) and not message.payload.startswith(b"{"):
             mappings = self._inputs.mappings
-            own = [one for one in found if one and mappings[one[0]].is_sparkplug]
-            if own or self.is_birth(message.topic):
-                outputs += self._sparkplug(message, own)
-                found = [one for one in found if one and one not in own]
+            binary = [one for one in found if one and mappings[one[0]].is_sparkplug]
+            if binary or self.is_birth(message.topic):
+                outputs += self._sparkplug(message, binary)
+                found = [one for one in found if one and one not in binary]
         for match in found:
             try:
                 self._check_size(message.payload)

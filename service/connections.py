@@ -5,22 +5,22 @@ import socket
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
+from functools import partial
 from hashlib import blake2b
-from typing import Any
-
-from bytewax.outputs import FixedPartitionedSink
+from typing import TYPE_CHECKING
 
 from ..config.file import Config
-from ..connectors.archive import ArchiveSink
+from ..connectors.archive import ArchiveWriter
 from ..connectors.mqtt.client import publish_once
 from ..connectors.mqtt.crash_record import CrashRecord
 from ..connectors.mqtt.intake import Feed, Intake
 from ..connectors.mqtt.outbox import Outbox
-from ..connectors.mqtt.pace import Pace
+from ..connectors.mqtt.polling import Polling
 from ..connectors.mqtt.retained import find_marked
-from ..connectors.mqtt.sink import ProcessSink
-from ..connectors.notify.sink import Notifier, NotifySink
+from ..connectors.mqtt.sink import Publisher, process_part
+from ..connectors.notify.sink import Notifier, NotifyWriter
 from ..connectors.vitals import Health
+from ..flows.crossing import Bundled
 from ..flows.internal_input import InternalInput, Leftover
 from ..flows.live import Sinks
 from ..messages.errors import SpallcastError
@@ -30,6 +30,9 @@ from ..storage.state_dir import Known, StateDir
 from .setup import Setup
 from .shards import PlacedShard, shard_of
 from .threads import WorkerSource
+
+if TYPE_CHECKING:  # it needs an extra
+    from ..connectors.sparkplug.node import EdgeNode
 
 _log = logging.getLogger("spallcast")
 
@@ -46,7 +49,7 @@ class Connections:
         process: int,
         state: StateDir,
         health: Health,
-        pace: Pace,
+        polling: Polling,
         internal: InternalInput,
     ) -> None:
         self._setup, self._process, self._state, self._health = setup, process, state, health
@@ -58,10 +61,11 @@ class Connections:
         self._internal = internal
         self.intakes: dict[str, Intake] = {}
         self.crash_records: dict[str, CrashRecord] = {}
+        self._edge_node: EdgeNode | None = None
         with ExitStack() as held:
             for shard in self._ours():
                 feed, settings = self._feed(shard), setup.config.service
-                intake = Intake(self._broker, feed, settings, health, pace.arrived)
+                intake = Intake(self._broker, feed, settings, health, polling.arrived)
                 self.intakes[shard.name] = held.enter_context(closing(intake))
                 crash_record = CrashRecord(feed.folder, intake.spool.id)
                 self.crash_records[shard.name] = held.enter_context(closing(crash_record))
@@ -71,10 +75,11 @@ class Connections:
             if process == 0:
                 notifier = Notifier(state.notifications, setup.config.http, health)
                 self._notifier = held.enter_context(closing(notifier))
+            held.callback(self._close_edge_node)
             self._held = held.pop_all()
         keys = {shard.name: shard.key for shard in setup.shards}
         self.source = WorkerSource(
-            self.intakes, self.crash_records, keys, pace, self._wait_for_disk, internal.take
+            self.intakes, self.crash_records, keys, polling, self._wait_for_disk, internal.take
         )
 
     def configure(self, setup: Setup) -> None:
@@ -93,23 +98,29 @@ class Connections:
         self.outbox.hand_over()
 
     def sinks(self) -> Sinks:
-        """New sinks for one flow."""
+        """New sinks for one flow. The first process writes for the whole fleet."""
         config, first = self._setup.config, self._process == 0
-        sinks: dict[str, FixedPartitionedSink[Any, Any]] = {
-            "archive": ArchiveSink(self._state.archive, config.archive, here=first),
-            "notify": NotifySink(self._notifier),
+        archive = ArchiveWriter(self._state.archive, config.archive) if first else None
+        sinks = {
+            "archive": Bundled.of("archive", archive),
+            "notify": Bundled.of("notify", self._notifier and NotifyWriter(self._notifier)),
         }
+        self._close_edge_node()
         if config.sparkplug:
-            from ..connectors.sparkplug.sink import SparkplugSink
+            from ..connectors.sparkplug.node import EdgeNode
 
-            sinks["sparkplug"] = SparkplugSink(
-                config.sparkplug,
-                self._broker,
-                name=self._name,
-                state_dir=self._state.path,
-                here=first,
-            )
-        return Sinks(ProcessSink(self.outbox, config.prefix, self._process, self.put_down), sinks)
+            if first:
+                path = self._state.path
+                self._edge_node = EdgeNode(config.sparkplug, self._broker, self._name, path)
+            sinks["sparkplug"] = Bundled.of("node", self._edge_node)
+        publisher = partial(Publisher, self.outbox, config.prefix, self.clear_batch)
+        return Sinks(Bundled(process_part(self._process), publisher, self._process), sinks)
+
+    def start(self) -> None:
+        """Connect what the latest sinks write to."""
+        self.outbox.start()
+        if self._edge_node:
+            self._edge_node.start()
 
     def find_leftovers(self, known: Mapping[str, Known]) -> None:
         """Queue what the broker retains from us beyond these bearings and their machines."""
@@ -138,10 +149,10 @@ class Connections:
         else:
             publish_once(self._broker, topic, payload, self._broker.login.client_id_of("command"))
 
-    def put_down(self) -> None:
+    def clear_batch(self) -> None:
         """Whatever ends the process now, it is not the messages that the flow was last given."""
         for crash_record in self.crash_records.values():
-            crash_record.put_down(done=False)
+            crash_record.clear_batch(done=False)
 
     def blame(self, cause: str) -> None:
         for crash_record in self.crash_records.values():
@@ -149,6 +160,12 @@ class Connections:
 
     def close(self) -> None:
         self._held.close()
+
+    def _close_edge_node(self) -> None:
+        """A flow that had no output has not closed it."""
+        if self._edge_node:
+            self._edge_node.close()
+        self._edge_node = None
 
     def _ours(self) -> list[PlacedShard]:
         return [shard for shard in self._setup.shards if shard.process == self._process]
@@ -173,7 +190,7 @@ class Connections:
                 "disk", f"the disk that holds {self._state.path} is full: waiting for free space"
             )
             self._health.beat()
-            self.put_down()
+            self.clear_batch()
             time.sleep(_ROOM_CHECK_S)
         self._health.mended("disk", "the disk has room for a snapshot again")
 

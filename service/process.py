@@ -19,7 +19,7 @@ from bytewax.testing import cluster_main, run_main
 
 from ..config.file import Config
 from ..connectors.mqtt.box_clock import read_clock
-from ..connectors.mqtt.pace import Pace
+from ..connectors.mqtt.polling import Polling
 from ..connectors.vitals import Health, Vitals
 from ..flows.internal_input import InternalInput, Learned, Renewal
 from ..flows.live import live_flow
@@ -32,7 +32,7 @@ from .learning import LearnedModel, Learner
 from .losses import LossNotice
 from .setup import Setup
 from .shards import processes_of, shard_of
-from .threads import doze
+from .threads import lengthen_sleeps
 from .watchdog import Watchdog
 
 _log = logging.getLogger("spallcast")
@@ -66,12 +66,10 @@ class Service:
         self.page_token = config.http and config.http.read_token()
         self._next_setup: Setup | None = None
         self._changing_setup = threading.Lock()
-        self._met: set[str] = (
-            set()
-        )  # the bearings that are stored, or that the flow has asked about
+        self._met: set[str] = set()  # the bearings that are stored, or the flow has asked about
         self._reload_asked = self._reload_due = False
         self._health = Health()
-        self._pace = Pace(_CLUSTER_IDLE_WAIT_S) if self._address else Pace()
+        self._polling = Polling(_CLUSTER_IDLE_WAIT_S) if self._address else Polling()
         self._internal = InternalInput(self._health, processes, self._hear)
         self._state = StateDir(config.state_dir)
         self.archive_path = self._state.archive
@@ -86,7 +84,7 @@ class Service:
                 self._state.ensure_store()
                 self._state.check_shards([shard.name for shard in self._setup.shards])
             self._connections = Connections(
-                self._setup, process, self._state, self._health, self._pace, self._internal
+                self._setup, process, self._state, self._health, self._polling, self._internal
             )
             held.enter_context(closing(self._connections))
             if process == 0:  # only once nothing else has been refused
@@ -111,7 +109,6 @@ class Service:
         self._held.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         connections = self._connections
-        connections.outbox.start()
         threading.Thread(target=self._execute, args=(taps,), name="flow", daemon=True).start()
         learner = Learner(self._state.archive, self._learned, lambda: self._setup, self._spread)
         if self._process == 0:
@@ -123,7 +120,7 @@ class Service:
         try:
             self._supervise(watchdog)
         finally:
-            self._pace.stopping = True
+            self._polling.stopping = True
             watchdog.tell("STOPPING=1")
             learner.stop()
             for intake in connections.intakes.values():
@@ -134,7 +131,7 @@ class Service:
                 self._held.close()
             else:
                 if not self._stalled():
-                    connections.put_down()
+                    connections.clear_batch()
                 for link in (*connections.intakes.values(), connections.outbox):
                     link.join()
         if self._health.failure:
@@ -152,7 +149,7 @@ class Service:
         Any thread or signal handler may call this.
         """
         self._patience_s = patience_s
-        self._pace.stopping = True
+        self._polling.stopping = True
 
     def reload(self) -> None:
         """Have the whole cluster read its config, assets and models again. As safe as `stop`."""
@@ -168,11 +165,8 @@ class Service:
 
     def vitals(self) -> Vitals:
         """How this process is doing."""
-        health, connections, intakes = (
-            self._health,
-            self._connections,
-            self._connections.intakes.values(),
-        )
+        health, connections = self._health, self._connections
+        intakes = connections.intakes.values()
         return Vitals(
             connected=connections.outbox.up and all(intake.up for intake in intakes),
             broker_silent=any(intake.broker_silent for intake in intakes),
@@ -191,10 +185,10 @@ class Service:
         self._connections.send_command(bearing, payload)
 
     def _execute(self, taps: Sequence[Sink[Any]]) -> None:
-        pace = self._pace
+        polling = self._polling
         try:
             self._run_flow(taps)
-            while pace.renewing and not (pace.stopping or self._health.failure):
+            while polling.renewing and not (polling.stopping or self._health.failure):
                 with self._changing_setup:
                     self._renew()
                 self._run_flow(taps)
@@ -202,7 +196,7 @@ class Service:
             crash = explain(error, self._address)
             if crash.message_did:
                 self._connections.blame(crash.message_did)
-            another_left_first = self._address and pace.stopping
+            another_left_first = self._address and polling.stopping
             if not another_left_first:
                 self._health.fail(crash.error)
         finally:
@@ -211,7 +205,8 @@ class Service:
     def _run_flow(self, taps: Sequence[Sink[Any]]) -> None:
         config = self.config
         sinks = self._sinks._replace(taps=taps)
-        self._pace.begin()
+        self._polling.begin()
+        self._connections.start()
         flow = live_flow(
             config, self._profile_of, self._connections.source, self._internal, sinks, self._health
         )
@@ -221,7 +216,7 @@ class Service:
         }
         # These two never start Bytewax's API server, which would listen everywhere with no login.
         if self._address:
-            doze()
+            lengthen_sleeps()
             cluster_main(flow, list(config.cluster.addresses), self._process, **options)
         else:
             run_main(flow, **options)
@@ -234,7 +229,7 @@ class Service:
     def _hear(self, order: Renewal | Learned) -> None:
         if isinstance(order, Renewal):
             self._reload_due |= order.reload
-            self._pace.renewing = True
+            self._polling.renewing = True
         elif self._process and self._learned.keep(order.text):
             self._setup = self._setup.having(self._learned.file)
 
@@ -242,7 +237,7 @@ class Service:
         """Take on what has just been learned. A cluster's processes must change together."""
         if self._address:
             self._internal.renewals += (Learned(self._learned.text), Renewal(reload=False))
-            self._pace.arrived.set()
+            self._polling.arrived.set()
             return
         with self._changing_setup:
             before, self._setup = self._setup, self._setup.having(self._learned.file)
@@ -297,9 +292,9 @@ class Service:
         return stored
 
     def _supervise(self, watchdog: Watchdog) -> None:
-        health, connections = self._health, self._connections
+        health, connections, polling = self._health, self._connections, self._polling
         clock, losses = read_clock(), LossNotice(health)
-        while not (self._pace.stopping or health.failure or self._ended.wait(_SUPERVISE_EVERY_S)):
+        while not (polling.stopping or health.failure or self._ended.wait(_SUPERVISE_EVERY_S)):
             if self._reload_asked:
                 self._reload_asked = False
                 self._begin_reload()
@@ -316,7 +311,7 @@ class Service:
                 self._internal.renewals.append(Renewal(reload=False))
             if not -_HARMLESS_STEP_S <= step_s < 0:  # small steps back add up
                 clock = now
-            if not (connections.outbox.up and self._pace.partitions):
+            if not (connections.outbox.up and self._polling.partitions):
                 health.beat()  # the broker is away, the cluster is gathering, or we read no shard
             if self._stalled():
                 health.trouble("flow", "the flow has stalled")
@@ -332,7 +327,7 @@ class Service:
         elif (setup := self._read_setup()) and not self._reload_in_place(setup):
             self._next_setup = setup
             self._internal.renewals.append(Renewal(reload=True))
-            self._pace.arrived.set()
+            self._polling.arrived.set()
             if not self._connections.outbox.up:
                 _log.warning("the reload may have to wait until the broker is back")
 
@@ -356,7 +351,7 @@ class Service:
         setup = self._setup
         changed = [bearing for bearing in sorted(self._met) if setup.differs(before, bearing)]
         self._internal.reviews.update(dict.fromkeys(changed))
-        self._pace.arrived.set()
+        self._polling.arrived.set()
 
     def _stalled(self) -> bool:
         return self._health.still_s > self.config.service.stalled_after_s

@@ -50,7 +50,7 @@ class Setup:
         list(config.notes())  # reads the asset list now, not when the flow first needs it
         notify.check(config.notify)
         if config.sparkplug:
-            import_module("..connectors.sparkplug.sink", __package__)  # it needs an extra
+            import_module("..connectors.sparkplug.node", __package__)  # it needs an extra
         return cls(config, profiles(config), shards_of(config))
 
     def followed_by(self, config: Config) -> "Setup":

@@ -10,12 +10,12 @@ import sys
 from ..connectors.mqtt.source import ShardSource
 
 _SET_TIMER_SLACK = 29  # of prctl(2). A new thread inherits the slack of the one that starts it
-_USUAL_SLACK_NS, _DOZING_SLACK_NS = 50_000, 50_000_000
+_USUAL_SLACK_NS, _LONG_SLACK_NS = 50_000, 50_000_000
 
 
-def doze() -> None:
+def lengthen_sleeps() -> None:
     """Let this thread's sleeps run long. Its watch for signals cost the worker a tenth."""
-    _set_timer_slack(_DOZING_SLACK_NS)
+    _set_timer_slack(_LONG_SLACK_NS)
 
 
 class WorkerSource(ShardSource):

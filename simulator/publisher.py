@@ -82,13 +82,13 @@ class _Sender:
                 self._changed.wait(min(left_s, 1.0))
 
     def send(self, topic: str, payload: bytes) -> None:
-        largest = self._connection.largest_packet
+        largest = self._connection.offer.largest_packet
         if largest and len(topic.encode()) + len(payload) + _PACKET_OVERHEAD > largest:
             raise SpallcastError(
                 f"a message of {len(payload):,} bytes is more than the {largest:,} that "
                 f"{self._url} takes: raise the broker's max_packet_size"
             )
-        self._wait_for_room(min(_WINDOW, self._connection.send_window))
+        self._wait_for_room(min(_WINDOW, self._connection.offer.send_window))
         self._sent += 1
         self._connection.client.publish(topic, payload, qos=1)
 

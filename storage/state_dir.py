@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..connectors.archive import Archive, ArchiveSettings, whole
+from ..connectors.archive.settings import ARCHIVE_FILE
 from ..connectors.durable import lock, make_folder
 from ..connectors.mqtt.session import read_session
 from ..connectors.mqtt.sink import process_part, read_unsent, unsent
@@ -65,7 +66,7 @@ class StateDir:
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()
         self.store = Store(self.path)
-        self.archive = self.path / "archive.sqlite"
+        self.archive = self.path / ARCHIVE_FILE
         self.notifications = self.path / "notify.json"
 
     def learned_model(self, process: int = 0) -> Path:
@@ -240,16 +241,11 @@ class StateDir:
 
 def _agree(status: Status, standing: Standing | None) -> bool:
     """They differ where the archive alone was lost, or restored."""
-    levels = {
-        "bearing": status.alert,
-        "machine": status.machine_alert,
-        "sensor": status.sensor_alert,
-    }
     if standing is None or standing.life != status.life:
         return False
-    return (
-        dict.fromkeys(levels, "none") | {one.kind: one.level for one in standing.alerts} == levels
-    )
+    archived = {one.kind: one.level for one in standing.alerts}
+    levels = [archived.get(kind, "none") for kind in ("bearing", "machine", "sensor")]
+    return levels == [status.alert, status.machine_alert, status.sensor_alert]
 
 
 def _with_imported(

@@ -2,6 +2,6 @@
 
 from .reader import Archive, Dossier
 from .settings import ArchiveSettings
-from .sink import ArchiveSink
+from .writer import ArchiveWriter
 
-__all__ = ["Archive", "ArchiveSettings", "ArchiveSink", "Dossier"]
+__all__ = ["Archive", "ArchiveSettings", "ArchiveWriter", "Dossier"]

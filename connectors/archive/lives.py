@@ -26,7 +26,7 @@ from .journal import in_force
 _ENDING = ("replaced", "amend")
 
 
-class Word(Struct, frozen=True):
+class Closure(Struct, frozen=True):
     """What people have said of a life's end. None is what they have not."""
 
     found: Found | None = None
@@ -77,7 +77,7 @@ def lives_of(
     present: int,
     ends_s: Sequence[float],
     journal: Sequence[JournalEntry],
-    amendments: Mapping[tuple[int, float], Word],
+    amendments: Mapping[tuple[int, float], Closure],
 ) -> Lives:
     """`closed` has a record for all bounds that a life has ever had, in the order of writing.
 
@@ -107,19 +107,20 @@ def lives_of(
     meets = False
     for life, stored, end_s in [*older.values(), *((n, one, ends[n]) for n, one in known.items())]:
         if replacement := replacements.get(end_s) or replacements.get(_end_s(stored)):
-            entered[replacement[0].time_s], word = life, _word(replacement[0])
-            word = reduce(_corrected, [*replacement[1:], *amends.get(life, ())], word)
+            entered[replacement[0].time_s], closure = life, _closure(replacement[0])
+            closure = reduce(_corrected, [*replacement[1:], *amends.get(life, ())], closure)
         else:
             origin = next((one for one in closed if _are_one_life(one, stored)), stored)
-            entered[_end_s(origin)], word = life, Word(origin.found, None, origin.by, origin.note)
-            word = _overlaid(word, amendments.get((origin.life, origin.started_s), Word()))
-            word = reduce(_corrected, amends.get(life, ()), word)
-        record = _ending(stored, word.ended_s or _end_s(stored))
+            entered[_end_s(origin)] = life
+            amended = amendments.get((origin.life, origin.started_s), Closure())
+            closure = _overlaid(Closure(origin.found, None, origin.by, origin.note), amended)
+            closure = reduce(_corrected, amends.get(life, ()), closure)
+        record = _ending(stored, closure.ended_s or _end_s(stored))
         ended_s = record.ended_s if end_s in (None, stored.ended_s) else end_s
-        said = {"found": word.found or stored.found, "by": word.by, "note": word.note}
+        said = {"found": closure.found or stored.found, "by": closure.by, "note": closure.note}
         record = replace(record, life=life, ended_s=ended_s, **said)
         records.append(_after(records[-1], record) if meets else record)
-        meets = end_s is not None or word.ended_s is not None
+        meets = end_s is not None or closure.ended_s is not None
     ended = [(_end_s(record), record.life) for record in records]
     ended += [(end_s, life) for life, end_s in ends.items() if life not in known]
     if running:
@@ -162,18 +163,18 @@ def _said(
     return {end_s(entries): entries for entries in by_key.values()}, by_life
 
 
-def _word(entry: JournalEntry) -> Word:
-    return Word(entry.found, entry.time_s if entry.dated else None, entry.by, entry.note)
+def _closure(entry: JournalEntry) -> Closure:
+    return Closure(entry.found, entry.time_s if entry.dated else None, entry.by, entry.note)
 
 
-def _corrected(word: Word, amend: JournalEntry) -> Word:
+def _corrected(closure: Closure, amend: JournalEntry) -> Closure:
     """Who only moves the date does not take the place of who saw the bearing."""
     only_moves = amend.dated and not (amend.found or amend.note)
-    return _overlaid(word, Word(ended_s=amend.time_s) if only_moves else _word(amend))
+    return _overlaid(closure, Closure(ended_s=amend.time_s) if only_moves else _closure(amend))
 
 
-def _overlaid(word: Word, later: Word) -> Word:
-    return Word(*(new or old for old, new in zip(astuple(word), astuple(later), strict=True)))
+def _overlaid(closure: Closure, later: Closure) -> Closure:
+    return Closure(*(new or old for old, new in zip(astuple(closure), astuple(later), strict=True)))
 
 
 def _end_s(record: LifeRecord) -> float:

@@ -4,6 +4,8 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
+ARCHIVE_FILE = "archive.sqlite"  # in `state_dir`
+
 
 class ArchiveSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """How much disk the archive may take."""

@@ -14,7 +14,7 @@ from ...messages.history import LifeRecord
 from ...messages.outputs import Alert, Spectra, Status
 from ...messages.records import JournalEntry, Standing
 from ...messages.versions import refuse_newer
-from .lives import Word
+from .lives import Closure
 
 VERSION = 3
 _APPLICATION_ID = 0x5350_4C41  # "SPLA", which tells an archive from any other SQLite file
@@ -83,7 +83,7 @@ decode_status = json.Decoder(Status).decode
 decode_standing = json.Decoder(Standing).decode
 decode_alert = json.Decoder(Alert).decode
 decode_entry = json.Decoder(JournalEntry).decode
-decode_amendment = json.Decoder(Word).decode
+decode_amendment = json.Decoder(Closure).decode
 
 
 def connect(path: Path | str, *, upgrade: bool = True) -> sqlite3.Connection:

@@ -15,7 +15,7 @@ from . import pruning, tables, trends, upserts
 from .backlog import Backlog
 from .points import Points
 from .settings import ArchiveSettings
-from .sink import ArchiveSink
+from .writer import ArchiveWriter
 
 Handed = tuple[str, str, bytes]  # step id, bearing, packed state
 
@@ -61,7 +61,7 @@ class Draft:
 @contextmanager
 def draft(path: Path, settings: ArchiveSettings) -> Iterator[Draft]:
     """All that is written is kept if the block ends, and none of it otherwise, even by a kill."""
-    ArchiveSink(path, settings).build_part("archive", "archive", None).close()  # mends damage
+    ArchiveWriter(path, settings).close()  # mends damage
     try:
         with closing(tables.connect(path)) as db, tables.transaction(db):
             changes = Draft(db, settings.max_mb * 1e6)

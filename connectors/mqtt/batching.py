@@ -1,6 +1,7 @@
 """A paho client that reads and writes many packets in one system call, and copies little.
 
 It overrides methods that are private to paho, so pyproject.toml allows only the tested versions.
+paho has no public way to drop an oversized payload as it comes in, which the limits on memory need.
 """
 
 import mmap

@@ -65,14 +65,6 @@ class Connection:
     offer: Offer
     _awaited: dict[int | None, Answered] = field(default_factory=dict)  # by packet id
 
-    @property
-    def send_window(self) -> int:
-        return self.offer.send_window
-
-    @property
-    def largest_packet(self) -> int | None:
-        return self.offer.largest_packet
-
     def publish(
         self,
         topic: str,
@@ -138,7 +130,7 @@ class Connection:
             size = len(wanted.encode()) + _FILTER_OVERHEAD
             if not packets or len(packets[-1]) == _FILTERS_A_PACKET or size > room:
                 packets.append([])
-                room = (self.largest_packet or 1 << 28) - _PACKET_OVERHEAD
+                room = (self.offer.largest_packet or 1 << 28) - _PACKET_OVERHEAD
             packets[-1].append(wanted)
             room -= size
         return packets

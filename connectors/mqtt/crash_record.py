@@ -76,12 +76,13 @@ class CrashRecord:
             f"times ({cause}), and is set aside. {self._keep(place, message)}",
         )
 
-    def take_up(self, first: Place, last: Place) -> None:
+    def note_batch(self, first: Place, last: Place) -> None:
+        """These rows are now in hand."""
         with self._writing:
             self._note.in_hand = _Stop(first, last)
             self._write()
 
-    def put_down(self, *, done: bool = True) -> None:
+    def clear_batch(self, *, done: bool = True) -> None:
         """The rows in hand have gone through, or else were not why the process ends."""
         with self._writing:
             held, self._note.in_hand = self._note.in_hand, None

@@ -23,8 +23,8 @@ from .batching import Delivery
 from .box_clock import ClockReading, read_clock, uptime_s
 from .client import RECEIVE_WINDOW, Refused, check_wildcards, connect, refused_filters
 from .connection import Connection
+from .intake_timing import Commits, TickTimer
 from .link import Link
-from .pacing import Commits, Pulse
 from .presence import Presence
 from .session import open_session
 from .settings import Broker, ServiceSettings
@@ -80,7 +80,7 @@ class Intake(Link):
         self._presence = Presence(feed.presence_topic, health) if feed.presence_topic else None
         self._spooled: dict[int, int] = {}  # the content's hash by packet id, oldest first
         self._remember(self.spool.latest_rows())
-        self._pulse = Pulse(math.inf, uptime_s())
+        self._ticks = TickTimer(math.inf, uptime_s())
         self._begin_group()
 
     def follow(self, feed: Feed, settings: ServiceSettings) -> None:
@@ -95,7 +95,7 @@ class Intake(Link):
             self.spool.append([(clock, 0), (Message(topic, payload, clock.wall_s), 0)])
         except OSError as error:
             raise SpallcastError(self._cannot_write(error)) from None
-        self._pulse.message_s = clock.uptime_s
+        self._ticks.message_s = clock.uptime_s
         self._arrived.set()
 
     def close(self) -> None:
@@ -118,7 +118,7 @@ class Intake(Link):
         self._begin_group()
         self._admit = self.feed.gate()
         self._commits = Commits(self._settings.commit_every_s)
-        self._pulse = Pulse(math.inf, uptime_s())  # until we are subscribed
+        self._ticks = TickTimer(math.inf, uptime_s())  # until we are subscribed
         self._retry_s: float | None = None  # set once something is left unacknowledged
         self._unannounced = False
         self._subscribe(connection)
@@ -146,20 +146,20 @@ class Intake(Link):
                 return True
             self._retry_s = now_s + _ROOM_CHECK_S
             return bool(self._lack_of_room())
-        if heard and self._pulse.heard(now_s):
+        if heard and self._ticks.heard(now_s):
             if self._is_stuck(connection, now_s):
                 _log.warning(
                     "the broker has stopped delivering, as Mosquitto does after many messages of "
                     "more than twice `limits.message_bytes`. Connecting again"
                 )
                 return False
-            if self._pulse.tick(now_s):
+            if self._ticks.tick(now_s):
                 clock = self._stamp()
-                listened_s = clock.uptime_s - self._pulse.listening_since_s
+                listened_s = clock.uptime_s - self._ticks.listening_since_s
                 self._rows.append((Tick(clock.wall_s, round(clock.wall_s - listened_s, 6)), 0))
-        elif self._pulse.ask(now_s):
+        elif self._ticks.ask(now_s):
             connection.client.ping()
-        self._note_silence(self._pulse.silent(now_s))
+        self._note_silence(self._ticks.silent(now_s))
         waiting = self._unacknowledged or self._rows
         if self._is_full() or (waiting and self._commits.take(len(self._packet_ids), now_s)):
             self._commit(connection)
@@ -180,7 +180,7 @@ class Intake(Link):
         if self._retry_s is not None:
             return self._retry_s
         commit_s = self._commits.due_s if self._unacknowledged or self._rows else math.inf
-        return min(commit_s, self._pulse.wakes_s(uptime_s()))
+        return min(commit_s, self._ticks.wakes_s(uptime_s()))
 
     def _note_silence(self, silent: bool) -> None:
         if silent and not self.broker_silent:
@@ -230,7 +230,7 @@ class Intake(Link):
         if presence := self._presence:
             covered = any(matches(wanted, presence.topic) for wanted in self._filters)
             presence.announce(connection, subscribed=covered)
-        self._pulse = Pulse(self._settings.tick_every_s, uptime_s())
+        self._ticks = TickTimer(self._settings.tick_every_s, uptime_s())
         self._now_up()
         self._unannounced = True
         self._announce(connection)
@@ -266,7 +266,7 @@ class Intake(Link):
             return  # it is in the spool, and only our acknowledgement was lost
         message = Message(topic, payload, clock.wall_s, heard.retained, heard.duplicate)
         if admitted := self._admit(message):
-            self._pulse.message_s = self._stamp(clock).uptime_s
+            self._ticks.message_s = self._stamp(clock).uptime_s
             self._rows.append((admitted, heard.packet_id))
 
     def _is_bycatch(self, topic: str) -> bool:

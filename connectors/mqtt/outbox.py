@@ -152,7 +152,7 @@ class Outbox(Link):
                 self._take_back_sent()
 
     def _send(self, connection: Connection) -> None:
-        window = 1 if self._one_by_one else min(_SEND_WINDOW, connection.send_window)
+        window = 1 if self._one_by_one else min(_SEND_WINDOW, connection.offer.send_window)
         with self._changed:
             self._release_held()
             if self._refused and time.monotonic() >= self._retry_due_s and not self._sent:
@@ -164,7 +164,7 @@ class Outbox(Link):
                     del self._slots[topic]
                 if topic in self._refused:  # keep each topic's order
                     self._set_aside(publication)
-                elif fault := _fault(publication, connection.largest_packet):
+                elif fault := _fault(publication, connection.offer.largest_packet):
                     self._refuse(publication, *fault)
                 else:
                     mark = self._mark if retain else None

@@ -42,11 +42,10 @@ def find_marked(
 
         def hear(_client: object, _data: object, message: MQTTMessage) -> None:
             nonlocal heard_s
-            heard_s = time.monotonic() if message.retain else heard_s
-            if (_KEY, publisher) in getattr(
-                message.properties, "UserProperty", ()
-            ) and message.retain:
-                found(message.topic)
+            if message.retain:
+                heard_s = time.monotonic()
+                if (_KEY, publisher) in getattr(message.properties, "UserProperty", ()):
+                    found(message.topic)
 
         connection.client.on_message = hear
         connection.subscribe(filters, qos=0)

@@ -38,9 +38,11 @@ def process_part(process: int) -> str:
     return f"process-{process:04}"
 
 
-class _Partition(StatefulSinkPartition[Output, Unsent]):
+class Publisher(StatefulSinkPartition[Output, Unsent]):
+    """The outbox is its owner's to start and close. `waiting` is called while a snapshot waits."""
+
     def __init__(
-        self, outbox: Outbox, prefix: str, snapshot: Unsent | None, waiting: Callable[[], None]
+        self, outbox: Outbox, prefix: str, waiting: Callable[[], None], snapshot: Unsent | None
     ) -> None:
         self._outbox, self._prefix, self._waiting = outbox, prefix, waiting
         if snapshot is not None:
@@ -56,30 +58,9 @@ class _Partition(StatefulSinkPartition[Output, Unsent]):
         return unsent(refused)
 
 
-class _LonePartition(_Partition):
+class _ClosingPublisher(Publisher):
     def close(self) -> None:
         self._outbox.close()
-
-
-class ProcessSink(FixedPartitionedSink[Output, Unsent]):
-    """Each process publishes its own bearings, which keeps their order and spares an exchange.
-
-    The outbox is its owner's to start and to close. `waiting` is called while a snapshot waits.
-    """
-
-    def __init__(
-        self, outbox: Outbox, prefix: str, process: int, waiting: Callable[[], None]
-    ) -> None:
-        self._outbox, self._prefix, self._process, self._waiting = outbox, prefix, process, waiting
-
-    def list_parts(self) -> list[str]:
-        return [process_part(self._process)]
-
-    def part_fn(self, item_key: str) -> int:
-        return self._process
-
-    def build_part(self, step_id: str, for_part: str, resume_state: Unsent | None) -> _Partition:
-        return _Partition(self._outbox, self._prefix, resume_state, self._waiting)
 
 
 class MqttSink(FixedPartitionedSink[Output, Unsent]):
@@ -101,7 +82,7 @@ class MqttSink(FixedPartitionedSink[Output, Unsent]):
     def part_fn(self, item_key: str) -> int:
         return 0
 
-    def build_part(self, step_id: str, for_part: str, resume_state: Unsent | None) -> _Partition:
+    def build_part(self, step_id: str, for_part: str, resume_state: Unsent | None) -> Publisher:
         health = Health()
 
         def raise_failure() -> None:
@@ -110,4 +91,4 @@ class MqttSink(FixedPartitionedSink[Output, Unsent]):
 
         outbox = Outbox(self._broker, health)
         outbox.start()
-        return _LonePartition(outbox, self._prefix, resume_state, raise_failure)
+        return _ClosingPublisher(outbox, self._prefix, raise_failure, resume_state)

@@ -18,7 +18,7 @@ from ..vitals import Health
 from .box_clock import ClockReading
 from .crash_record import CrashRecord, Place
 from .intake import Feed, Intake
-from .pace import LONG_AGO, Pace, Slices
+from .polling import LONG_AGO, BatchSize, Polling
 from .settings import Broker, ServiceSettings
 
 _log = logging.getLogger("spallcast")
@@ -55,22 +55,27 @@ class SpoolPartition(StatefulSourcePartition[Item, Position]):
         self,
         intake: Intake,
         key: str,
-        pace: Pace,
+        polling: Polling,
         position: Position | None,
         crash_record: CrashRecord | None = None,
         before_snapshot: Callable[[], None] = lambda: None,
         internal: TakeInternal | None = None,
     ) -> None:
-        self._intake, self._key, self._pace, self._crash_record = intake, key, pace, crash_record
+        self._intake, self._key, self._polling, self._crash_record = (
+            intake,
+            key,
+            polling,
+            crash_record,
+        )
         self._spool, self._health, self._name = intake.spool, intake.health, intake.feed.name
         self._before_snapshot, self._internal = before_snapshot, internal
         self._replay_to = self._spool.end
         self._snapshotted: Place | None = None
-        self._slices = Slices()
+        self._batch_size = BatchSize()
         self._clock: ClockReading | None = None
         self._ahead: deque[tuple[Place, Message | Tick | ClockReading]] = deque()  # read, not given
         self._unread: Place = (self._spool.start, 0)
-        pace.partitions += 1
+        polling.partitions += 1
         try:
             self._resume(position)
         except SpallcastError as error:
@@ -104,24 +109,24 @@ class SpoolPartition(StatefulSourcePartition[Item, Position]):
         self._spool.trim(self._unread[0])
 
     def next_batch(self) -> list[Item]:
-        pace = self._pace
-        size = self._slices.next_size()
+        polling = self._polling
+        size = self._batch_size.next_size()
         self._tidy_up()
-        if pace.stopping:
+        if polling.stopping:
             self._intake.hang_up()
-        if pace.stopping or pace.renewing:
+        if polling.stopping or polling.renewing:
             raise StopIteration
         if self._health.failure:
             return self._failed(self._health.failure)
         idle = self.place[0] == self._spool.end
-        internal = self._internal if pace.alone is None else None
-        if internal and (ours := internal(idle and pace.others_idle)):
-            pace.busy()
+        internal = self._internal if polling.alone is None else None
+        if internal and (ours := internal(idle and polling.others_idle)):
+            polling.busy()
             return ours
         if idle:
             self._health.lag_s[self._name] = 0.0
-            pace.idle()
-        if pace.alone is not None:
+            polling.idle()
+        if polling.alone is not None:
             return []
         try:
             self._read_ahead(size)
@@ -129,9 +134,9 @@ class SpoolPartition(StatefulSourcePartition[Item, Position]):
             self._health.fail(error)
             return []
         if self._ahead:
-            pace.busy()
+            polling.busy()
         items = self._give(size)
-        self._slices.gave(len(items))
+        self._batch_size.gave(len(items))
         self.place = self._ahead[0][0] if self._ahead else self._unread
         if items:
             clock, arrived_s = self._clock, items[0].arrived_s
@@ -143,11 +148,11 @@ class SpoolPartition(StatefulSourcePartition[Item, Position]):
         """Being polled shows that the last batch has gone through this process."""
         self._health.beat()
         if self._crash_record:
-            self._crash_record.put_down()
+            self._crash_record.clear_batch()
         if self.place[0] >= self._replay_to:
             self._health.recovering.discard(self._name)
-        if self._pace.alone is self:
-            self._pace.alone = None
+        if self._polling.alone is self:
+            self._polling.alone = None
         if self._snapshotted is not None:
             # Bytewax 0.21 polls again only when that snapshot's epoch is committed everywhere.
             self._spool.trim(self._snapshotted[0])
@@ -186,10 +191,10 @@ class SpoolPartition(StatefulSourcePartition[Item, Position]):
                 messages.append(place)
             items.append(item)
             if alone:
-                self._pace.alone = self
+                self._polling.alone = self
                 break
         if crash_record and messages:
-            crash_record.take_up(messages[0], messages[-1])
+            crash_record.note_batch(messages[0], messages[-1])
         return items
 
     def _steps(self, clock: ClockReading) -> list[Tick]:
@@ -210,7 +215,7 @@ class SpoolPartition(StatefulSourcePartition[Item, Position]):
         if self._kept is not None:
             return self._kept
         self._before_snapshot()
-        self._slices.gave(0)
+        self._batch_size.gave(0)
         self._snapshotted = offset, row = self.place
         return {
             "version": POSITION_VERSION,
@@ -232,16 +237,12 @@ class ShardSource(FixedPartitionedSource[Item, Position]):
         intakes: Mapping[str, Intake],
         crash_records: Mapping[str, CrashRecord],
         keys: Mapping[str, str],
-        pace: Pace,
+        polling: Polling,
         before_snapshot: Callable[[], None],
         internal: TakeInternal,
     ) -> None:
-        self._intakes, self._crash_records, self._keys, self._pace = (
-            intakes,
-            crash_records,
-            keys,
-            pace,
-        )
+        self._intakes, self._crash_records = intakes, crash_records
+        self._keys, self._polling = keys, polling
         self._before_snapshot, self._internal = before_snapshot, internal
         self._partitions: dict[str, SpoolPartition] = {}
 
@@ -256,20 +257,17 @@ class ShardSource(FixedPartitionedSource[Item, Position]):
     def build_part(
         self, step_id: str, for_part: str, resume_state: Position | None
     ) -> SpoolPartition:
-        intake, crash_record, key = (
-            self._intakes[for_part],
-            self._crash_records[for_part],
-            self._keys[for_part],
-        )
+        intake, crash_record = self._intakes[for_part], self._crash_records[for_part]
+        key = self._keys[for_part]
         internal = self._internal if for_part == self.list_parts()[0] else None
         partition = SpoolPartition(
-            intake, key, self._pace, resume_state, crash_record, self._before_snapshot, internal
+            intake, key, self._polling, resume_state, crash_record, self._before_snapshot, internal
         )
         self._partitions[for_part] = partition
         return partition
 
 
-class _LonePartition(SpoolPartition):
+class _ClosingPartition(SpoolPartition):
     def _failed(self, error: BaseException) -> list[Item]:
         raise error
 
@@ -301,11 +299,11 @@ class MqttSource(FixedPartitionedSource[Item, Position]):
         self._broker = Broker(broker) if isinstance(broker, str) else broker
         self._feed = Feed("mqtt", tuple(filters), Path(folder).absolute())
         self._settings = settings or ServiceSettings()
-        self._pace = Pace()
+        self._polling = Polling()
 
     def stop(self) -> None:
         """End the input, so that the flow takes a last snapshot and returns. Any thread may."""
-        self._pace.stopping = True
+        self._polling.stopping = True
 
     def list_parts(self) -> list[str]:
         return [self._feed.name]
@@ -313,5 +311,5 @@ class MqttSource(FixedPartitionedSource[Item, Position]):
     def build_part(
         self, step_id: str, for_part: str, resume_state: Position | None
     ) -> SpoolPartition:
-        intake = Intake(self._broker, self._feed, self._settings, Health(), self._pace.arrived)
-        return _LonePartition(intake, for_part, self._pace, resume_state)
+        intake = Intake(self._broker, self._feed, self._settings, Health(), self._polling.arrived)
+        return _ClosingPartition(intake, for_part, self._polling, resume_state)

@@ -5,7 +5,7 @@ import time
 from datetime import UTC, tzinfo
 from pathlib import Path
 
-from bytewax.outputs import FixedPartitionedSink, StatefulSinkPartition
+from bytewax.outputs import StatefulSinkPartition
 
 from ...messages.account import Account, Machine
 from ...messages.outputs import LEVELS, Alert, Forgotten, Output, Status
@@ -110,26 +110,9 @@ def _is_news(alert: Alert) -> bool:
     return risen or (alert.level == "replace" and alert.action in ("replace", "check_now"))
 
 
-class NotifySink(FixedPartitionedSink[Output, None]):
-    """A cluster notifies from the one process that has a notifier."""
+class NotifyWriter(StatefulSinkPartition[Output, None]):
+    """One flow's way to the notifier, which outlasts it."""
 
-    def __init__(self, notifier: Notifier | None) -> None:
-        self._notifier = notifier
-
-    def list_parts(self) -> list[str]:
-        return ["notify"] if self._notifier else []
-
-    def part_fn(self, item_key: str) -> int:
-        return 0
-
-    def build_part(
-        self, step_id: str, for_part: str, resume_state: None
-    ) -> StatefulSinkPartition[Output, None]:
-        assert self._notifier is not None
-        return _Partition(self._notifier)
-
-
-class _Partition(StatefulSinkPartition[Output, None]):
     def __init__(self, notifier: Notifier) -> None:
         self._notifier = notifier
 

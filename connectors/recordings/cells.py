@@ -50,7 +50,7 @@ class Cells:
             table.say(*said)
             if self._quantity == "temperature" and measures(self._unit or "") != "temperature":
                 self._unit = None
-        self._own_unit = heading.unit is not None
+        self._heading_has_unit = heading.unit is not None
         # This also refuses a wrong unit at once.
         as_written = all(self._convert(one, self._unit) == one for one in (0, 1))
         plain = table.mark or thousands_in(self._unit, self._quantity) in ("unlikely", "unknown")
@@ -85,7 +85,7 @@ class Cells:
             self._table.say(f"{shown(cell)} stands among the values, and is taken as absent")
             return None
         digits, unit = parts or (cell, None)
-        if unit is None and row_unit and measures(row_unit) and not self._own_unit:
+        if unit is None and row_unit and measures(row_unit) and not self._heading_has_unit:
             unit = row_unit
         thousands = thousands_in(unit or self._unit, self._quantity)
         number = read_number(digits, mark, "likely" if mark and self._key == "load" else thousands)

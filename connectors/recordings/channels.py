@@ -76,15 +76,15 @@ def named(heading: Heading) -> Heading:
     """A channel's heading, with the name that it has in a frame: `Accel_X_mg` is `x` in mg."""
     name, unit = heading.name, heading.unit
     if not heading.given:
-        bearing, slash, own = name.partition("/")
+        bearing, slash, channel = name.partition("/")
         if not (slash and name[:1].isdigit()):
-            bearing, slash, own = "", "", name
-        own = word(own)
-        bare, suffix = split_suffix(own.replace("\u00b2", "2"))
+            bearing, slash, channel = "", "", name
+        channel = word(channel)
+        bare, suffix = split_suffix(channel.replace("\u00b2", "2"))
         if unit is None and suffix and measures(suffix) != "interval":
-            own, unit = bare.removesuffix("_in"), suffix
-        axis = _AXIS.fullmatch(own)
-        name = bearing + slash + (axis[1] if axis else own)
+            channel, unit = bare.removesuffix("_in"), suffix
+        axis = _AXIS.fullmatch(channel)
+        name = bearing + slash + (axis[1] if axis else channel)
     return replace(heading, name=name, unit=unit)
 
 
@@ -116,17 +116,17 @@ def accelerations(headings: Sequence[Heading], remarks: list[str]) -> list[int]:
         return int(spare or (beside_g and bool(VOLTS.fullmatch(unit))))
 
     doubts = [doubt(heading) for heading in headings]
-    for heading, own in zip(headings, doubts, strict=True):
-        if own == 2 and (heading.given or min(doubts) == 2):
+    for heading, level in zip(headings, doubts, strict=True):
+        if level == 2 and (heading.given or min(doubts) == 2):
             raise NoChannelError(
-                f"{shown(heading.own or heading.text)} is another quantity, and only "
+                f"{shown(heading.written or heading.text)} is another quantity, and only "
                 "acceleration can be analysed"
             )
-    kept = [index for index, own in enumerate(doubts) if own == min(doubts)]
-    if others := [shown(one.own) for index, one in enumerate(headings) if index not in kept]:
+    kept = [index for index, level in enumerate(doubts) if level == min(doubts)]
+    if others := [shown(one.written) for index, one in enumerate(headings) if index not in kept]:
         remarks.append(f"left out as not acceleration: {', '.join(others)}")
     if min(doubts) == 1:
-        remarks.append(f"{shown(headings[kept[0]].own)} is taken as acceleration")
+        remarks.append(f"{shown(headings[kept[0]].written)} is taken as acceleration")
     for index in kept:
         check_name(headings[index].name.rpartition("/")[2], "a channel")
     return kept
@@ -135,13 +135,13 @@ def accelerations(headings: Sequence[Heading], remarks: list[str]) -> list[int]:
 def to_g(heading: Heading, stated: str | None, hints: Hints, remarks: list[str]) -> float:
     """What multiplies a channel's numbers. `stated` is a unit that the file gives for all."""
     if heading.unit is None and hints.unit is None:
-        heading = replace(heading, unit=stated, own=heading.own or heading.name)
+        heading = replace(heading, unit=stated, written=heading.written or heading.name)
     unit = heading.unit
     if unit and (VOLTS.fullmatch(unit) or _COUNTS.fullmatch(unit)):
         if hints.scale is None and not (heading.inherited and hints.unit):
             raise SpallcastError(
-                f"{shown(heading.own)}: {shown(unit)} is not a known unit of acceleration. Give "
-                "the g that one of them stands for with --scale: at 100 mV/g, a volt is 10"
+                f"{shown(heading.written)}: {shown(unit)} is not a known unit of acceleration. "
+                "Give the g that one of them stands for with --scale: at 100 mV/g, a volt is 10"
             )
         heading = replace(heading, unit=None)
     if hints.unit:

@@ -67,13 +67,13 @@ def columns_of(table: Table, hints: Hints) -> Columns:
     columns.tag, columns.value = _long(table, headings, hints) or (None, None)
     is_long, rules = columns.tag is not None, Rules(hints.tags)
     tagged = {} if is_long else {at: _tagged(one, rules) for at, one in enumerate(headings)}
-    influx = "_value" in (heading.own for heading in headings)
+    influx = "_value" in (heading.written for heading in headings)
     head = [cells for _, cells in islice(table.rows(), HEAD_ROWS)]
     when: dict[str, int] = {}
     qualities: dict[int, Quality] = {}
     for index, heading in enumerate(headings):
         name = heading.word
-        if index in (columns.tag, columns.value) or (influx and heading.own in _INFLUX):
+        if index in (columns.tag, columns.value) or (influx and heading.written in _INFLUX):
             continue
         if target := tagged.get(index):
             _add(columns, index, target)
@@ -93,7 +93,7 @@ def columns_of(table: Table, hints: Hints) -> Columns:
             columns.ignored.append(index)
     values = list(columns.values) if columns.value is None else [columns.value]
     marked = marked_columns(qualities, headings, values)
-    columns.qualities = {at: (qualities[at], own) for at, own in marked.items()}
+    columns.qualities = {at: (qualities[at], spoken_of) for at, spoken_of in marked.items()}
     columns.ignored += [at for at in qualities if at not in marked]
     columns.time = [when[key] for key in ("date", "time") if key in when]
     if len(columns.time) == 2 and any(is_dated(cells[when["time"]]) for cells in head):
@@ -110,7 +110,7 @@ def columns_of(table: Table, hints: Hints) -> Columns:
 
 def _tagged(heading: Heading, rules: Rules) -> Target | None:
     """A rule with braces would take in a tag's quality as well, which is no indicator."""
-    found = rules.find(heading.own, heading.name, loosely=Quality.named(heading) is None)
+    found = rules.find(heading.written, heading.name, loosely=Quality.named(heading) is None)
     return found and found[0]
 
 
@@ -170,7 +170,7 @@ def _target(heading: Heading, chosen: bool) -> Target | None:
     if not chosen and (kind := _INDICATOR_WORD.search(heading.name)):
         example = _example(heading, kind[1].lower())
         raise SpallcastError(
-            f"the column {shown(heading.own or heading.name)} names no channel: call it "
+            f"the column {shown(heading.written or heading.name)} names no channel: call it "
             f"<channel>.<name>, such as {example}, in the file or with --columns, or give "
             f"--tag {shown(heading.name)[:-1]}=BEARING/{example}'"
         )

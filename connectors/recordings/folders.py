@@ -7,6 +7,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from ...messages.errors import SpallcastError
+from ...messages.quoting import first_few
 from ..tables import workbooks
 from .formats import SUFFIXES
 from .sample_table import IMS_NAME
@@ -47,9 +48,7 @@ def waveform_files(folder: Path) -> list[Path]:
             f"give each series a folder, or if each file is a run, give {folder / '*'}"
         )
     if others:
-        ignored = [path.name for group in others for path in group]
-        more = f" and {len(ignored) - _NAMED} more" if len(ignored) > _NAMED else ""
-        listed = ", ".join(ignored[:_NAMED]) + more
+        listed = first_few([path.name for group in others for path in group], _NAMED)
         _log.warning("%s: ignoring %s, not named like %s", folder, listed, series[0].name)
     return series
 

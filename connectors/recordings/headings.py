@@ -24,7 +24,7 @@ class Heading:
 
     name: str
     unit: str | None
-    own: str = ""  # as the file has it
+    written: str = ""  # in the file
     given: bool = False
     inherited: bool = False  # the user named the column, and the file its unit
     tach: str | None = None  # what the config calls it, if it holds a tachometer's pulses
@@ -42,23 +42,23 @@ def word(name: str) -> str:
     return re.sub(r"\W+", "_", name.lower()).strip("_")
 
 
-def headings_of(own: Sequence[str], width: int, hints: Hints) -> list[Heading]:
+def headings_of(written: Sequence[str], width: int, hints: Hints) -> list[Heading]:
     """Empty where neither the file nor the user names the columns."""
     tachs = {word(name): name for name in hints.tachs}
-    return [replace(one, tach=tachs.get(one.word)) for one in _headings(own, width, hints)]
+    return [replace(one, tach=tachs.get(one.word)) for one in _headings(written, width, hints)]
 
 
-def _headings(own: Sequence[str], width: int, hints: Hints) -> list[Heading]:
+def _headings(written: Sequence[str], width: int, hints: Hints) -> list[Heading]:
     if hints.columns is None:
-        return [Heading(*name_and_unit(text), text) for text in own]
+        return [Heading(*name_and_unit(text), text) for text in written]
     if len(hints.columns) != width:
-        listed = f" ({', '.join(map(shown, own[:12]))})" if own else ""
+        listed = f" ({', '.join(map(shown, written[:12]))})" if written else ""
         raise SpallcastError(
             f"--columns names {len(hints.columns)} columns, and the file has {width}{listed}: "
             "name each in order, with - for one to skip"
         )
     headings = []
-    for given, text in zip(hints.columns, [*own, *[""] * width], strict=False):
+    for given, text in zip(hints.columns, [*written, *[""] * width], strict=False):
         name, unit = name_and_unit(given)
         if unit is None and not re.fullmatch(r"t(ime)?_[a-z]+", name.lower()):
             suffix = split_suffix(text)[1]
@@ -92,12 +92,12 @@ def unit_in_force(
         if factor(unit, quantity) != factor(option, quantity):
             taken = option if heading.inherited else unit
             remarks.append(
-                f"{shown(heading.own)} and --unit {option} differ: it is read as {taken}"
+                f"{shown(heading.written)} and --unit {option} differ: it is read as {taken}"
             )
             return taken
     elif unit and heading.inherited and (option or not measures(unit)):
         if not (option or hints.scale):
-            remarks.append(f"the unit of {shown(heading.own)} is unknown, and none is applied")
+            remarks.append(f"the unit of {shown(heading.written)} is unknown, and none is applied")
         return option
     return unit or option
 

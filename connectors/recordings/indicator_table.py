@@ -7,7 +7,7 @@ from statistics import median
 from ...messages.errors import SpallcastError
 from ...messages.events import Stamp, Summary
 from ...messages.limits import Limits
-from ...messages.quoting import shown
+from ...messages.quoting import first_few, shown
 from ...messages.signals import KINDS, addresses
 from ...messages.units import UNLIKELY_RMS_G
 from ..tables import Table
@@ -48,16 +48,16 @@ class _Reader:
         # A row is then no measurement by itself: its values are joined with others by their time.
         self._by_tag = columns.tag is not None or any(t.bearing for t in columns.values.values())
         found = self._wide() if columns.tag is None else self._long()
-        keys = {target.key for own in found.values() for _, _, target, _ in own}
+        keys = {target.key for targets in found.values() for _, _, target, _ in targets}
         scaled = scaled_quantity(keys, hints, table)
         readers: dict[tuple[str, Heading], Cells] = {}
         self._sources: dict[Series, list[_Source]] = {}
-        for series, own in found.items():
-            for at, bearing, target, heading in own:
+        for series, targets in found.items():
+            for at, bearing, target, heading in targets:
                 if (key := (target.key, heading)) not in readers:
                     readers[key] = Cells(*key, scaled, table, hints)
                 self._sources.setdefault(series, []).append((at, bearing, target.key, readers[key]))
-        sources = (source for own in self._sources.values() for source in own)
+        sources = (source for targets in self._sources.values() for source in targets)
         self.bearings = tuple({bearing: 1 for _, bearing, key, _ in sources if key not in _FACTS})
         for bearing in self.bearings:
             _LIMITS.check_id(bearing)
@@ -130,8 +130,9 @@ class _Reader:
             )
         for at in self._rows.taking_turns():
             self._table.say(
-                f"{shown(headings[at].own)} changes from row to row, and all rows are taken as one "
-                "bearing's: if it names sensors, call it `bearing`, in the file or with --columns"
+                f"{shown(headings[at].written)} changes from row to row, and all rows are taken "
+                "as one bearing's: if it names sensors, call it `bearing`, in the file or with "
+                "--columns"
             )
         counts = self._rows.counts
         total = sum(counts.values())
@@ -168,7 +169,7 @@ class _Reader:
                 )
             heading = Heading(target.key, target.unit or column.unit)
             found[series] = [(at, owner, target, heading)]
-        if all(own[0][2].key in _FACTS for own in found.values()):
+        if all(targets[0][2].key in _FACTS for targets in found.values()):
             raise SpallcastError(
                 f"each row is one value of a tag: {_listed(left_out or ['none'])}. Say what each "
                 "is with --tag 'TAG=BEARING/INDICATOR', such as 'vib1=pump7/de/x.rms_g', or list "
@@ -180,8 +181,7 @@ class _Reader:
 
 
 def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
-    return ", ".join(repr(name[:200]) for name in names[:_NAMED]) + more
+    return first_few([repr(name[:200]) for name in names], _NAMED)
 
 
 def _is_signal(values: _Values) -> bool:
@@ -202,8 +202,8 @@ def _joined(singles: Iterable[_Values]) -> Iterator[_Values]:
         if reading and (key in reading[2] or time_s - reading[1] > _TOGETHER_S):
             yield readings.pop(bearing)
         if bearing not in readings:
-            ids = [*addresses(bearing, None), ""]
-            held = {kind: own[at] for kind, own in signals.items() for at in ids[::-1] if at in own}
+            ids = ["", *addresses(bearing, None)[::-1]]  # the nearest comes last, and wins
+            held = {kind: signals[kind][at] for kind in _FACTS for at in ids if at in signals[kind]}
             readings[bearing] = bearing, time_s, held
         readings[bearing][2][key] = value
     yield from readings.values()

@@ -83,8 +83,8 @@ def read_lvm(path: Path, hints: Hints) -> list[Waveform]:
 
 def _traces(file: dict[Any, Any], segment: dict[str, Any]) -> list[Trace]:
     def fact(key: str, index: int) -> Any:
-        own = segment.get(key, [])
-        return own[index] if index < len(own) else None
+        facts = segment.get(key, [])
+        return facts[index] if index < len(facts) else None
 
     names, columns = segment["Channel names"], segment["data"].T
     traces = []

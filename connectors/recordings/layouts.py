@@ -59,11 +59,11 @@ def _names(paths: Sequence[Path]) -> list[str]:
 
     distinct = {path: levels(path) for path in paths}
     names = {}
-    for path, own in distinct.items():
+    for path, tail in distinct.items():
         others = [parts for other, parts in distinct.items() if other != path]
-        unique = (n for n in range(1, len(own) + 1) if all(o[-n:] != own[-n:] for o in others))
+        unique = (n for n in range(1, len(tail) + 1) if all(o[-n:] != tail[-n:] for o in others))
         depth = next(unique, None)
-        names[path] = path.name if depth is None else "/".join(own[-depth:])
+        names[path] = path.name if depth is None else "/".join(tail[-depth:])
     return [names[path].encode(errors="replace").decode() for path in paths]  # an id is UTF-8
 
 

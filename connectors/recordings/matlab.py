@@ -142,4 +142,4 @@ def _headings(found: list[str], hints: Hints) -> list[Heading]:
     lone = channels[0] if len(channels) == 1 and len(channels[0].name) > 1 else None
     if lone:
         accelerations([named(lone)], [])  # refuses one that is named as another quantity
-    return [Heading("x", named(one).unit, one.own) if one is lone else one for one in headings]
+    return [Heading("x", named(one).unit, one.written) if one is lone else one for one in headings]

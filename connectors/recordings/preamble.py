@@ -52,7 +52,7 @@ def preamble(lines: Iterable[str], mark: str | None, *, dated: bool = False) -> 
                 start = value
             elif kind in ("rate", "interval") and (amount := _AMOUNT.fullmatch(value)):
                 with suppress(SpallcastError, ZeroDivisionError):
-                    own = amount[2] or found[1] or found[2]
-                    size = read_number(amount[1], mark) * (factor(own, kind) if own else 1)
+                    named = amount[2] or found[1] or found[2]
+                    size = read_number(amount[1], mark) * (factor(named, kind) if named else 1)
                     rate_hz = (size if kind == "rate" else rate_from(size)) or rate_hz
     return Stated(rate_hz, unit, start)

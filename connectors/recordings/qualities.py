@@ -54,7 +54,7 @@ class Quality:
         for pattern in _HEADINGS:
             if text != "q" and (found := pattern.fullmatch(text)):
                 kind: Kind = next(kind for kind in _WORDS if found[kind])
-                return cls(heading.own or heading.name, kind, _letters(found["of"] or ""))
+                return cls(heading.written or heading.name, kind, _letters(found["of"] or ""))
         return None
 
     @classmethod
@@ -68,7 +68,7 @@ class Quality:
         if "good" not in map(str.lower, cells) or _OF_THE_BEARING.fullmatch(heading.word):
             return quality
         if quality is None:
-            return cls(heading.own or heading.name, "unnamed", _letters(heading.name))
+            return cls(heading.written or heading.name, "unnamed", _letters(heading.name))
         return replace(quality, in_words=True)
 
     def bad_ones(self, marks: Collection[str], good: Collection[str]) -> tuple[set[str], list[str]]:
@@ -112,7 +112,7 @@ def marked_columns(
 ) -> dict[int, list[int]]:
     """The columns of values that each column of quality speaks of."""
     names = {
-        at: (_letters(heading.name), _letters(heading.own))
+        at: (_letters(heading.name), _letters(heading.written))
         for at, heading in enumerate(headings)
         if at not in qualities
     }
@@ -126,19 +126,20 @@ def marked_columns(
                 if (one.kind, one.of) == (quality.kind, quality.of)
             ]
             start = max((twin for twin in twins if twin < at), default=-1)
-            own = range(start, at) if len(twins) > 1 else values
-        elif not (own := _called(quality.of, names)):
+            columns = range(start, at) if len(twins) > 1 else values
+        elif not (columns := _called(quality.of, names)):
             for_all = quality.kind != "status" or quality.in_words
             for_all &= not _OF_SOMETHING_ELSE.fullmatch(quality.of)
-            own = values if for_all else ()
-        marked[at] = [index for index in values if index in own]
-    return {at: own for at, own in marked.items() if own}
+            columns = values if for_all else ()
+        marked[at] = [index for index in values if index in columns]
+    return {at: columns for at, columns in marked.items() if columns}
 
 
 def _called(name: str, names: dict[int, tuple[str, str]]) -> list[int]:
     """The columns of that name, or else those whose names begin with it, or hold it."""
     for pattern in (name, f"{name}.*", f".*{name}.*" if len(name) > 2 else name):
-        if found := [at for at, own in names.items() if any(re.fullmatch(pattern, o) for o in own)]:
+        fits = re.compile(pattern).fullmatch
+        if found := [at for at, spellings in names.items() if any(map(fits, spellings))]:
             return found
     return []
 

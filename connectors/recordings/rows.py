@@ -152,9 +152,9 @@ class Rows:
                 heading = self._columns.headings[at]
                 raise SpallcastError(
                     f"{shown(above[at])} and {shown(cells[at])}, in the column "
-                    f"{shown(heading.own or str(at + 1))}, cover the same times. With --columns, "
-                    "call it `bearing` if it names the sensor, or `tag` if it names what the "
-                    "column `value` holds"
+                    f"{shown(heading.written or str(at + 1))}, cover the same times. With "
+                    "--columns, call it `bearing` if it names the sensor, or `tag` if it names "
+                    "what the column `value` holds"
                 )
 
         return check

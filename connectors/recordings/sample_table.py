@@ -42,25 +42,25 @@ def read_sample_table(path: Path, hints: Hints) -> list[Waveform]:
     if as_it_stands and (waveform := _as_published(path)):
         return [waveform]
     table = open_table(path, hints.columns, hints.sheet)
-    own, width = table.headings, table.width
-    headings = headings_of(own, width, hints)
+    written, width = table.headings, table.width
+    headings = headings_of(written, width, hints)
 
     def read(names: Sequence[str], **known: float) -> list[Waveform]:
         given = headings if hints.columns else [Heading(one, None) for one in names]
         return [replace(one, **known) for one in _read(table, given, hints)]
 
-    axes = [_XJTU_AXES.get(re.sub(r"\W", "_", name.lower())) for name in own]
+    axes = [_XJTU_AXES.get(re.sub(r"\W", "_", name.lower())) for name in written]
     if any(axes):
         names = [axis or SKIPPED for axis in axes]
         return read(names, sample_rate_hz=_XJTU_HZ, usual_interval_s=_XJTU_INTERVAL_S)
     if hints.columns is None and (time_of_day_s := _pronostia_clock_s(table)) is not None:
         names = (*[SKIPPED] * 4, "x", "y")
         return read(names, sample_rate_hz=_PRONOSTIA_HZ, time_of_day_s=time_of_day_s)
-    if IMS_NAME.fullmatch(path.name) and not own:
+    if IMS_NAME.fullmatch(path.name) and not written:
         return read(_ims_names(width), sample_rate_hz=_IMS_HZ)
     if headings and width == 1 and hints.columns is None and len(headings[0].text.split()) > 2:
         title = headings[0]  # its brackets may hold a unit, or anything else
-        headings = [Heading("x", title.unit, title.own, inherited=True)]
+        headings = [Heading("x", title.unit, title.written, inherited=True)]
     return _read(table, headings or default_headings(width), hints)
 
 
@@ -200,7 +200,7 @@ def _row_by_row(
                     raise
                 continue
         elif _is_spare(heading, cells):
-            remarks.append(f"left out as empty or text: {shown(heading.own or heading.name)}")
+            remarks.append(f"left out as empty or text: {shown(heading.written or heading.name)}")
             continue
         else:
             heading, column = _samples(heading, cells, numbers, table.mark)
@@ -218,7 +218,7 @@ def _is_spare(heading: Heading, cells: list[str]) -> bool:
         return role(heading) != "time"
     if 2 * sum(split_unit(cell) is not None for cell in filled) > len(filled):
         return False
-    if filled and not heading.own:  # the names of the others depend on it
+    if filled and not heading.written:  # the names of the others depend on it
         raise SpallcastError(
             f"a column holds {shown(filled[0])} and has no heading: say what each column is with "
             "--columns, such as time,x,y for samples or bearing,time,x.rms_g for indicators"
@@ -227,8 +227,9 @@ def _is_spare(heading: Heading, cells: list[str]) -> bool:
     taking_turns = len(set(filled)) <= _MOST_SENSORS and 3 * changes > len(cells)
     if taking_turns and not is_dated(filled[0]):
         raise SpallcastError(
-            f"{shown(heading.own or heading.name)} changes from row to row. With --columns, call "
-            "it `bearing` if it names the sensor, or skip it with - if all rows are one sensor's"
+            f"{shown(heading.written or heading.name)} changes from row to row. With --columns, "
+            "call it `bearing` if it names the sensor, or skip it with - if all rows are one "
+            "sensor's"
         )
     return True
 

@@ -48,7 +48,7 @@ def waveform_run(files: Sequence[Path], name: str, hints: Hints) -> Run:
                 rates_hz[one.channels] = rate_hz
                 yield from _events(one, owners[one.channels], time_s, rate_hz, hints)
 
-    return Run(tuple({bearing: 1 for own in owners.values() for bearing in own}), size, events)
+    return Run(tuple({bearing: 1 for rows in owners.values() for bearing in rows}), size, events)
 
 
 def _events(
@@ -57,14 +57,14 @@ def _events(
     rpm = hints.rpm if waveform.rpm is None else waveform.rpm
     for piece in _pieces(waveform):
         stamp = Stamp(round(time_s + waveform.after_s + piece.start / rate_hz, 6))
-        for bearing, own in rows.items():
+        for bearing, row_of in rows.items():
             samples_g = waveform.samples_g[:, piece]
             if len(rows) > 1:
-                samples_g = samples_g[list(own.values())]
+                samples_g = samples_g[list(row_of.values())]
             if waveform.broken:
-                yield bearing, Summary(stamp, _levels(tuple(own), samples_g), rpm)
+                yield bearing, Summary(stamp, _levels(tuple(row_of), samples_g), rpm)
             else:
-                yield bearing, Frame(stamp, rate_hz, tuple(own), samples_g, rpm)
+                yield bearing, Frame(stamp, rate_hz, tuple(row_of), samples_g, rpm)
 
 
 def _levels(channels: tuple[str, ...], samples_g: Samples) -> dict[str, float]:
@@ -118,11 +118,11 @@ def _waveforms(
 def _rows_by_bearing(channels: tuple[str, ...], name: str) -> dict[str, dict[str, int]]:
     rows: defaultdict[str, dict[str, int]] = defaultdict(dict)
     for row, channel in enumerate(channels):
-        bearing, _, own = channel.rpartition("/")
-        rows[f"{name}/{bearing}" if bearing else name][own] = row
-    for bearing, own in rows.items():
+        bearing, _, axis = channel.rpartition("/")
+        rows[f"{name}/{bearing}" if bearing else name][axis] = row
+    for bearing, row_of in rows.items():
         _LIMITS.check_id(bearing)
-        _LIMITS.check("channels", len(own), f"channels of {bearing}")
+        _LIMITS.check("channels", len(row_of), f"channels of {bearing}")
     return rows
 
 

@@ -59,8 +59,8 @@ def read_uff(path: Path, hints: Hints) -> list[Waveform]:
     several = len({node for node, _, _ in groups}) > 1
     waveforms = []
     for node in dict.fromkeys(node for node, _, _ in groups):
-        own = [(str(node), traces) for key, traces in groups.items() if key[0] == node]
-        for one in from_groups(own, hints):
+        of_node = [(str(node), traces) for key, traces in groups.items() if key[0] == node]
+        for one in from_groups(of_node, hints):
             channels = tuple(f"{node}/{name}" for name in one.channels) if several else one.channels
             waveforms.append(replace(one, channels=channels))
     if left_out := len(functions) - len(records):

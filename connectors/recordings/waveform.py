@@ -66,7 +66,7 @@ def from_columns(
     for heading, column in zip(headings, columns, strict=True):
         kind = role(heading)
         if kind == "channel" and not heading.given and _counts(heading, column):
-            remarks.append(f"left out as a clock or a counter: {shown(heading.own)}")
+            remarks.append(f"left out as a clock or a counter: {shown(heading.written)}")
             kind = "skipped"
         by_role.setdefault(kind, []).append((heading, column))
     channels, samples_g = _samples(by_role.get("channel", []), hints, stated, remarks)
@@ -102,7 +102,7 @@ def _newest_first(times: Column) -> bool:
 def _counts(heading: Heading, column: Column) -> bool:
     if len(column) < _FEWEST_SAMPLES or not (only_rises(column) or wraps(column)):
         return False
-    if not heading.own:  # the names of the others depend on it
+    if not heading.written:  # the names of the others depend on it
         raise SpallcastError(
             f"the column taken for {shown(heading.name)} only ever rises, like a time or a count: "
             "say what each column is with --columns, such as time,x,y or -,x,y"

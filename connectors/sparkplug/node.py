@@ -13,19 +13,21 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.reasoncodes import ReasonCode
 
 from ...messages.errors import SpallcastError
-from ...messages.outputs import Status
+from ...messages.outputs import Forgotten, Output, Status
 from ..mqtt.client import LONGEST_BACKOFF_S, Will, connect, refused_filters
 from ..mqtt.connection import Connection
 from ..mqtt.settings import Broker
+from .devices import legal_name
 from .payload import asks_for_rebirth
 from .session import NAMESPACE, WRAP, HostState, Session
+from .settings import SparkplugSettings
 
 _log = logging.getLogger(__name__)
 
 _POLL_S = 0.1  # the longest that a status waits
 _SENT_AT_ONCE = 200  # between two looks for a Rebirth request
 _LONGEST_QUEUE = 20_000  # past it, each bearing's newest status stands for those before
-_REST_A_DEVICE_S = 0.01  # between births of our own accord, so a growing fleet floods no host
+_PAUSE_A_DEVICE_S = 0.01  # between births of our own accord, so a growing fleet floods no host
 _STOP_WITHIN_S = 2.0
 _SUCCESS = MQTTErrorCode.MQTT_ERR_SUCCESS
 
@@ -33,13 +35,18 @@ Update = tuple[str, Status | None]  # None: the bearing was forgotten
 
 
 class EdgeNode:
-    """Publishes the statuses that it is offered. After an outage the births carry the latest."""
+    """Publishes statuses as one Sparkplug B edge node, with a device for each bearing.
+
+    Delivery is Sparkplug's own: QoS 0, where a host that sees a gap asks for a Rebirth. After an
+    outage the births carry the latest statuses. `name` is the service's.
+    """
 
     def __init__(
-        self, broker: Broker, group: str, node: str, primary_host: str | None, counter: Path
+        self, settings: SparkplugSettings, broker: Broker, name: str, state_dir: Path
     ) -> None:
-        self._broker, self._group, self._node, self._counter = broker, group, node, counter
-        self._state_topic = primary_host and f"{NAMESPACE}/STATE/{primary_host}"
+        self._broker, self._group = broker, settings.group
+        self._node, self._counter = settings.node or legal_name(name), state_dir / "sparkplug.bdseq"
+        self._state_topic = settings.primary_host and f"{NAMESPACE}/STATE/{settings.primary_host}"
         self._queue: deque[Update] = deque()
         self._queueing = threading.Lock()
         self._stopping = threading.Event()
@@ -48,35 +55,46 @@ class EdgeNode:
         self._bd_seq = self._recall_bd_seq()
         self._host = HostState(online=True, timestamp=0)
         self._subscribed = self._birth_due = False
-        self._rested_s = 0.0
-        self._complaint: str | None = None
+        self._next_birth_s = 0.0
+        self._warned: str | None = None
         self._thread = threading.Thread(target=self._run, name="sparkplug", daemon=True)
+
+    def start(self) -> None:
         self._thread.start()
 
-    def offer(self, updates: list[Update]) -> None:
-        """Queue updates, and return at once."""
+    def write_batch(self, values: list[Output]) -> None:
+        """Queue the statuses, and return at once."""
+        updates = [
+            (output.bearing, output if isinstance(output, Status) else None)
+            for output in values
+            if isinstance(output, Status | Forgotten)
+        ]
         with self._queueing:
             self._queue.extend(updates)
             if len(self._queue) > max(_LONGEST_QUEUE, 2 * len(self._statuses)):
                 self._queue = deque(dict(self._queue).items())
 
-    def stop(self) -> None:
+    def snapshot(self) -> None:
+        return None
+
+    def close(self) -> None:
         """Publish the death. If the link is too slow for that, the will does it."""
         self._stopping.set()
-        self._thread.join(_STOP_WITHIN_S)
+        if self._thread.is_alive():
+            self._thread.join(_STOP_WITHIN_S)
 
     def _run(self) -> None:
         pause_s = 0.0
         while not self._stopping.wait(pause_s):
             try:
-                self._converse()
+                self._one_session()
                 pause_s = _POLL_S
             except Exception as error:  # whatever it was, a new session is the cure
-                self._complain(str(error) if isinstance(error, SpallcastError) else repr(error))
+                self._warn(str(error) if isinstance(error, SpallcastError) else repr(error))
                 pause_s = min(2 * pause_s + _POLL_S, LONGEST_BACKOFF_S)
             self._take(_LONGEST_QUEUE)
 
-    def _converse(self) -> None:
+    def _one_session(self) -> None:
         session = Session(
             self._group, self._node, self._bd_seq, lambda topic, body: client.publish(topic, body)
         )
@@ -93,9 +111,9 @@ class EdgeNode:
                 if self._stopping.is_set() and not self._ready(session, client):
                     break
                 if session.born and not self._host.online:
-                    self._complain("the primary host has gone offline")
+                    self._warn("the primary host has gone offline")
                     break
-                self._speak(session, client)
+                self._publish_due(session, client)
             else:
                 raise SpallcastError("the connection to the broker was lost")
             if session.born:
@@ -113,7 +131,7 @@ class EdgeNode:
         def on_subscribed(reasons: list[ReasonCode]) -> None:
             self._subscribed = True
             if refusal := refused_filters(filters, reasons):
-                self._complain(refusal)
+                self._warn(refusal)
 
         def on_message(_: Client, __: object, message: MQTTMessage) -> None:
             if message.topic == self._state_topic:
@@ -127,17 +145,17 @@ class EdgeNode:
     def _ready(self, session: Session, client: Client) -> bool:
         return session.born and bool(self._queue) and not client.want_write()
 
-    def _speak(self, session: Session, client: Client) -> None:
+    def _publish_due(self, session: Session, client: Client) -> None:
         if client.want_write():  # the link is slow, and paho's own queue has no bound
             return
-        if self._birth_due or (session.outgrown and time.monotonic() >= self._rested_s):
+        if self._birth_due or (session.outgrown and time.monotonic() >= self._next_birth_s):
             self._take(_LONGEST_QUEUE)
             if self._subscribed and self._host.online:
                 session.birth(self._statuses)
-                self._rested_s = time.monotonic() + _REST_A_DEVICE_S * len(self._statuses)
+                self._next_birth_s = time.monotonic() + _PAUSE_A_DEVICE_S * len(self._statuses)
                 if self._birth_due:
                     _log.info("Sparkplug: %s/%s is online", self._group, self._node)
-                self._birth_due, self._complaint = False, None
+                self._birth_due, self._warned = False, None
         else:
             for bearing, status in self._take(_SENT_AT_ONCE):
                 session.report(bearing, status)
@@ -164,10 +182,10 @@ class EdgeNode:
         with suppress(OSError):
             self._counter.write_text(f"{self._bd_seq}\n")
 
-    def _complain(self, complaint: str) -> None:
-        if complaint != self._complaint:
-            _log.warning("Sparkplug: %s", complaint)
-        self._complaint = complaint
+    def _warn(self, text: str) -> None:
+        if text != self._warned:
+            _log.warning("Sparkplug: %s", text)
+        self._warned = text
 
 
 def _disconnect(connection: Connection) -> None:

@@ -22,7 +22,7 @@ def frame_table(frame: Any, name: str = "table") -> Table:
     if hasattr(frame, "iloc"):
         index = frame.index
         names = index.names if index.dtype.kind not in "mM" else [index.name or "time"]
-        levels = [at for at, own in enumerate(names) if own and own not in frame.columns]
+        levels = [at for at, label in enumerate(names) if label and label not in frame.columns]
         frame = frame.rename_axis(names).reset_index(levels)
         columns = [column.array for _, column in frame.items()]
     else:

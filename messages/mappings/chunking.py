@@ -79,8 +79,8 @@ def missing(waiting: Waiting, chunks: Chunks, lengths: Lengths) -> str | None:
 def _offset_unit(numbers: set[int], lengths: Lengths) -> int | None:
     """Which of their lengths parts the two nearest chunks, if their numbers are offsets."""
     step, before = min((after - before, before) for before, after in pairwise(sorted(numbers)))
-    own = lengths(before) if step > _LONGEST_SKIP else ()
-    return own.index(step) if step in own else None
+    sizes = lengths(before) if step > _LONGEST_SKIP else ()
+    return sizes.index(step) if step in sizes else None
 
 
 def _missing_offset(

@@ -96,9 +96,9 @@ def read(
             if missing := set(channels.values()) - set(names):
                 raise SpallcastError(f"the message has no channel {shown(min(missing))}")
             rows_at = [names.index(name) for name in channels.values()]
-            own = whole[rows_at] if mapping.bearings else whole
+            part = whole[rows_at] if mapping.bearings else whole
             frame = Frame(
-                stamp, rate_hz, (*channels,), own, rpm, running, source, range_g, load=load
+                stamp, rate_hz, (*channels,), part, rpm, running, source, range_g, load=load
             )
             frames.append((bearing, frame))
         return frames
@@ -108,8 +108,8 @@ def read(
         summaries: list[Mapped] = []
         for bearing, channels in _owners(mapping, facts, list(by_channel), inputs):
             indicators = {
-                f"{own}.{name}": value
-                for own, sensors in channels.items()
+                f"{channel}.{name}": value
+                for channel, sensors in channels.items()
                 for name, value in by_channel.get(sensors, {}).items()
             }
             if indicators:
@@ -191,10 +191,10 @@ def _owners(
     owners = mapping.bearings or {
         mapping.bearing or mapping.machine or "": {name: name for name in channels}
     }
-    for place, own in owners.items():
+    for place, renaming in owners.items():
         bearing = scope.text(place, "bearing")
         inputs.limits.check_id(bearing)
-        yield bearing, own
+        yield bearing, renaming
 
 
 def _convert(

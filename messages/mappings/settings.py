@@ -273,8 +273,8 @@ class PayloadMapping(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
         for channels in self.bearings.values():
             if not channels:
                 raise SpallcastError("give each of `bearings` its channels, like {x: ch1, y: ch2}")
-            for own, sensors in channels.items():
-                check_name(own, "a channel")
+            for channel, sensors in channels.items():
+                check_name(channel, "a channel")
                 if sensors not in offered and not any("{" in name for name in offered):
                     raise SpallcastError(
                         f"`bearings` takes a channel {shown(sensors)} that the mapping lacks: "

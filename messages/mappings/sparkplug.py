@@ -1,13 +1,11 @@
 """Sparkplug B messages as documents that a mapping's paths can point into.
 
-Field and type numbers are those of Eclipse Sparkplug 3.0, chapter 6. The schema is declared at run
-time, so that no generated code ties us to one protobuf release.
+Type numbers are those of Eclipse Sparkplug 3.0, chapter 6.
 """
 
 import base64
 import zlib
 from collections.abc import Iterator
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +14,7 @@ from msgspec import Struct
 from ..errors import SpallcastError
 from ..limits import Limits
 from ..quoting import shown
+from ..sparkplug_schema import SCALARS, payload_class
 from ..units import Measured
 
 NAMESPACE = "spBv1.0/"
@@ -24,7 +23,6 @@ _COMPRESSED = "SPBV1.0_COMPRESSED"  # the `uuid` of a payload whose `body` is th
 _DATA_OF = {"NBIRTH": "NDATA", "NDATA": "NDATA", "DBIRTH": "DDATA", "DDATA": "DDATA"}
 _SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}  # these travel in unsigned fields
 _ARRAYS = dict(enumerate(("i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f4", "f8"), 22))
-_SCALARS = ("int", "long", "float", "double", "boolean", "string")
 _GOOD = range(192, 256)  # the specification has 192; Ignition adds its kin, such as backfill
 _TOGETHER_MS = 2000  # a PLC scans the tags of one reading one after another
 _MOST_METRICS = 200_000  # known from all births
@@ -70,7 +68,7 @@ def data_topic(topic: str) -> str | None:
 
 def check_installed() -> None:
     try:
-        _payload_class()
+        payload_class()
     except ImportError:
         raise SpallcastError(
             "reading Sparkplug needs protobuf: pip install 'spallcast[sparkplug]'"
@@ -86,8 +84,8 @@ class Metrics:
 
     def documents(self, topic: str, payload: bytes) -> list[dict[str, Any]]:
         """One for each reading in a birth or a data message, oldest first."""
-        _, group, verb, *own = topic.split("/")
-        sender = "/".join([group, *own])
+        _, group, verb, *below = topic.split("/")
+        sender = "/".join([group, *below])
         sent = _parse(payload, self._limits)
         if sent.uuid == _COMPRESSED:
             sent = _parse(_inflated(sent.body, self._limits), self._limits)
@@ -126,20 +124,20 @@ class Metrics:
         declared = self._births.get(sender, {})
         for metric in metrics:
             name = folder + metric.name if metric.name else self._name(sender, metric)
-            own_ms = metric.timestamp if metric.HasField("timestamp") else time_ms
+            metric_ms = metric.timestamp if metric.HasField("timestamp") else time_ms
             quality = _property(metric, "quality")
             if metric.is_null or not (quality is None or quality in _GOOD):
                 continue
             if metric.HasField("template"):
                 if not metric.template.is_definition:
-                    yield from self._values(sender, metric.template.metrics, own_ms, f"{name}/")
+                    yield from self._values(sender, metric.template.metrics, metric_ms, f"{name}/")
                 continue
             known = declared.get(name, Declared(None, 0, None))
             value = self._value(metric, metric.datatype or known.datatype)
             if (unit := _unit(metric) or known.unit) and type(value) in (int, float):
                 value = Measured(value, unit)
             if value is not None:
-                yield _Value(own_ms, name, value)
+                yield _Value(metric_ms, name, value)
 
     def _name(self, sender: str, metric: Any) -> str:
         declared = self._births.get(sender, {})
@@ -178,7 +176,7 @@ def _parse(payload: bytes, limits: Limits) -> Any:
     if payload.count(b"\x12") > _MOST_PARTS:
         raise SpallcastError(f"the message holds over {_MOST_PARTS:,} metrics and properties")
     try:
-        return _payload_class().FromString(payload)
+        return payload_class().FromString(payload)
     except (DecodeError, UnicodeError):
         raise SpallcastError("the payload is not Sparkplug B: it is no valid protobuf") from None
 
@@ -210,7 +208,7 @@ def _leaves(metrics: Any, folder: str) -> Iterator[tuple[str, Any]]:
 
 
 def _scalar(holder: Any) -> Any:
-    return next((getattr(holder, kind) for kind in _SCALARS if holder.HasField(kind)), None)
+    return next((getattr(holder, kind) for kind in SCALARS if holder.HasField(kind)), None)
 
 
 def _property(metric: Any, key: str) -> Any:
@@ -252,47 +250,3 @@ def _document(reading: dict[str, _Value]) -> dict[str, Any]:
         ],
         "folders": {folder: leaves for folder, leaves in folders.items() if folder},
     }
-
-
-@cache
-def _payload_class() -> Any:
-    from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
-
-    types = ("uint32", "uint64", "float", "double", "bool", "string")
-    scalars = list(zip(_SCALARS, types, strict=True))
-    messages: dict[str, dict[int, tuple[str, str]]] = {
-        "Payload": {
-            1: ("timestamp", "uint64"),
-            2: ("metrics", "Metric[]"),
-            4: ("uuid", "string"),
-            5: ("body", "bytes"),
-        },
-        "Metric": {
-            1: ("name", "string"),
-            2: ("alias", "uint64"),
-            3: ("timestamp", "uint64"),
-            4: ("datatype", "uint32"),
-            7: ("is_null", "bool"),
-            9: ("properties", "Properties"),
-            **dict(enumerate(scalars, 10)),
-            16: ("bytes", "bytes"),
-            18: ("template", "Template"),
-        },
-        "Properties": {1: ("keys", "string[]"), 2: ("values", "Property[]")},
-        "Property": dict(enumerate(scalars, 3)),
-        "Template": {2: ("metrics", "Metric[]"), 5: ("is_definition", "bool")},
-    }
-    kind = descriptor_pb2.FieldDescriptorProto
-    schema = descriptor_pb2.FileDescriptorProto(name="sparkplug_in.proto", syntax="proto2")
-    for message, fields in messages.items():
-        declared = schema.message_type.add(name=message)
-        for number, (name, spelled) in fields.items():
-            label = kind.LABEL_REPEATED if spelled.endswith("[]") else kind.LABEL_OPTIONAL
-            field = declared.field.add(name=name, number=number, label=label)
-            if (spelled := spelled.removesuffix("[]")) in messages:
-                field.type, field.type_name = kind.TYPE_MESSAGE, f".{spelled}"
-            else:
-                field.type = getattr(kind, f"TYPE_{spelled.upper()}")
-    pool = descriptor_pool.DescriptorPool()
-    pool.Add(schema)
-    return message_factory.GetMessageClass(pool.FindMessageTypeByName("Payload"))

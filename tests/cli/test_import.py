@@ -12,7 +12,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from spallcast.config import load_config
+from spallcast.config.file import load_config
 from spallcast.connectors.archive import Archive
 from spallcast.connectors.archive.whole import handed_over
 from spallcast.flows.last_status import load_status

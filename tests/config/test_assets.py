@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 from msgspec.structs import replace
 
-from spallcast.config import load_config
+from spallcast.config.file import load_config
 from spallcast.messages.designations import type_of
 from spallcast.messages.errors import SpallcastError
 from spallcast.vibration import Geometry

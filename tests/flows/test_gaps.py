@@ -9,14 +9,14 @@ from bytewax import testing
 from bytewax.dataflow import Dataflow
 
 from spallcast.connectors.vitals import Health
-from spallcast.flows.gaps import Sighting, check_counters, count_missing, report_gaps
+from spallcast.flows.gaps import Arrival, check_counters, count_missing, report_gaps
 from spallcast.messages.events import Frame, Measurement, Stamp
 from spallcast.messages.inputs import Inputs
 
 
-def total_of(sightings):
+def total_of(arrivals):
     sources, total = None, 0
-    for seen in sightings:
+    for seen in arrivals:
         sources, missing = count_missing(sources, seen)
         total += missing
     return total
@@ -37,7 +37,7 @@ def total_of(sightings):
     ],
 )
 def test_only_skipped_numbers_count_as_missing(seen, samples, missing):
-    assert total_of(Sighting("waveform", *one, samples) for one in seen) == missing
+    assert total_of(Arrival("waveform", *one, samples) for one in seen) == missing
 
 
 @pytest.mark.parametrize("timed", [True, False])
@@ -51,13 +51,13 @@ def test_sensors_that_share_an_id_each_count_for_themselves(seed, timed):
         lost += len(gap)
         for number in {*range(300)} - {*gap}:
             sent_s = start_s + every_s * number
-            seen.append((sent_s, Sighting("summary", first + number, sent_s + clock_s, 1, timed)))
+            seen.append((sent_s, Arrival("summary", first + number, sent_s + clock_s, 1, timed)))
     assert total_of(one for _, one in sorted(seen)) == lost
 
 
 def plain(times_s, returned_s, timed=True):
     """With no `seq`. Each arrives at its time."""
-    return [Sighting("summary", None, at_s, 1, timed, at_s - returned_s) for at_s in times_s]
+    return [Arrival("summary", None, at_s, 1, timed, at_s - returned_s) for at_s in times_s]
 
 
 MINUTES = range(0, 6000, 60)
@@ -84,7 +84,7 @@ def test_each_stored_version_goes_on_counting():
     second = json.loads((Path(__file__).parents[1] / "fixtures/gaps-2.json").read_text())
     for stored in ({"version": 1, "last": {"summary": (7, 420.0)}}, second):
         check_counters(stored)
-        stored, missing = count_missing(stored, Sighting("summary", 10, 600.0))
+        stored, missing = count_missing(stored, Arrival("summary", 10, 600.0))
         check_counters(stored)
         assert missing == 2
 
@@ -102,8 +102,8 @@ def test_a_long_frame_that_was_measured_before_it_crossed_leaves_no_gap():
 def test_a_source_that_keeps_changing_fills_no_memory_and_hides_no_gap_of_a_steady_one():
     counters, total = None, 0
     for number in range(1000):
-        counters, _ = count_missing(counters, Sighting(f"source {number}", 1, number))
-        counters, count = count_missing(counters, Sighting("steady", 2 * number, number))
+        counters, _ = count_missing(counters, Arrival(f"source {number}", 1, number))
+        counters, count = count_missing(counters, Arrival("steady", 2 * number, number))
         total += count
     assert total == 999
     assert len(counters["numbered"]) <= 16

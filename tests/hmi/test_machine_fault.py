@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 from playwright.sync_api import expect
 
-from spallcast.connectors.archive import ArchiveSink
+from spallcast.connectors.archive import ArchiveWriter
 from spallcast.connectors.http_settings import HttpSettings
 from spallcast.connectors.vitals import Vitals
 from spallcast.hmi import serve
@@ -25,7 +25,7 @@ def test_the_page_names_the_fault_and_marks_shafts_meshes_and_vanes(page, tmp_pa
     top_hz = shown.velocity_mm_s.step_hz * shown.velocity_mm_s.amplitudes.shape[1]
     marks = {"shaft": 0.1, "shaft_1": 0.35, "vanes": 0.6, "mesh_1": 0.8}
     shown = replace(shown, marks_hz={name: share * top_hz for name, share in marks.items()})
-    archive = ArchiveSink(tmp_path / "archive").build_part("archive", "archive", None)
+    archive = ArchiveWriter(tmp_path / "archive")
     archive.write_batch([status("box", diagnosis=Diagnosis(machine_fault="gear")), shown])
     page.add_init_script(DRAWN)
     with serve(HttpSettings(listen="127.0.0.1:0"), tmp_path / "archive", Vitals, print) as url:

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from playwright.sync_api import expect
 from prometheus_client.parser import text_string_to_metric_families
 
-from spallcast.connectors.archive import ArchiveSink
+from spallcast.connectors.archive import ArchiveWriter
 from spallcast.connectors.http_settings import HttpSettings
 from spallcast.connectors.vitals import Vitals
 from spallcast.hmi import serve
@@ -207,7 +207,7 @@ def test_extreme_and_scanty_data_is_drawn_without_an_error(page, tmp_path):
         record("no life left", 0, [0, 0], step_s=0),
         record("for ever", 3e9, [-700, 700, np.nan], step_s=1e9),
     ]
-    archive = ArchiveSink(tmp_path / "archive").build_part("archive", "archive", None)
+    archive = ArchiveWriter(tmp_path / "archive")
     for kept in records:
         name = kept.bearing
         archive.write_batch([kept, status(name, **far), spectra("now", 0, name, bins=1)])

@@ -19,7 +19,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import spallcast.hmi
 from spallcast.config.file import parse_config
-from spallcast.connectors.archive import ArchiveSink
+from spallcast.connectors.archive import ArchiveWriter
 from spallcast.connectors.http_settings import HttpSettings
 from spallcast.connectors.vitals import Vitals
 from spallcast.hmi import serve
@@ -45,7 +45,7 @@ class Served:
 
     def __init__(self, stack, folder, fleet=True, **settings):
         path = folder / "archive.sqlite"
-        self.write = ArchiveSink(path).build_part("archive", "archive", None).write_batch
+        self.write = ArchiveWriter(path).write_batch
         self.vitals, self.sent = Vitals(connected=True), []
         settings = HttpSettings(listen="127.0.0.1:0", **settings)
         url = stack.enter_context(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spallcast.config import parse_config
+from spallcast.config.file import parse_config
 from spallcast.flows.replay import replay
 from spallcast.messages.events import Frame, Stamp, Summary
 from spallcast.messages.outputs import Status

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from spallcast.config import parse_config
+from spallcast.config.file import parse_config
 from spallcast.flows.replay import replay
 from spallcast.messages.codec import parse_measurement
 from support.stories import DAY_S, HOUR_S, START_S, Outcome, Story, wearing

@@ -155,11 +155,11 @@ def test_reloads_under_load_lose_and_repeat_nothing(
 SLOW_MODEL = """
 import time
 from spallcast.cli.main import main
-from spallcast.connectors.mqtt import pace
+from spallcast.connectors.mqtt import polling
 from spallcast.prognostics.models.weibull import Weibull
 
 Weibull.start = lambda self, sound=Weibull.start: time.sleep(0.04) or sound(self)
-pace._SLICE_S = 0.1
+polling._BATCH_S = 0.1
 main()
 """
 

@@ -103,16 +103,16 @@ def test_kills_from_outside_blame_no_message_that_has_gone_through(tmp_path):
     message = Message("in/a", b"1", 0.0)
     places = [(0, row) for row in range(5)]
     crash_record = CrashRecord(tmp_path, "spool")
-    crash_record.take_up(places[0], places[-1])
+    crash_record.note_batch(places[0], places[-1])
     for killed_at in (2, 2, 3, 2, 2, 4, None):
         crash_record.close()
         crash_record = CrashRecord(tmp_path, "spool")
         for row, place in enumerate(places):
             assert crash_record.refusal(place, message) is None
-            crash_record.take_up(place, place)
+            crash_record.note_batch(place, place)
             if row == killed_at:
                 break
-            crash_record.put_down()
+            crash_record.clear_batch()
     assert not any(crash_record.goes_alone(place, message) for place in places)
 
 
@@ -121,7 +121,7 @@ def test_a_small_message_at_which_it_dies_three_times_is_blamed_with_no_cause(tm
     for _ in range(4):
         crash_record = CrashRecord(tmp_path, "spool")
         verdicts.append(crash_record.refusal((0, 1), message) is not None)
-        crash_record.take_up((0, 1), (0, 1))
+        crash_record.note_batch((0, 1), (0, 1))
         crash_record.close()
     assert verdicts == [False, False, False, True]
     assert CrashRecord(tmp_path, "another spool").refusal((0, 1), message) is None

@@ -3,8 +3,8 @@
 import ctypes
 from concurrent.futures import ThreadPoolExecutor
 
-from spallcast.connectors.mqtt.pace import Pace
-from spallcast.service.threads import WorkerSource, doze
+from spallcast.connectors.mqtt.polling import Polling
+from spallcast.service.threads import WorkerSource, lengthen_sleeps
 
 GET_TIMER_SLACK = 30
 
@@ -18,14 +18,14 @@ def in_a_new_thread(work):
         return pool.submit(work).result()
 
 
-def test_a_worker_and_the_threads_that_it_starts_keep_time_though_their_starter_dozes():
+def test_a_worker_and_the_threads_that_it_starts_keep_time_though_their_starter_sleeps_long():
     def worker():
         inherited = slack_ns()
-        WorkerSource({}, {}, {}, Pace(), lambda: None, lambda idle: []).list_parts()
+        WorkerSource({}, {}, {}, Polling(), lambda: None, lambda idle: []).list_parts()
         return inherited, in_a_new_thread(slack_ns)
 
     def starter():
-        doze()
+        lengthen_sleeps()
         return in_a_new_thread(worker)
 
     assert in_a_new_thread(starter) == (50_000_000, 50_000)

@@ -5,11 +5,11 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from spallcast.connectors.archive import Archive, ArchiveSettings, ArchiveSink
+from spallcast.connectors.archive import Archive, ArchiveSettings, ArchiveWriter
 
 
 def writer(path, **settings):
-    return ArchiveSink(path, ArchiveSettings(**settings)).build_part("archive", "archive", None)
+    return ArchiveWriter(path, ArchiveSettings(**settings))
 
 
 def store(writing, *outputs):

@@ -5,7 +5,7 @@ from functools import cache
 from msgspec.structs import replace
 
 from spallcast.config.file import Config
-from spallcast.connectors.archive import ArchiveSink
+from spallcast.connectors.archive import ArchiveWriter
 from spallcast.flows.replay import replay
 from spallcast.messages.events import Command, Summary
 from spallcast.prognostics import FitSettings
@@ -53,7 +53,7 @@ def write_archive(state_dir, found):
         events += [(bearing, summary) for summary in summaries(seed)]
         events.append((bearing, Command("replaced", found=found[bearing])))
     replay(iter(events), Config(), outputs.extend)
-    archive = ArchiveSink(state_dir / "archive.sqlite").build_part("archive", "archive", None)
+    archive = ArchiveWriter(state_dir / "archive.sqlite")
     archive.write_batch(outputs)
     archive.close()
 

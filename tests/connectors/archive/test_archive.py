@@ -10,8 +10,9 @@ from bytewax.dataflow import Dataflow
 from bytewax.testing import TestingSource as ListSource
 from bytewax.testing import run_main
 
-from spallcast.connectors.archive import Archive, ArchiveSink
+from spallcast.connectors.archive import Archive, ArchiveWriter
 from spallcast.connectors.archive.whole import handed_over
+from spallcast.flows.crossing import Bundled, bundle
 from spallcast.messages.errors import SpallcastError
 from spallcast.messages.history import trend
 from spallcast.messages.outputs import Forgotten
@@ -60,7 +61,7 @@ def assert_tells_the_story(archive):
 def test_a_dataflow_fills_it(path):
     flow = Dataflow("archive")
     outputs = op.input("outputs", flow, ListSource([("pump", output) for output in STORY]))
-    op.output("archive", outputs, ArchiveSink(path))
+    op.output("archive", bundle("bundle", outputs), Bundled.of("archive", ArchiveWriter(path)))
     run_main(flow)
     assert_tells_the_story(on_disk(path))
     assert list(Archive(path).lives()) == [STORY[-3], STORY[-1]]
@@ -270,7 +271,7 @@ def test_a_newer_or_foreign_file_is_refused_and_left_alone(path, spoil, advice):
     with closing(sqlite3.connect(path)) as db:
         db.execute(spoil)
     before = path.read_bytes()
-    for use in (ArchiveSink, lambda path: list(Archive(path).lives())):
+    for use in (ArchiveWriter, lambda path: list(Archive(path).lives())):
         with pytest.raises(SpallcastError, match=advice):
             use(path)
     assert path.read_bytes() == before

@@ -10,9 +10,9 @@ import pytest
 
 from spallcast.connectors.mqtt.settings import Broker
 from spallcast.connectors.sparkplug.devices import legal_name, metrics_of
+from spallcast.connectors.sparkplug.node import EdgeNode
 from spallcast.connectors.sparkplug.payload import asks_for_rebirth
 from spallcast.connectors.sparkplug.settings import SparkplugSettings
-from spallcast.connectors.sparkplug.sink import SparkplugSink
 from spallcast.messages.outputs import Forgotten, Status
 from support.brokers import Cable, Listener, wait_for
 from support.outputs import FORECAST, HOSTILE, START_S, emergency, status
@@ -98,10 +98,8 @@ def start(mosquitto, host, tmp_path):
     nodes = []
 
     def start(url=mosquitto.url, **settings):
-        sink = SparkplugSink(
-            SparkplugSettings(**settings), Broker(url), name="box", state_dir=tmp_path
-        )
-        nodes.append(sink.build_part("sparkplug", *sink.list_parts(), None))
+        nodes.append(EdgeNode(SparkplugSettings(**settings), Broker(url), "box", tmp_path))
+        nodes[-1].start()
         return nodes[-1]
 
     yield start
@@ -233,7 +231,7 @@ def test_it_waits_for_its_primary_host_and_ignores_a_late_will(host, start):
     host.state(False, 1000)
     node = start(primary_host="scada")
     node.write_batch([status(measurements=1), status(measurements=2)])
-    wait_for(lambda: node._node._host.timestamp == 1000, "the node to hear that its host is away")
+    wait_for(lambda: node._host.timestamp == 1000, "the node to hear that its host is away")
     assert len(host.listener.heard) == 1
     host.state(True, 2000)
     assert host.next(2)[1].values["measurements"] == 2
@@ -255,6 +253,16 @@ def test_the_service_is_born_with_no_bearing_and_dies_by_its_will(
     assert host.next()[0].values["indicators/x/rms_g"] == 0.4
     service.kill()
     assert host.verbs(1) == ["NDEATH"]
+
+
+def test_a_reload_before_the_first_bearing_leaves_one_node(mosquitto, host, new_service):
+    service = new_service(mosquitto, sparkplug={"group": "plant"}).start()
+    assert host.verbs(1) == ["NBIRTH"]
+    service.reload(sparkplug={"group": "works"})
+    assert sorted(host.verbs(3)) == ["NBIRTH", "NDEATH", "NDEATH"]  # its own, and its will
+    assert service.stop() == 0
+    assert host.verbs(2) == ["NDEATH", "NDEATH"]
+    assert host.listener.heard[-1].topic.startswith("spBv1.0/works/")
 
 
 def test_names_are_legal_and_never_collide():

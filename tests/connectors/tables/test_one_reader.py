@@ -11,7 +11,7 @@ import pytest
 import xlwt
 from odf import opendocument, table, text
 
-from spallcast.config import Config
+from spallcast.config.file import Config
 from spallcast.connectors.recordings import Hints, open_runs
 from spallcast.connectors.recordings.tags import read_tags
 from spallcast.messages.errors import SpallcastError

@@ -5,8 +5,6 @@ import sqlite3
 import time
 from pathlib import Path
 
-from bytewax.outputs import FixedPartitionedSink, StatefulSinkPartition
-
 from ...messages.history import LifeRecord
 from ...messages.outputs import Output
 from . import pruning, salvage, tables, trends, upserts
@@ -25,37 +23,16 @@ _LIFE_TRAILS_S = 900.0
 _LIFE_TRAILS_SHARE = 0.01
 
 
-class ArchiveSink(FixedPartitionedSink[Output, None]):
-    """Mirrors keyed outputs into the SQLite file at `path`.
+class ArchiveWriter:
+    """Mirrors outputs into the SQLite file at `path`.
 
     They are on disk by the snapshot that follows them, or at once if a person has acted, and
     writing one again changes nothing. Neither a full disk nor a damaged file stops the flow.
-
-    A cluster has one archive for its whole fleet, in a process that passes `here=True`.
     """
 
-    def __init__(
-        self, path: Path, settings: ArchiveSettings | None = None, *, here: bool = True
-    ) -> None:
-        self._writer = _Writer(Path(path), settings or ArchiveSettings()) if here else None
-
-    def list_parts(self) -> list[str]:
-        return ["archive"] if self._writer else []
-
-    def part_fn(self, item_key: str) -> int:
-        return 0
-
-    def build_part(
-        self, step_id: str, for_part: str, resume_state: None
-    ) -> StatefulSinkPartition[Output, None]:
-        assert self._writer is not None
-        return self._writer
-
-
-class _Writer(StatefulSinkPartition[Output, None]):
-    def __init__(self, path: Path, settings: ArchiveSettings) -> None:
+    def __init__(self, path: Path, settings: ArchiveSettings | None = None) -> None:
         self._path = path
-        self._max_bytes = settings.max_mb * 1e6
+        self._max_bytes = (settings or ArchiveSettings()).max_mb * 1e6
         self._backlog = backlog_of(path)
         self._backlog.has_writer = True
         self._db: sqlite3.Connection | None = None

@@ -4,14 +4,14 @@ import threading
 import time
 from datetime import UTC, datetime
 
-# For `next_awake`. `Pace` does the waiting, since Bytewax's goes by a clock that may be set.
+# For `next_awake`. `Polling` does the waiting, since Bytewax's goes by a clock that may be set.
 LONG_AGO = datetime(1970, 1, 1, tzinfo=UTC)
-LARGEST_SLICE = 512
+_LARGEST_BATCH = 512
 _IDLE_WAIT_S = 0.05  # Bytewax polls every millisecond otherwise, which costs 4% of a core
-_SLICE_S = 0.5
+_BATCH_S = 0.5
 
 
-class Pace:
+class Polling:
     """Lets one worker's partitions sleep together when none has input, and ends them."""
 
     def __init__(self, idle_wait_s: float = _IDLE_WAIT_S) -> None:
@@ -42,7 +42,7 @@ class Pace:
             self._empty_polls = 0
 
 
-class Slices:
+class BatchSize:
     """Sizes batches by the time that the last one took, so that no work holds the flow for long.
 
     An item takes microseconds, or a thousand times that when its bearing's model is rebuilt.
@@ -55,10 +55,10 @@ class Slices:
     def next_size(self) -> int:
         if self._given:
             took_s = time.monotonic() - self._given_s
-            if took_s > _SLICE_S:
-                self._size = max(int(self._given * _SLICE_S / took_s), 1)
-            elif self._given == self._size and took_s < _SLICE_S / 2:
-                self._size = min(2 * self._size, LARGEST_SLICE)
+            if took_s > _BATCH_S:
+                self._size = max(int(self._given * _BATCH_S / took_s), 1)
+            elif self._given == self._size and took_s < _BATCH_S / 2:
+                self._size = min(2 * self._size, _LARGEST_BATCH)
         self._given = 0
         return self._size
 

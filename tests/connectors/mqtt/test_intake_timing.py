@@ -2,7 +2,7 @@ import itertools
 
 import pytest
 
-from spallcast.connectors.mqtt.pacing import Commits, Pulse
+from spallcast.connectors.mqtt.intake_timing import Commits, TickTimer
 
 EVERY_S, STEP_S = 2.0, 0.01
 
@@ -44,12 +44,12 @@ def test_a_busy_spell_after_a_quiet_one_is_not_written_message_by_message_for_lo
 
 
 def test_ticks_thin_out_while_nothing_comes_and_no_time_out_is_much_later_for_it():
-    pulse = Pulse(5.0, 0.0)
-    ticks = [now for now in range(5, 3601, 5) if pulse.heard(now) and pulse.tick(now)]
+    timer = TickTimer(5.0, 0.0)
+    ticks = [now for now in range(5, 3601, 5) if timer.heard(now) and timer.tick(now)]
     assert len(ticks) < 170
     assert all(b - a <= min(max(0.02 * b, 5) + 5, 60) for a, b in itertools.pairwise(ticks))
-    pulse.message_s = 3601
-    assert all(pulse.heard(now) and pulse.tick(now) for now in (3605, 3610, 3615))
+    timer.message_s = 3601
+    assert all(timer.heard(now) and timer.tick(now) for now in (3605, 3610, 3615))
 
 
 def test_reading_pauses_until_the_next_write_unless_the_broker_seems_to_wait_for_us():

@@ -49,7 +49,7 @@ class Commits:
         return True
 
 
-class Pulse:
+class TickTimer:
     """A tick blames silence on the sensors, so each waits for a sign that the broker lives.
 
     Every time-out runs from a message, so the longer none has come, the fewer ticks are written.
