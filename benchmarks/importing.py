@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import psutil
@@ -16,28 +17,35 @@ EVERY_S = 3600
 START_S = 1_262_304_000  # 2010: ten million rows reach into 2022
 
 
+class Cost(NamedTuple):
+    took_s: float
+    cpu_s: float
+    peak: int  # bytes
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", type=int, nargs="*", default=[1_000_000, 10_000_000])
     for rows in parser.parse_args().rows:
-        with tempfile.TemporaryDirectory() as scratch:
-            folder = Path(scratch)
-            write_export(folder / "export.csv", rows)
-            (folder / "plant.yaml").write_text('bearings: {"#": {lead_time: 14d}}')
-            began_s = time.monotonic()
-            command = [sys.executable, "-m", "spallcast.cli", "import", "plant.yaml", "export.csv"]
-            child = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
-            peak = 0
-            while not (ended := os.wait4(child.pid, os.WNOHANG))[0]:
-                peak = max(peak, resident_bytes(child.pid))
-                time.sleep(0.1)
-            _, status, used = ended
-            if status:
-                sys.exit("the import failed")
-            print(
-                f"{rows:,} rows: {time.monotonic() - began_s:.0f} s, with "
-                f"{used.ru_utime + used.ru_stime:.0f} s on the CPU; {peak / 1e6:.0f} MB"
-            )
+        took_s, cpu_s, peak = import_rows(rows)
+        print(f"{rows:,} rows: {took_s:.0f} s, with {cpu_s:.0f} s on the CPU; {peak / 1e6:.0f} MB")
+
+
+def import_rows(rows, command=(sys.executable, "-m", "spallcast.cli")):
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        write_export(folder / "export.csv", rows)
+        (folder / "plant.yaml").write_text('bearings: {"#": {lead_time: 14d}}')
+        began_s, peak = time.monotonic(), 0
+        arguments = [*command, "import", "plant.yaml", "export.csv"]
+        child = subprocess.Popen(arguments, cwd=folder, stdout=subprocess.DEVNULL)
+        while not (ended := os.wait4(child.pid, os.WNOHANG))[0]:
+            peak = max(peak, resident_bytes(child.pid))
+            time.sleep(0.1)
+        _, status, used = ended
+        if status:
+            sys.exit("the import failed")
+        return Cost(time.monotonic() - began_s, used.ru_utime + used.ru_stime, peak)
 
 
 def resident_bytes(pid):

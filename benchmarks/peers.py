@@ -12,7 +12,7 @@ def peer_python(module, *requirements):
     """An interpreter that can import `module`, after installing the requirements if need be."""
     venv = ROOT / f".venv-{module}"
     python = str(venv / "bin" / "python")
-    probe = [python, "-c", f"import {module}"]
+    probe = [python, "-P", "-c", f"import {module}"]
     if Path(python).exists() and not subprocess.run(probe, capture_output=True).returncode:
         return python
     if uv := shutil.which("uv") or shutil.which("uv", path=ROOT / ".tools" / "bin"):

@@ -16,20 +16,29 @@ import psutil
 
 from tests.support.brokers import MOSQUITTO
 
-from . import footprint, indicators, models, replay, throughput
+from . import footprint, indicators, models, release, replay, throughput
 
 
 class Size(NamedTuple):
     measurements: int  # of each bearing
     short_life: int  # the same, where there are many bearings or the rate is not timed
     repeats: int  # the median counts
-    steady_s: int
+    steady_s: int  # in full, two snapshots
+    rows: int  # of an import
 
 
-FULL = Size(measurements=100, short_life=50, repeats=3, steady_s=120)  # two snapshots
-QUICK = Size(measurements=40, short_life=10, repeats=1, steady_s=6)
-WITHOUT_BROKER = (indicators.indicators, models.models, replay.replay, replay.summaries)
+FULL = Size(measurements=100, short_life=50, repeats=3, steady_s=120, rows=1_000_000)
+QUICK = Size(measurements=40, short_life=10, repeats=1, steady_s=6, rows=30_000)
+WITHOUT_BROKER = (
+    indicators.indicators,
+    models.models,
+    replay.replay,
+    release.summaries,
+    release.imports,
+)
 WITH_BROKER = (
+    release.frames,
+    release.idle,
     throughput.live,
     throughput.cluster,
     throughput.scale,

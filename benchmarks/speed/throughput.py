@@ -82,7 +82,7 @@ def scale(size):
         yield Row("    most memory", memory / MB, "MB")
 
 
-def _drain(fleet, bench, process, until_done):
+def drain(fleet, bench, process, until_done):
     """Queue every frame while the subscriber is frozen, and time it from the thaw."""
     for one in family(process):
         one.suspend()
@@ -111,7 +111,7 @@ def _bare(fleet):
 
             try:
                 says(b"listening\n")
-                return _drain(fleet, bench, peer, lambda: says(b"done\n"))
+                return drain(fleet, bench, peer, lambda: says(b"done\n"))
             finally:
                 peer.kill()
 
@@ -119,7 +119,7 @@ def _bare(fleet):
 def _from_broker(fleet):
     with rig(fleet.last) as bench:
         process = bench.service.start().process
-        result = _drain(fleet, bench, process, lambda: bench.wait_for(fleet, fleet.measurements))
+        result = drain(fleet, bench, process, lambda: bench.wait_for(fleet, fleet.measurements))
         bench.finish(fleet)
     return result
 
