@@ -7,7 +7,6 @@ import numpy as np
 
 from spallcast.messages.events import Measurement, Stamp
 from spallcast.operators.profiles import generic
-from spallcast.operators.ticks import Sleepers
 from spallcast.operators.track import Tracker
 
 START_S, DAY_S = 1_772_352_000.0, 86_400
@@ -46,7 +45,7 @@ def measurements(rng, numbers, interval_s):
 
 def cost(kept, events):
     """The state that the service's own step ends with, and its CPU time."""
-    tracker, began_s = Tracker(kept, generic, True, Sleepers()), time.process_time()
+    tracker, began_s = Tracker(kept, generic, archive=True), time.process_time()
     for start in range(0, len(events), BATCH):
         tracker.on_batch(events[start : start + BATCH])
     tracker.on_eof()

@@ -8,7 +8,7 @@ from ..config.file import Config
 from ..messages.outputs import Output
 from ..operators import indicators, track, window
 from ..operators.profiles import Profiles
-from ..operators.ticks import Sleepers
+from ..operators.ticks import TickFilter
 from .profiles import profiles as configured_profiles
 
 
@@ -17,7 +17,7 @@ def analyse(
 ) -> KeyedStream[Output]:
     """From events keyed by bearing to statuses and alerts."""
     profiles = profiles or configured_profiles(config)
-    sleepers = Sleepers()
-    frames = window("window", events, config.inputs, sleepers=sleepers)
+    ticks = TickFilter()
+    frames = window("window", events, config.inputs, ticks=ticks)
     measurements = indicators("indicators", frames, profiles)
-    return track("track", measurements, profiles, archive=archive, sleepers=sleepers)
+    return track("track", measurements, profiles, archive=archive, ticks=ticks)

@@ -23,8 +23,8 @@ _UNITS_S = {
     }.items()
     for spelling in spellings.split()
 }
-_DAY_S = 86_400
-_SPOKEN_UNITS_S = (("years", 31_557_600), ("days", _DAY_S), ("hours", 3600), ("minutes", 60))
+DAY_S = 86_400
+_SPOKEN_UNITS_S = (("years", 31_557_600), ("days", DAY_S), ("hours", 3600), ("minutes", 60))
 _UNIX_BELOW = 10**11  # seconds reach this in the year 5138, and milliseconds passed it in 1973
 _NUMBER = re.compile(r"\d{1,20}(\.\d{1,20})?")
 _TIME_OF_DAY = re.compile(r"\d\d:\d\d")
@@ -105,7 +105,7 @@ def instant(moment: datetime, zone: tzinfo, near_s: float | None) -> float:
     if moment.tzinfo is not None:
         return moment.timestamp()
     first_s, second_s = (moment.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
-    if near_s is not None and abs(second_s - near_s) < min(abs(first_s - near_s), _DAY_S):
+    if near_s is not None and abs(second_s - near_s) < min(abs(first_s - near_s), DAY_S):
         return second_s
     return first_s
 

@@ -10,14 +10,14 @@
 keeps the readings and the commands, from which any correction rebuilds the rest.
 """
 
-from .alerts.reports import point, standing
+from .alerts.reports import point, standing, status
 from .bearing import Bearing
 from .evidence.limits import ZONES_MM_S
 from .record.history import life_of
 from .settings import Profile, Settings
 from .step import is_current, settle, step, take_in
 from .stored import dump, load
-from .timing.waiting import wakes_s
+from .timing.waiting import timeout_s
 
 __all__ = [
     "ZONES_MM_S",
@@ -31,7 +31,8 @@ __all__ = [
     "point",
     "settle",
     "standing",
+    "status",
     "step",
     "take_in",
-    "wakes_s",
+    "timeout_s",
 ]

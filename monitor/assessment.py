@@ -9,7 +9,7 @@ from ..prognostics.names import channel
 from .alerts.policy import is_calibrated, weigh_risk
 from .condition import Condition, Fall
 from .evidence.limits import check_limits
-from .evidence.weighing import Context, weigh, weigh_heat
+from .evidence.weighing import Context, hot_while_idle, weigh, weigh_heat
 from .normal.layout import layout_of
 from .normal.learning import learn, learn_habits
 from .normal.succession import CHANGED, NEVER_RAN, adopt_damage, check_succession
@@ -23,10 +23,15 @@ from .source import Sample, Source
 from .timing.clock import Clock
 from .tuning import AGREEING, FIRST_READINGS, NEIGHBOURS, VELOCITY_ABOVE, WORSE
 
+_SHAKEN = ("acceleration", "velocity")  # the kinds that a fault of the shaft raises
+
 
 class Outcome(NamedTuple):
     reading: Reading | None = None  # only from a good measurement of a running bearing
     first_start: bool = False  # all before it was a standstill, and the age has begun anew
+
+
+_NO_READING = Outcome()
 
 
 def take(
@@ -65,7 +70,8 @@ def _assess(state: Condition, row: Row, measurement: Measurement, settings: Sett
     if CHANGED in state.sources and sample.layout.overall:
         adopt_damage(source, sample.layout, state.sources.pop(CHANGED))
     sample.gap_s = source.hear(row.line_s, row.count, settings)
-    sample.leave_out(dead_channels(measurement, sample))
+    if dead := dead_channels(measurement, sample):
+        sample.leave_out(dead)
     verdict = check_running(sample, bool(measurement.pinned), running, settings)
     verdict = verdict or check_sensor(sample)
     runs = verdict is None or verdict.quality != "stopped"
@@ -83,18 +89,24 @@ def _assess(state: Condition, row: Row, measurement: Measurement, settings: Sett
         raw = {name: value for name, value in raw.items() if channel(name) not in sample.dead}
     if verdict.quality != "sensor_fault":
         _check_limits(sample, raw, runs, settings)
-    calibrated = is_calibrated(state.forecaster.life, settings)
-    context = Context(state.age_s, running.duty, state.diagnoses.shows_damage(), calibrated)
     if verdict.quality == "stopped":
-        row.marks = max(row.marks, weigh_heat(sample, context, settings))
+        if heated := hot_while_idle(sample):
+            marks = weigh_heat(sample, heated, _context(state, settings), settings)
+            row.marks = max(row.marks, marks)
     elif verdict is MISLEARNED:
         state.sources[sample.name] = Source(breaches=source.breaches)
     elif source.start >= 1:
         return _begin_anew(state, sample)
     elif verdict is GOOD:
         running.surges *= running.since_start + 1 < AGREEING
-        return Outcome(_read(state, row, measurement, raw, sample, context, settings))
-    return Outcome()
+        return Outcome(_read(state, row, measurement, raw, sample, settings))
+    return _NO_READING
+
+
+def _context(state: Condition, settings: Settings) -> Context:
+    lead_days = settings.lead_s * state.running.duty / settings.day_s
+    calibrated = is_calibrated(state.forecaster.life, settings)
+    return Context(state.age_s, lead_days, state.diagnoses.shows_damage(), calibrated)
 
 
 def _sample(
@@ -145,8 +157,9 @@ def _grow_older(state: Condition, row: Row, runs: bool) -> None:
     running.since_start = FIRST_READINGS if first else running.since_start + 1 if unbroken else 0
     running.running_s += ran_s
     running.calendar_s += elapsed_s if running.running_s or running.runs else 0.0
-    state.age_s, state.line_s = round(state.age_s + ran_s, 6), row.line_s
-    running.runs = row.runs = runs
+    if ran_s:
+        state.age_s = round(state.age_s + ran_s, 6)
+    state.line_s, running.runs, row.runs = row.line_s, runs, runs
 
 
 def _check_level(state: Condition, sample: Sample, clipped: bool, settings: Settings) -> Verdict:
@@ -177,7 +190,7 @@ def _begin_anew(state: Condition, sample: Sample) -> Outcome:
     running.note_rest(sample, overall(sample, sample.usual.middle))
     state.sources[sample.name] = Source(starts_up=not state.doubt, breaches=old.breaches)
     if state.doubt or not state.is_learning():
-        return Outcome()
+        return _NO_READING
     state.age_s = round(max(state.age_s - old.start_age_s, 0.0), 6)
     running.running_s = running.calendar_s = state.age_s
     return Outcome(first_start=True)
@@ -189,10 +202,9 @@ def _read(
     measurement: Measurement,
     raw: dict[str, float],
     sample: Sample,
-    context: Context,
     settings: Settings,
 ) -> Reading | None:
-    source, running = sample.source, state.running
+    source, running, context = sample.source, state.running, _context(state, settings)
     source.note_reading(sample, settings)
     if source.imported:
         state.notice = check_succession(state.sources, sample)
@@ -200,9 +212,10 @@ def _read(
         state.notice = ""
 
     shaken, marks = weigh(sample, context, settings) if sample.strangeness <= 1 else (set(), 0)
-    row.marks = max(row.marks, marks)
+    if marks > row.marks:
+        row.marks = marks
     if measurement.combs is not None or measurement.evidence is not None:
-        healthy = state.onset_s is None and not any(state.impacts())
+        healthy = state.onset_s is None and not state.impacts()
         state.diagnoses.gather(measurement, healthy=healthy, learning=state.is_learning())
     if state.greasing and not state.greasing.take(sample, settings):
         state.greasing = None
@@ -212,9 +225,9 @@ def _read(
     _review(state, settings)
 
     held = source.count > FIRST_READINGS and bool(state.onset_s is not None or state.greasing)
-    learn(sample, (running.rpm, running.load), state.rows_a_range(), held, settings)
+    learn(sample, (running.rpm, running.load), room := state.rows_a_range(), held, settings)
     if state.predecessor:
-        state.predecessor.compare(sample.name, source, state.rows_a_range(), settings)
+        state.predecessor.compare(sample.name, source, room, settings)
     if sample.strangeness > NEIGHBOURS:
         state.quality, state.remark = "transient", "learning a new speed or load"
         return None
@@ -231,33 +244,35 @@ def _review(state: Condition, settings: Settings) -> None:
     for source in state.sources.values():
         if source.excursions or source.impulsive:
             source.drop_unheard(state.age_s, settings.lead_s * state.running.duty)
-    excursions = [finding.excursion for finding in state.findings(settings)]
-    ages_s = [own.age_s for own in excursions]
-    if state.diagnoses.shows_damage():
-        ages_s.append(state.age_s)
-    else:
-        state.defect_dismissed = False
-    if state.onset_s is None or not ages_s:
-        state.onset_s = min(ages_s, default=None)
-    backs_s = [own.back_s for own in excursions if own.back_s is not None]
+    findings, defect = state.findings(settings), state.diagnoses.shows_damage()
+    state.defect_dismissed &= defect
+    if not findings:
+        if not defect or state.onset_s is None:
+            state.onset_s = state.age_s if defect else None
+        return
+    excursions = [finding.excursion for finding in findings]
+    if state.onset_s is None:
+        ages_s = [excursion.age_s for excursion in excursions]
+        state.onset_s = min([*ages_s, state.age_s] if defect else ages_s)
+    backs_s = [excursion.back_s for excursion in excursions if excursion.back_s is not None]
     if len(backs_s) < len(excursions):
         state.fall = None
-    elif excursions:
+    else:
         state.fall = state.fall or Fall(max(backs_s), greased=state.greasing is not None)
-        state.fall.held = state.fall.held or all(own.back_days >= 1 for own in excursions)
+        state.fall.held = state.fall.held or all(one.back_days >= 1 for one in excursions)
 
 
 def _relative(sample: Sample, shaken: set[str]) -> tuple[dict[str, float], set[str]]:
     """Each indicator over the middle of its range, and apart, those that the shaft explains."""
-    layout, relative, explained = sample.layout, {}, set()
-    columns = zip(layout.names, layout.kinds, sample.levels, sample.usual.middle, strict=True)
-    for name, kind, level, middle in columns:
-        rise = level - middle
-        if rise > WORSE and kind in ("acceleration", "velocity") and channel(name) in shaken:
-            explained.add(name)
-        elif rise == rise and kind != "none":
-            relative[name] = math.exp(rise if rise < 700 else 700)
+    layout, levels, middle = sample.layout, sample.levels, sample.usual.middle
+    relative, explained, names, exp = {}, set(), layout.names, math.exp
+    for at in layout.ranged:
+        rise = levels[at] - middle[at]
+        if shaken and rise > WORSE and channel(names[at]) in shaken and layout.kinds[at] in _SHAKEN:
+            explained.add(names[at])
+        elif rise == rise:
+            relative[names[at]] = exp(rise if rise < 700 else 700)
     for at in layout.unknown:
-        if (own := sample.source.latest.get(layout.names[at])) and own.counts_up and own.ups:
-            relative.pop(layout.names[at], None)
+        if (latest := sample.source.latest.get(names[at])) and latest.counts_up and latest.ups:
+            relative.pop(names[at], None)
     return relative, explained

@@ -1,7 +1,5 @@
 """All that is kept of one bearing."""
 
-import math
-
 from msgspec import Struct, field
 
 from ..messages.history import LifeRecord
@@ -40,7 +38,6 @@ class Bearing(Struct):
     readings: Readings = field(default_factory=Readings)
     journal: Journal = field(default_factory=Journal)
     condition: Condition = field(default_factory=Condition)
-    commanded_s: float | None = None  # the time of the journal's last entry
     backlog: Backlog | None = None
     # What was published.
     alarms: dict[Kind, Alarm] = field(default_factory=no_alarms)
@@ -64,9 +61,6 @@ class Bearing(Struct):
     def has_a_backlog(self) -> bool:
         """A stray reading or two change no judgement, and wait for the next rebuild."""
         return self.backlog is not None and self.backlog.count >= AGREEING
-
-    def is_before_a_command(self, line_s: float) -> bool:
-        return line_s < (-math.inf if self.commanded_s is None else self.commanded_s)
 
     def standing(self) -> dict[Kind, Alarm]:
         return {kind: alarm for kind, alarm in self.alarms.items() if alarm.level != "none"}

@@ -1,7 +1,6 @@
 """What a life's readings and commands have shown. Times are on the bearing's time line."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from operator import attrgetter
 
 from msgspec import Struct, field
 
@@ -21,9 +20,10 @@ from .source import Source
 from .tuning import AGREEING, FIRST_READINGS
 
 _MOST_SOURCES = 8
+_learned = attrgetter("learned")
 
 
-class Finding(NamedTuple):
+class Finding(Struct, frozen=True):
     source: str
     indicator: str
     excursion: Excursion
@@ -67,35 +67,55 @@ class Condition(Struct):
     forecaster: Forecaster = field(default_factory=Forecaster)
     rebaselined_s: float = 0.0  # an age: the model starts from there
 
-    def findings(self, settings: Settings, of: str = "bearing") -> Iterator[Finding]:
-        """The excursions that have reached a level, of one group of `Layout`."""
-        for name, source in self.sources.items():
-            if source.excursions:
-                for at in getattr(layout_of(source.names, settings), of):
-                    if (own := source.excursions.get(source.names[at])) and own.level:
-                        yield Finding(name, source.names[at], own)
+    def holds(self, line_s: float) -> bool:
+        """Whether a reading of this time is this life's, and no earlier one's."""
+        return self.life == 1 or line_s >= (self.started_s or 0.0)
 
-    def impacts(self) -> Iterator[Finding]:
-        """The kurtoses that have stayed above their absolute limit."""
+    def findings(self, settings: Settings, of: str = "bearing") -> list[Finding]:
+        """The excursions that have reached a level, of one group of `Layout`."""
+        found = []
         for name, source in self.sources.items():
-            for indicator, own in source.impulsive.items():
-                if own.level:
-                    yield Finding(name, indicator, own)
+            if excursions := source.excursions:
+                names = source.names
+                for at in getattr(layout_of(names, settings), of):
+                    if (excursion := excursions.get(names[at])) and excursion.level:
+                        found.append(Finding(name, names[at], excursion))
+        return found
+
+    def impacts(self) -> list[Finding]:
+        """The kurtoses that have stayed above their absolute limit."""
+        return [
+            Finding(name, indicator, excursion)
+            for name, source in self.sources.items()
+            for indicator, excursion in source.impulsive.items()
+            if excursion.level
+        ]
+
+    def is_quiet(self) -> bool:
+        """Whether nothing is above its range or its limit, as at nearly every reading."""
+        for source in self.sources.values():
+            if source.excursions or source.impulsive or source.breaches:
+                return False
+        return True
 
     def rougher(self) -> str:
         """In words, if it is far louder than the last bearing was while healthy."""
         return next(iter(self.predecessor.rougher.values()), "") if self.predecessor else ""
 
     def is_learning(self) -> bool:
-        return not any(source.learned for source in self.sources.values())
+        return True not in map(_learned, self.sources.values())
 
     def has_a_range(self) -> bool:
         return any(source.count >= FIRST_READINGS for source in self.sources.values())
 
     def lasting_faults(self) -> list[str]:
         """What is wrong with the sensor, and is no glitch."""
-        faults = (fault for source in self.sources.values() for fault in source.faults.values())
-        return [fault.words for fault in faults if fault.count >= AGREEING]
+        return [
+            fault.words
+            for source in self.sources.values()
+            for fault in source.faults.values()
+            if fault.count >= AGREEING
+        ]
 
     def uncredited_s(self, started_s: float, settings: Settings) -> float:
         """Running time before the first measurement, at the duty seen since, that the age lacks.
@@ -108,7 +128,7 @@ class Condition(Struct):
         return round(unseen_s - (self.credited_s or 0.0), 0)
 
     def rows_a_range(self) -> int:
-        return rows_for(source.names for source in self.sources.values())
+        return rows_for([source.names for source in self.sources.values()])
 
     def source(self, name: str) -> Source:
         """The source of this name. With no room for a new one, the least used gives way."""

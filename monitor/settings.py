@@ -1,13 +1,15 @@
 """How one bearing is watched."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from functools import cached_property
+from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Meta, Struct, field
 
 from ..messages.times import Duration
 from ..prognostics import Model, TellsDesignations, model_file
 from ..prognostics.end_of_life import EndOfLife, with_end_of_life
+from ..prognostics.names import IndicatorKind
 from .tuning import WEEK_S
 
 Positive = Annotated[float, Meta(gt=0)]
@@ -22,7 +24,7 @@ class Instant(float):
     """Unix seconds, written in a config as a date."""
 
 
-class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, dict=True):
     """The monitor's keys under `bearings` in the config."""
 
     lead_time_s: Duration | None = field(default=None, name="lead_time")  # calendar time
@@ -42,14 +44,28 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     stops_s: tuple[Instant, ...] = field(default=(), name="stops")  # planned ones
     interval_s: Duration | None = field(default=None, name="interval")  # left out: it is learned
 
-    @property
+    @cached_property
     def lead_s(self) -> float:
         return float(self.lead_time_s or WEEK_S)  # msgspec cannot encode a `Duration`
 
-    @property
+    @cached_property
     def day_s(self) -> float:
         """The unit of the judgement: a seventh of the lead time, and a real day at the most."""
         return min(self.lead_s, WEEK_S) / 7
+
+    @cached_property
+    def of_indicators(self) -> "IndicatorSettings":
+        return IndicatorSettings(
+            tuple(self.kinds.items()), tuple(self.limits.items()), self.machine_class
+        )
+
+
+class IndicatorSettings(NamedTuple):
+    """The settings that say what an indicator is for, as the key of a cache."""
+
+    kinds: tuple[tuple[str, IndicatorKind], ...]
+    limits: tuple[tuple[str, float], ...]
+    machine_class: MachineClass | None
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 
 from msgspec import Struct, field
 
@@ -66,8 +65,9 @@ class Latest(Struct, array_like=True):
         """Take in a rise, and give the median of the last three."""
         first, second = self.rises
         self.rises = second, rise
-        fall = min(second - rise, PLAN_ABOVE) if second > rise else 0.0
-        self.dip += (fall - self.dip) / min(self.ups + self.downs + 1, NOISE_READINGS)
+        fall, count = second - rise, self.ups + self.downs + 1
+        fall = PLAN_ABOVE if fall > PLAN_ABOVE else fall if fall > 0 else 0.0
+        self.dip += (fall - self.dip) / (count if count < NOISE_READINGS else NOISE_READINGS)
         low, high = (first, second) if first < second else (second, first)
         return low if rise < low else high if rise > high else rise
 
@@ -129,7 +129,7 @@ class Source(Struct):
         """What has not been measured for so much running time is no evidence."""
         since_s = age_s - after_s - FIRST_READINGS * self.gap_s
         for kept in (self.excursions, self.impulsive):
-            for name in [name for name, own in kept.items() if own.seen_s < since_s]:
+            for name in [name for name, one in kept.items() if one.seen_s < since_s]:
                 del kept[name]
 
     def values(self, indicators: Mapping[str, float]) -> list[float]:
@@ -147,14 +147,15 @@ class Source(Struct):
         before_s, self.heard_s = self.heard_s, line_s
         if before_s is None:
             return 0.0
-        return min(max(line_s - before_s, 0.0), max(settings.day_s * count, 3 * self.gap_s))
+        if 0 <= (gap_s := line_s - before_s) <= settings.day_s:
+            return gap_s
+        return min(max(gap_s, 0.0), max(settings.day_s * count, 3 * self.gap_s))
 
     def note_reading(self, sample: "Sample", settings: Settings) -> None:
         line_s, gap_s = sample.line_s, sample.gap_s
         if self.first_s is None or self.read_s is None:
             self.first_s, gap_s = line_s, 0.0
-        else:
-            stop_s = START_SHARE * (line_s - self.read_s)
+        elif (stop_s := START_SHARE * (line_s - self.read_s)) > gap_s:
             gap_s = max(gap_s, min(stop_s, settings.day_s / READINGS_A_DOSE))
         self.read_s, self.gap_s = line_s, gap_s or self.gap_s
         self.count += sample.count
@@ -171,8 +172,7 @@ class Source(Struct):
         )
 
 
-@dataclass(slots=True)
-class Sample:
+class Sample(Struct):
     """A measurement, laid beside its source's range at this speed and load."""
 
     name: str  # of the source

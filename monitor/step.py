@@ -5,17 +5,17 @@ from functools import lru_cache
 from itertools import groupby
 
 from ..messages.events import Command, Event, Measurement, Review, RunningSignal, Tick
-from ..messages.outputs import Output, Reply
+from ..messages.outputs import Output, Reply, Status
 from ..messages.times import format_time
 from ..prognostics.names import bare, channel
 from .alerts.publishing import publish, publish_sensor, report_sensor
-from .alerts.reports import late_point, status
+from .alerts.reports import late_point, point, status
 from .assessment import Outcome, seems_to_run, take
 from .bearing import Backlog, Bearing
 from .record.commands import obey
 from .record.correcting import correct
 from .record.readings import Row
-from .settings import Profile
+from .settings import Profile, Settings
 from .timing.placing import place
 from .timing.waiting import POURED_S, end_shelving, follow_step, notice_silence
 
@@ -23,19 +23,26 @@ _MOST_INDICATORS = 1024  # in a status, should a sensor keep inventing names
 _LONGEST_BACKLOG_S = 6 * 3600.0  # of live readings among it, before it is judged as far as it goes
 
 
-def step(bearing: Bearing, event: Event, profile: Profile) -> tuple[Bearing, list[Output]]:
+def step(
+    bearing: Bearing,
+    event: Event,
+    profile: Profile,
+    *,
+    with_point: bool = False,
+    with_status: bool = True,
+) -> tuple[Bearing, list[Output]]:
     """Take in an event. `bearing` may be changed in place, so go on with the one that is returned.
 
-    Every measurement but a repeat gives one status, after any alerts that it raised.
+    Every measurement but a repeat gives its point, the alerts that it raised, and one status.
     """
     if isinstance(event, Tick):  # it comes to a whole fleet at once, so it rebuilds no model
         return bearing, _waited(bearing, event, profile)
     state = bearing.condition
     if not is_current(bearing, profile):
         state.forecaster.rebuild(state.history.readings(state.rebaselined_s), profile)
+    if isinstance(event, Measurement):
+        return bearing, take_in(bearing, event, profile, with_point, with_status)[1]
     match event:
-        case Measurement():
-            return bearing, take_in(bearing, event, profile)[1]
         case Command():
             settled = settle(bearing, profile)
             bearing, outputs = obey(bearing, event, profile)
@@ -58,20 +65,25 @@ def settle(bearing: Bearing, profile: Profile) -> list[Output]:
 
 
 def take_in(
-    bearing: Bearing, measurement: Measurement, profile: Profile
+    bearing: Bearing,
+    measurement: Measurement,
+    profile: Profile,
+    with_point: bool = False,
+    with_status: bool = True,
 ) -> tuple[Outcome | None, list[Output]]:
     """`step` for a measurement, which also says what it turned out to be, if it was judged."""
-    settings, stamp, readings = profile.settings, measurement.stamp, bearing.readings
+    settings, clock = profile.settings, bearing.clock
     kind, row = place(bearing, measurement, settings, profile.model.needs)
     if kind == "repeat":
         return None, []
-    outcome, outputs, time_s = None, [], bearing.clock.time_s or 0.0
-    looked_replaced = _looks_replaced(bearing)
+    outcome, outputs, time_s = None, [], clock.time_s or 0.0
+    may_be_replaced = settings.detect_replacement and not _looks_replaced(bearing)
     if row is None or kind == "late":
-        row = row or Row(0.0, 0.0, rpm=measurement.rpm, load=measurement.load)
-        row.runs = seems_to_run(bearing.condition, row, measurement, settings)
-        outputs.append(late_point(bearing, measurement, row.runs, profile))
-        if kind != "late":
+        seen = row or Row(0.0, 0.0, rpm=measurement.rpm, load=measurement.load)
+        seen.runs = seems_to_run(bearing.condition, seen, measurement, settings)
+        if with_point:
+            outputs.append(late_point(bearing, measurement, seen.runs, profile))
+        if row is None:
             return None, outputs
         _note_backlog(bearing, row)
     else:
@@ -80,25 +92,39 @@ def take_in(
                 outputs += _settled(bearing, profile)
             backlog.pouring = False
         bearing.stopped = ""
-        outcome = take(bearing.condition, row, measurement, bearing.clock, profile)
+        outcome = take(bearing.condition, row, measurement, clock, profile)
         bearing.indicators = _merged(bearing.indicators, measurement.indicators)
-    if readings.rows and row.line_s < (bearing.clock.line_s or 0.0):
-        readings.insert(row, bearing.clock.patience_s(settings.interval_s) or 0.0)
-    else:
-        readings.append(row)
-    readings.make_room(bearing.journal.entries)
-    end_shelving(bearing, time_s if stamp.arrived_s is None else stamp.arrived_s)
+    _keep(bearing, row, settings)
+    arrived_s = measurement.stamp.arrived_s
+    end_shelving(bearing, time_s if arrived_s is None else arrived_s)
     outputs += publish_sensor(bearing, profile, time_s)
     if outcome is not None:
         outputs += publish(bearing, profile, time_s)
-        fall = bearing.condition.fall
-        if settings.detect_replacement and fall and _looks_replaced(bearing) > looked_replaced:
-            fell_s = bearing.clock.shown_s(fall.line_s)
-            command = Command("replaced", time_s=fell_s, note="judged from the vibration")
-            done = obey(bearing, command, profile)[1]
-            if any(isinstance(own, Reply) and own.applied for own in done):
-                return outcome, [*outputs, *(own for own in done if not isinstance(own, Reply))]
-    return outcome, [*outputs, status(bearing, profile)]
+        if may_be_replaced and _looks_replaced(bearing):
+            outputs += _replace_unasked(bearing, profile)
+        if with_point:
+            outputs.insert(0, point(bearing, measurement, profile))
+    if with_status:
+        outputs.append(status(bearing, profile))
+    return outcome, outputs
+
+
+def _keep(bearing: Bearing, row: Row, settings: Settings) -> None:
+    readings, clock = bearing.readings, bearing.clock
+    if readings.rows and row.line_s < (clock.line_s or 0.0):
+        readings.insert(row, clock.patience_s(settings.interval_s) or 0.0)
+    else:
+        readings.append(row)
+    readings.make_room(bearing.journal.entries)
+
+
+def _replace_unasked(bearing: Bearing, profile: Profile) -> list[Output]:
+    fall = bearing.condition.fall
+    fell_s = fall and bearing.clock.shown_s(fall.line_s)
+    command = Command("replaced", time_s=fell_s, note="judged from the vibration")
+    *done, reply = obey(bearing, command, profile)[1]
+    applied = isinstance(reply, Reply) and reply.applied
+    return [output for output in done if applied and not isinstance(output, Status)]
 
 
 def _note_backlog(bearing: Bearing, row: Row) -> None:
@@ -106,7 +132,7 @@ def _note_backlog(bearing: Bearing, row: Row) -> None:
     backlog = bearing.backlog = bearing.backlog or Backlog(row.line_s, bearing.clock.line_s or 0.0)
     backlog.count, backlog.pouring = backlog.count + 1, True
     backlog.earliest_s = min(backlog.earliest_s, row.line_s)
-    if state.life == 1 or row.line_s >= (state.started_s or 0.0):
+    if state.holds(row.line_s):
         state.measurements += 1
     else:
         began = format_time(bearing.started_s())

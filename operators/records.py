@@ -7,15 +7,16 @@ from msgspec.structs import replace
 from ..messages.events import Event, Measurement
 from ..messages.outputs import Alert, Output, Status
 from ..messages.records import Point
-from ..monitor import Bearing, point, standing
+from ..messages.times import DAY_S
+from ..monitor import Bearing, standing
 from ..vibration import spectra
 from .profiles import BearingProfile
 
 # Spectra cost as much as four frames' indicators, so the latest ones are renewed once a minute by
 # arrival, or sooner after this many measurements and seconds. In a backlog, a waterfall still needs
-# one whenever the sensor's clock has moved by some hours, and by this share of the age.
+# one for each day of the sensor's clock, or for this share of the age if that is longer.
 _EVERY_S, _SOONER = 60.0, (20, 5.0)
-_WATERFALL_S, _WATERFALL_SHARE = 6 * 3600.0, 1 / 64
+_WATERFALL_S, _WATERFALL_SHARE = DAY_S, 1 / 64
 
 
 class Records:
@@ -29,12 +30,11 @@ class Records:
     ) -> list[Output]:
         """The outputs of one event, with its records in their places."""
         records: list[Output] = []
-        if isinstance(event, Measurement) and not isinstance(outputs[0], Point):  # not a late one
-            records += self._spectra(bearing, event, outputs, profile)
-            records.append(point(bearing, event, profile.monitor))
         for output in outputs:
             if isinstance(output, Status):
                 records.append(standing(bearing, profile.monitor))
+            elif isinstance(output, Point) and not output.late and isinstance(event, Measurement):
+                records += self._spectra(bearing, event, outputs, profile)
             records.append(output)
         return records
 

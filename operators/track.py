@@ -11,12 +11,12 @@ from bytewax.dataflow import operator
 from bytewax.operators import KeyedStream, StatefulBatchLogic
 
 from ..messages.events import Event
-from ..messages.outputs import Output, Rejected
+from ..messages.outputs import Output, Rejected, Status
 from ..messages.records import Point
-from ..monitor import Bearing, dump, load, settle, step, wakes_s
+from ..monitor import Bearing, dump, load, settle, status, step, timeout_s
 from .profiles import Profiles, check_profiles, generic
 from .records import Records
-from .ticks import Sleepers
+from .ticks import TickFilter
 
 _log = logging.getLogger("spallcast")
 
@@ -28,12 +28,12 @@ def track(
     profiles: Profiles = generic,
     *,
     archive: bool = False,
-    sleepers: Sleepers | None = None,
+    ticks: TickFilter | None = None,
 ) -> KeyedStream[Output]:
     """Follow each bearing, and give its statuses, alerts and replies, in order.
 
     Its state is recovered by Bytewax. With `archive`, the output also holds each life's history and
-    the records and spectra that the page shows. `sleepers` is internal.
+    the records and spectra that the page shows. `ticks` is internal.
 
     >>> import bytewax.operators as op
     >>> from bytewax.dataflow import Dataflow
@@ -48,23 +48,30 @@ def track(
     ('learning', 5940.0)
     """
     check_profiles(profiles)
-    sleepers = sleepers or Sleepers()
-    with_ids = op.flat_map_batch("name", up, sleepers.named)
+    ticks = ticks or TickFilter()
+    with_ids = op.flat_map_batch("name", up, ticks.named)
     return op.stateful_batch(
-        "bearing", with_ids, lambda kept: Tracker(kept, profiles, archive, sleepers)
+        "bearing", with_ids, lambda kept: Tracker(kept, profiles, archive=archive, ticks=ticks)
     )
 
 
 class Tracker(StatefulBatchLogic[tuple[str, Event | Rejected], Output, dict[str, Any]]):
+    """With `archive` and `brief`, only the last measurement of a batch gives a status."""
+
     def __init__(
-        self, kept: dict[str, Any] | None, profiles: Profiles, archive: bool, sleepers: Sleepers
+        self,
+        kept: dict[str, Any] | None,
+        profiles: Profiles,
+        *,
+        archive: bool = False,
+        brief: bool = False,
+        ticks: TickFilter | None = None,
     ) -> None:
         self._bearing = None if kept is None else load(kept)
-        self._profiles = profiles
+        self._profiles, self._brief, self._ticks = profiles, brief, ticks
         self._records = Records() if archive else None
-        self._sleepers = sleepers
         if self._bearing is not None:
-            self._settle(self._bearing.id, 0)
+            self._tell_timeout(self._bearing.id, 0)
 
     def on_batch(self, values: list[tuple[str, Event | Rejected]]) -> tuple[Iterable[Output], bool]:
         outputs: list[Output] = []
@@ -77,29 +84,32 @@ class Tracker(StatefulBatchLogic[tuple[str, Event | Rejected], Output, dict[str,
             except Exception as error:  # recovery would feed the same event again for ever
                 _log.exception("an event of bearing %r could not be taken in", bearing_id)
                 outputs.append(Rejected(bearing_id, f"it could not be taken in: {error!r:.200}"))
+        if self._brief and (bearing := self._bearing) and _ends_with_no_status(outputs):
+            outputs += self._with_records([status(bearing, self._profiles(bearing.id).monitor)])
         if values:
-            self._settle(values[0][0], len(values))
+            self._tell_timeout(values[0][0], len(values))
         return self._ended(outputs)
 
     def on_eof(self) -> tuple[Iterable[Output], bool]:
         """A backlog at the very end has no later event to wait for."""
         if (bearing := self._bearing) is None or not bearing.has_a_backlog:
             return [], self.RETAIN
-        profile = self._profiles(bearing.id)
-        outputs = settle(bearing, profile.monitor)
-        if self._records:
-            outputs = self._records.beside(outputs, bearing, None, profile)
-        return self._ended(outputs)
+        return self._ended(self._with_records(settle(bearing, self._profiles(bearing.id).monitor)))
 
     def snapshot(self) -> dict[str, Any]:
         return {} if self._bearing is None else dump(self._bearing)
 
     def _step(self, bearing: Bearing, event: Event) -> list[Output]:
-        profile = self._profiles(bearing.id)
-        self._bearing, outputs = step(bearing, event, profile.monitor)
-        if self._records and outputs:
-            return self._records.beside(outputs, self._bearing, event, profile)
-        return [output for output in outputs if not isinstance(output, Point)]
+        profile, records = self._profiles(bearing.id), self._records
+        self._bearing, outputs = step(
+            bearing, event, profile.monitor, with_point=bool(records), with_status=not self._brief
+        )
+        return records.beside(outputs, self._bearing, event, profile) if records else outputs
+
+    def _with_records(self, outputs: list[Output]) -> list[Output]:
+        if not (self._records and (bearing := self._bearing)):
+            return outputs
+        return self._records.beside(outputs, bearing, None, self._profiles(bearing.id))
 
     def _ended(self, outputs: list[Output]) -> tuple[list[Output], bool]:
         bearing = self._bearing
@@ -110,9 +120,16 @@ class Tracker(StatefulBatchLogic[tuple[str, Event | Rejected], Output, dict[str,
             outputs.append(bearing.record())
         return outputs, self.RETAIN
 
-    def _settle(self, bearing_id: str, taken: int) -> None:
-        bearing, waking_s = self._bearing, -math.inf
+    def _tell_timeout(self, bearing_id: str, taken: int) -> None:
+        if self._ticks is None:
+            return
+        bearing, until_s = self._bearing, -math.inf
         if bearing is not None:
             with suppress(Exception):  # a profile that fails has been reported with its event
-                waking_s = wakes_s(bearing, self._profiles(bearing_id).monitor.settings)
-        self._sleepers.settle(bearing_id, taken, waking_s)
+                until_s = timeout_s(bearing, self._profiles(bearing_id).monitor.settings)
+        self._ticks.took(bearing_id, taken, until_s)
+
+
+def _ends_with_no_status(outputs: list[Output]) -> bool:
+    news = (output for output in reversed(outputs) if isinstance(output, Point | Status))
+    return isinstance(next(news, None), Point)

@@ -12,12 +12,12 @@ from ..messages.events import Command, Frame, Tick
 from ..messages.inputs import Inputs
 from ..messages.snapshots import Snapshot
 from ..vibration.windows import Windows
-from .ticks import Sleepers
+from .ticks import TickFilter
 
 
 class _Logic(StatefulBatchLogic[tuple[str, Any], Any, Snapshot]):
-    def __init__(self, windows: Windows, sleepers: Sleepers) -> None:
-        self._windows, self._sleepers = windows, sleepers
+    def __init__(self, windows: Windows, ticks: TickFilter) -> None:
+        self._windows, self._ticks = windows, ticks
 
     def on_batch(self, values: list[tuple[str, Any]]) -> tuple[Iterable[Any], bool]:
         outputs = []
@@ -34,8 +34,8 @@ class _Logic(StatefulBatchLogic[tuple[str, Any], Any, Snapshot]):
         empty = self._windows.is_empty()  # most bearings send whole frames
         if values:
             bearing, last = values[-1]
-            sleeps = empty and isinstance(last, Tick)  # so that no stray id is remembered
-            self._sleepers.settle(bearing, len(values), math.inf if sleeps else -math.inf)
+            waits = empty and isinstance(last, Tick)  # so that no stray id is remembered
+            self._ticks.took(bearing, len(values), math.inf if waits else -math.inf)
         return outputs, self.DISCARD if empty else self.RETAIN
 
     def snapshot(self) -> Snapshot:
@@ -44,12 +44,12 @@ class _Logic(StatefulBatchLogic[tuple[str, Any], Any, Snapshot]):
 
 @operator
 def window(
-    step_id: str, up: KeyedStream[Any], inputs: Inputs, *, sleepers: Sleepers | None = None
+    step_id: str, up: KeyedStream[Any], inputs: Inputs, *, ticks: TickFilter | None = None
 ) -> KeyedStream[Any]:
     """Cut each bearing's short blocks into frames, and pass everything else on in order.
 
     It follows the samples' own times and never the system clock, so its output is the same live,
-    in replay and after a recovery. No frame spans a gap. `sleepers` is internal.
+    in replay and after a recovery. No frame spans a gap. `ticks` is internal.
 
     >>> import numpy as np
     >>> from bytewax.dataflow import Dataflow
@@ -65,9 +65,9 @@ def window(
     [(0.0, (1, 800)), (1.0, (1, 800))]
     """
     # Even a key with no state costs a row in the next snapshot, if a tick touches it.
-    own = Sleepers(later=sleepers or Sleepers())
-    named = op.flat_map_batch("name", up, own.named)
-    return op.stateful_batch("cut", named, lambda snapshot: _Logic(Windows(inputs, snapshot), own))
+    first = TickFilter(later=ticks or TickFilter())
+    named = op.flat_map_batch("name", up, first.named)
+    return op.stateful_batch("cut", named, lambda kept: _Logic(Windows(inputs, kept), first))
 
 
 def check_state(snapshot: object) -> None:

@@ -23,7 +23,6 @@ from ..messages.history import LifeRecord
 from ..messages.outputs import Forgotten, Output, Rejected, Reply, Status
 from ..messages.records import IMPORTED, JournalEntry, Point, Standing
 from ..monitor import load
-from ..operators.ticks import Sleepers
 from ..operators.track import Tracker
 from ..vibration import measure
 from ..vibration.windows import Windows
@@ -149,7 +148,8 @@ class _Importer:
             for bearing, events in chunk.items():
                 if bearing not in self._trackers:
                     kept = self._kept.pop(bearing, None)
-                    self._trackers[bearing] = Tracker(kept, self._profiles, True, Sleepers())
+                    tracker = Tracker(kept, self._profiles, archive=True, brief=True)
+                    self._trackers[bearing] = tracker
                 for start in range(0, len(events), _BATCH):
                     batch = events[start : start + _BATCH]
                     measured = [(bearing, one) for one in self._measured(bearing, batch, plan)]

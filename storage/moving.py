@@ -16,7 +16,6 @@ from ..messages.topics import check_filter, matches
 from ..messages.versions import refuse_newer
 from ..monitor import dump, load
 from ..operators.profiles import Profiles, generic
-from ..operators.ticks import Sleepers
 from ..operators.track import Tracker
 from .state_dir import SPOOL_STEP, STATUS_STEP, TRACK_STEP, StateDir
 
@@ -131,4 +130,4 @@ def _state(key: str, moved: _Moved) -> dict[str, Any]:
 
 def _reviewed(key: str, state: dict[str, Any], profiles: Profiles) -> list[Output]:
     """The status by this config and release, and what the archive needs to agree with it."""
-    return list(Tracker(state, profiles, True, Sleepers()).on_batch([(key, Review())])[0])
+    return list(Tracker(state, profiles, archive=True).on_batch([(key, Review())])[0])

@@ -32,7 +32,7 @@ def due_s(
 
 def stops_s(now_s: float, settings: Settings) -> list[float]:
     """Those that are not over, in order."""
-    return sorted(float(stop_s) for stop_s in settings.stops_s if stop_s + STOP_LASTS_S > now_s)
+    return sorted([float(stop_s) for stop_s in settings.stops_s if stop_s + STOP_LASTS_S > now_s])
 
 
 def chance_to_last(until_s: float, now_s: float, state: Condition) -> float | None:

@@ -1,8 +1,8 @@
 """From the evidence and the forecast to a level and an action."""
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from ...messages.levels import LEVELS, Level
 from ...prognostics import RemainingLife
@@ -15,7 +15,7 @@ from ..settings import Settings
 from ..tuning import DOSES, LEAD_TIMES, PLAN_ABOVE, RUNGS
 
 
-class Decision(NamedTuple):
+class Decision(Struct, frozen=True):
     level: Level
     action: str
     cause: Finding | Breach | None = None  # the worst
@@ -31,16 +31,17 @@ def is_calibrated(life: RemainingLife | None, settings: Settings) -> bool:
 
 def weigh_risk(state: Condition, settings: Settings) -> None:
     """After a reading: a calibrated forecast raises the worst finding, and `replace` latches."""
-    diagnoses, sign = state.diagnoses, max(signs(state), key=_gravity, default=None)
+    diagnoses, sign = state.diagnoses, _gravest_sign(state)
     diagnoses.machine_fault = sign and SIGNS[bare(sign.indicator)].fault
     if (worst := _worst(state, settings)) is None:
         diagnoses.signs = False
         return
-    diagnoses.signs = diagnoses.signs or diagnoses.shows_lines() or _has_impacts(state, settings)
+    if not diagnoses.signs:
+        impacts = _any_counts(state.findings(settings, "kurtosis"))
+        diagnoses.signs = impacts or diagnoses.shows_lines()
     if diagnoses.machine_fault:  # it grows with speed, so a climb beside it takes every rung
-        diagnoses.signs |= any(
-            len(own.excursion.highs) >= RUNGS for own in state.findings(settings)
-        )
+        highs = (finding.excursion.highs for finding in state.findings(settings))
+        diagnoses.signs |= max(map(len, highs)) >= RUNGS
     life, excursion = state.forecaster.life, worst.excursion
     outside = excursion.back_s is None and not excursion.faded
     if life is not None and outside and is_calibrated(life, settings):
@@ -68,15 +69,15 @@ def of_the_bearing(state: Condition, settings: Settings) -> Decision:
         # A fault of the machine must not hide a bearing whose lines are still faint.
         hidden = state.diagnoses.machine_fault and state.diagnoses.shows_lines()
         defect = (state.diagnoses.shows_damage() or hidden) and not state.defect_dismissed
-        impacts = any(own.excursion.counts for own in state.impacts())
+        impacts = _any_counts(state.impacts())
         odd = state.doubt or defect or impacts or state.rougher()
         return Decision("watch", "inspect") if odd else NOTHING
     if (level := _level(worst, state)) > WATCH:
         return Decision(LEVELS[level], "plan_replacement" if level == PLAN else "replace", worst)
     high = kind_of(worst.indicator, settings.kinds) == "high_frequency"
-    dry = (high or any(state.findings(settings, "heat"))) and _may_be_dry(state)
+    dry = (high or state.findings(settings, "heat")) and _may_be_dry(state)
     if dry and is_diagnosed(state.sources[worst.source]):  # friction hardly moves the whole level
-        dry = not any(own.excursion.counts for own in state.findings(settings, "overall"))
+        dry = not _any_counts(state.findings(settings, "overall"))
     return Decision("watch", "lubricate" if dry else "inspect", worst)
 
 
@@ -88,30 +89,26 @@ def is_unexplained(finding: Finding, state: Condition) -> bool:
     return is_diagnosed(state.sources[finding.source])
 
 
-def signs(state: Condition) -> Iterator[Finding]:
-    """The indicators that name a fault of the machine."""
-    for name, source in state.sources.items():
-        for indicator, own in source.excursions.items():
-            if own.counts and bare(indicator) in SIGNS:
-                yield Finding(name, indicator, own)
-
-
 def of_the_machine(state: Condition, settings: Settings) -> Decision:
     """At one level, a limit comes first, then heat, then a named fault, then the shaft."""
-    ranked: list[tuple[int, int, float, Finding | Breach]] = []
-    for source in state.sources.values():
-        breaches = (own for own in source.breaches.values() if own.counts)
-        ranked += [(own.level, 3, own.value / own.limit, own) for own in breaches]
-    if sign := max(signs(state), key=_gravity, default=None):
+    if state.is_quiet():
+        return NOTHING
+    ranked: list[tuple[int, int, float, Finding | Breach]] = [
+        (breach.level, 3, breach.value / breach.limit, breach)
+        for source in state.sources.values()
+        for breach in source.breaches.values()
+        if breach.counts
+    ]
+    if sign := _gravest_sign(state):
         ranked.append((WATCH, 1, 0.0, sign))
     for rank, group in ((0, "shaft"), (2, "heat")):
         for finding in state.findings(settings, group):
-            if (own := finding.excursion).counts and not own.faded:
-                level = WATCH if own.back_days >= 1 else own.level  # it has cooled down
-                ranked.append((level, rank, own.above, finding))
+            if (excursion := finding.excursion).counts and not excursion.faded:
+                level = WATCH if excursion.back_days >= 1 else excursion.level  # it has cooled down
+                ranked.append((level, rank, excursion.above, finding))
     if not ranked:
         return NOTHING
-    level, rank, _, cause = max(ranked, key=lambda own: own[:3])
+    level, rank, _, cause = max(ranked, key=lambda entry: entry[:3])
     dry = (level, rank) == (WATCH, 2) and _may_be_dry(state)
     action = "check_now" if level == REPLACE else "lubricate" if dry else "check_machine"
     return Decision(LEVELS[level], action, cause)
@@ -125,12 +122,13 @@ def _is_under_way(excursion: Excursion, life: RemainingLife) -> bool:
 
 
 def _worst(state: Condition, settings: Settings) -> Finding | None:
-    def weight(finding: Finding) -> tuple[bool, int, bool, float]:
-        own = finding.excursion
-        return not own.faded, _level(finding, state), own.back_s is None, own.above
-
-    counted = (own for own in state.findings(settings) if own.excursion.counts)
-    return max(counted, key=weight, default=None)
+    worst, heaviest = None, None
+    for finding in state.findings(settings):
+        if (one := finding.excursion).counts:
+            weight = not one.faded, _level(finding, state), one.back_s is None, one.above
+            if heaviest is None or weight > heaviest:
+                worst, heaviest = finding, weight
+    return worst
 
 
 def _level(finding: Finding, state: Condition) -> int:
@@ -138,12 +136,20 @@ def _level(finding: Finding, state: Condition) -> int:
     return WATCH if level > WATCH and is_unexplained(finding, state) else level
 
 
-def _gravity(sign: Finding) -> tuple[float, float]:
-    return -sign.excursion.inside_days, sign.excursion.above
+def _gravest_sign(state: Condition) -> Finding | None:
+    """Of the indicators that name a fault of the machine."""
+    gravest, gravity = None, None
+    for name, source in state.sources.items():
+        for indicator, excursion in source.excursions.items():
+            if excursion.counts and bare(indicator) in SIGNS:
+                its = -excursion.inside_days, excursion.above
+                if gravity is None or its > gravity:
+                    gravest, gravity = Finding(name, indicator, excursion), its
+    return gravest
 
 
-def _has_impacts(state: Condition, settings: Settings) -> bool:
-    return any(own.excursion.counts for own in state.findings(settings, "kurtosis"))
+def _any_counts(findings: list[Finding]) -> bool:
+    return bool(findings) and any(finding.excursion.counts for finding in findings)
 
 
 def _may_be_dry(state: Condition) -> bool:

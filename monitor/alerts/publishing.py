@@ -1,12 +1,15 @@
 """Bringing the alarms up to the condition. Only a net change becomes an alert."""
 
+from collections.abc import Callable
 from hashlib import blake2b
+from itertools import chain
 
 from ...messages.levels import LEVELS, Kind
 from ...messages.outputs import Alert
 from ...messages.times import format_time
 from ..bearing import Bearing
-from ..settings import Profile
+from ..condition import Condition
+from ..settings import Profile, Settings
 from ..tuning import AGREEING
 from .alarms import ID_STEM, Alarm
 from .dates import due_s
@@ -14,6 +17,12 @@ from .policy import NOTHING, Decision, of_the_bearing, of_the_machine
 from .reasons import bearing_reason, machine_reason
 from .reports import next_stop, quantiles, replace_by, shown
 
+_Decide = Callable[[Condition, Settings], Decision]
+_Explain = Callable[[Bearing, Decision, Settings], str]
+_JUDGED: tuple[tuple[Kind, _Decide, _Explain], ...] = (
+    ("bearing", of_the_bearing, bearing_reason),
+    ("machine", of_the_machine, machine_reason),
+)
 _CHECK_SENSOR = Decision("watch", "check_sensor")
 
 
@@ -22,13 +31,13 @@ def publish(
 ) -> list[Alert]:
     """Of the bearing and the machine. One that stood `earlier` gets its date and handling back."""
     state, settings, alerts = bearing.condition, profile.settings, []
-    judged: tuple[tuple[Kind, Decision], ...] = (
-        ("bearing", of_the_bearing(state, settings)),
-        ("machine", of_the_machine(state, settings)),
-    )
-    for kind, decision in judged:
-        was = earlier.get(kind) if earlier else None
-        alerts += _set(bearing, profile, kind, decision, None, time_s, was)
+    for kind, decide, explain in _JUDGED:
+        alarm, decision = bearing.alarms[kind], decide(state, settings)
+        if decision is NOTHING and alarm.level == "none":  # as at nearly every reading
+            alarm.reason = explain(bearing, decision, settings)
+        else:
+            was = earlier.get(kind) if earlier else None
+            alerts += _set(bearing, profile, kind, decision, explain, time_s, was)
     return alerts
 
 
@@ -36,7 +45,9 @@ def publish_sensor(bearing: Bearing, profile: Profile, time_s: float) -> list[Al
     """After a measurement."""
     state, alarm = bearing.condition, bearing.alarms["sensor"]
     was_stale, bearing.stale = bearing.stale, False
-    faults = [*state.lasting_faults(), *filter(None, [bearing.senders.fault])]
+    faults = state.lasting_faults()
+    if bearing.senders.fault:
+        faults.append(bearing.senders.fault)
     alarm.quiet = 0 if faults or state.quality == "sensor_fault" else alarm.quiet + 1
     if faults:
         return report_sensor(bearing, profile, ", ".join(dict.fromkeys(faults)), time_s)
@@ -46,13 +57,15 @@ def publish_sensor(bearing: Bearing, profile: Profile, time_s: float) -> list[Al
 
 
 def report_sensor(bearing: Bearing, profile: Profile, fault: str, time_s: float) -> list[Alert]:
-    return _set(bearing, profile, "sensor", _CHECK_SENSOR, f"check the sensor: {fault}", time_s)
+    reason = f"check the sensor: {fault}"
+    return _set(bearing, profile, "sensor", _CHECK_SENSOR, lambda *_: reason, time_s)
 
 
 def clear(
     bearing: Bearing, profile: Profile, kinds: tuple[Kind, ...], reason: str, time_s: float
 ) -> list[Alert]:
-    return [one for kind in kinds for one in _set(bearing, profile, kind, NOTHING, reason, time_s)]
+    alerts = (_set(bearing, profile, kind, NOTHING, lambda *_: reason, time_s) for kind in kinds)
+    return list(chain.from_iterable(alerts))
 
 
 def _set(
@@ -60,19 +73,15 @@ def _set(
     profile: Profile,
     kind: Kind,
     decision: Decision,
-    reason: str | None,
+    explain: _Explain,
     time_s: float,
     earlier: Alarm | None = None,
 ) -> list[Alert]:
     """Gives an alert if the level has changed, if `replace` asks for something else, or if the
-    date of a `plan` has moved. With no `reason`, the condition gives it.
+    date of a `plan` has moved.
     """
-    alarm, state, (level, action, _) = bearing.alarms[kind], bearing.condition, decision
-    previous, asked = alarm.level, alarm.action
-    explain = bearing_reason if kind == "bearing" else machine_reason
-    if level == previous == "none":  # as at nearly every reading
-        alarm.reason = explain(bearing, decision, profile.settings) if reason is None else reason
-        return []
+    alarm, state = bearing.alarms[kind], bearing.condition
+    level, action, previous, asked = decision.level, decision.action, alarm.level, alarm.action
     changed = level != previous or (level == "replace" and action != asked)
     if changed and (LEVELS.index(level) > LEVELS.index(previous) or action in ("replace", "none")):
         alarm.acknowledged = alarm.shelving = None
@@ -85,7 +94,7 @@ def _set(
     alarm.level, alarm.action = level, action
     now_s, before_s = bearing.clock.time_s or 0.0, alarm.due_s
     alarm.due_s = due_s(before_s, now_s, decision, state, profile.settings)
-    alarm.reason = explain(bearing, decision, profile.settings) if reason is None else reason
+    alarm.reason = explain(bearing, decision, profile.settings)
     if not (changed or (action == "plan_replacement" and before_s not in (None, alarm.due_s))):
         return []
     alarm.count += 1

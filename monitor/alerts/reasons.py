@@ -45,10 +45,10 @@ NORMAL = "vibration is within its normal range"
 def bearing_reason(bearing: Bearing, decision: Decision, settings: Settings) -> str:
     """Why the bearing's alert is at this level."""
     condition, life = bearing.condition, bearing.condition.forecaster.life
-    if decision is NOTHING and condition.onset_s is None and not any(condition.impacts()):
+    if decision is NOTHING and condition.onset_s is None and not condition.impacts():
         return _nothing_wrong(condition, settings)
     cause = decision.cause
-    finding = cause if isinstance(cause, Finding) else next(condition.findings(settings), None)
+    finding = cause if isinstance(cause, Finding) else _first(condition.findings(settings))
     parts = [_seen(finding, condition) if finding else condition.doubt]
     if decision.level == "replace" and decision.action == "inspect":
         parts = [
@@ -58,7 +58,7 @@ def bearing_reason(bearing: Bearing, decision: Decision, settings: Settings) -> 
     elif not finding:
         parts.append(_impacts(condition))
     parts.append(condition.rougher())
-    if finding and any(condition.findings(settings, "heat")):
+    if finding and condition.findings(settings, "heat"):
         parts.append("it runs hot too")
     diagnosis = condition.diagnoses.diagnosis()
     if diagnosis.fault:
@@ -93,9 +93,7 @@ def machine_reason(bearing: Bearing, decision: Decision, settings: Settings) -> 
     if cause is None:
         return "the machine runs as usual"
     if isinstance(cause, Breach):
-        shaft = (
-            own for own in condition.findings(settings, "shaft") if own.indicator == cause.indicator
-        )
+        shaft = (one.indicator == cause.indicator for one in condition.findings(settings, "shaft"))
         fault = condition.diagnoses.machine_fault
         causes = [_CHECKS[fault]] if fault or any(shaft) else []
         return "; ".join([cause.words(present=cause.line_s == condition.line_s), *causes])
@@ -159,11 +157,9 @@ def status_reason(bearing: Bearing, profile: Profile) -> str:
 
 def rebaseline_warning(bearing: Bearing, settings: Settings) -> str:
     """What a person should know before a raised level becomes the normal one."""
-    raised = [
-        own for own in bearing.condition.findings(settings) if own.excursion.above > 2 * WORSE
-    ]
-    worst = max(raised, key=lambda own: own.excursion.above, default=None)
-    if worst is None or worst.excursion.back_s is not None:
+    findings = bearing.condition.findings(settings)
+    worst = max(findings, key=lambda finding: finding.excursion.above, default=None)
+    if worst is None or worst.excursion.above <= 2 * WORSE or worst.excursion.back_s is not None:
         return ""
     return (
         f". Warning: {worst.indicator} is {_times(worst.excursion.above)} times the top of its old "
@@ -173,8 +169,8 @@ def rebaseline_warning(bearing: Bearing, settings: Settings) -> str:
 
 def _nothing_wrong(condition: Condition, settings: Settings) -> str:
     sources = condition.sources.values()
-    heard = [layout_of(source.names, settings) for source in sources if source.names]
-    if heard and not any(layout.overall for layout in heard):
+    levels = [bool(layout_of(source.names, settings).overall) for source in sources if source.names]
+    if levels and True not in levels:
         return "no indicator is a level of vibration: send one, such as x.rms_g"
     if not condition.is_learning():
         return NORMAL
@@ -195,7 +191,7 @@ def _seen(finding: Finding, condition: Condition) -> str:
 
 
 def _impacts(condition: Condition) -> str:
-    if (finding := next(condition.impacts(), None)) is None:
+    if (finding := _first(condition.impacts())) is None:
         return ""
     name, limit = finding.indicator, f"{math.exp(IMPULSIVE):.2g}"
     if finding.excursion.back_s is not None:
@@ -219,6 +215,10 @@ def _lasted(finding: Finding, condition: Condition) -> str:
     """By the calendar, from the reading before the first that was outside."""
     gap_s = condition.sources[finding.source].gap_s
     return in_words(max((condition.line_s or 0.0) - finding.excursion.line_s, 0.0) + gap_s)
+
+
+def _first(findings: list[Finding]) -> Finding | None:
+    return findings[0] if findings else None
 
 
 def _times(rise: float) -> str:

@@ -11,6 +11,7 @@ from ...messages.outputs import Quantiles, State, Status
 from ...messages.records import Point, Standing, StandingAlert
 from ...messages.times import format_time
 from ..bearing import Bearing
+from ..condition import Condition
 from ..normal.layout import layout_of
 from ..settings import Profile
 from ..timing.waiting import patience_s
@@ -23,35 +24,37 @@ _NO_FORECAST = Quantiles()
 
 
 def status(bearing: Bearing, profile: Profile) -> Status:
-    condition, alarms, life = bearing.condition, bearing.alarms, bearing.condition.forecaster.life
-    settings, own, machine = profile.settings, alarms["bearing"], alarms["machine"]
+    condition, alarms, settings = bearing.condition, bearing.alarms, profile.settings
+    alarm, machine, life = alarms["bearing"], alarms["machine"], condition.forecaster.life
     standing = [one for one in alarms.values() if one.level != "none"]
     first = machine if machine.action == "check_now" or not standing else standing[0]
-    time_s = bearing.heard_until_s or 0.0
+    time_s, age_s = bearing.clock.time_s or 0.0, condition.age_s
+    if settings.installed_s is not None:
+        age_s += condition.uncredited_s(bearing.started_s(), settings)
     stop, chance = next_stop(bearing, profile)
     return Status(
         bearing=bearing.id,
-        life=bearing.life,
+        life=condition.life,
         labels=settings.labels,
         machine=settings.machine,
         time=format_time(time_s),
         valid_until=format_time(time_s + patience_s(bearing, settings)),
-        age_s=condition.age_s + condition.uncredited_s(bearing.started_s(), settings),
+        age_s=age_s,
         measurements=condition.measurements,
-        state=_state(bearing),
+        state=_state(condition),
         quality="stale" if bearing.stale else bearing.quality,
         rul_s=quantiles(bearing),
         replace_by=replace_by(bearing, profile),
-        alert=own.level,
-        alert_code=LEVELS.index(own.level),
-        alert_since=shown(own.since_s),
+        alert=alarm.level,
+        alert_code=LEVELS.index(alarm.level),
+        alert_since=shown(alarm.since_s),
         action=first.action,
-        due=shown(first.due_s or own.due_s or machine.due_s),
+        due=shown(first.due_s or alarm.due_s or machine.due_s),
         next_stop=stop,
         chance_to_next_stop=chance,
-        machine_alert=alarms["machine"].level,
+        machine_alert=machine.level,
         sensor_alert=alarms["sensor"].level,
-        acknowledged=bool(standing) and all(alarm.acknowledged for alarm in standing),
+        acknowledged=bool(standing) and all(one.acknowledged for one in standing),
         shelved_until=shown(_shelved_until_s(bearing, standing)),
         reason=status_reason(bearing, profile),
         indicators=bearing.indicators,
@@ -84,16 +87,18 @@ def standing(bearing: Bearing, profile: Profile) -> Standing:
     fall = condition.fall if bearing.alarms["bearing"].level != "none" else None
     clock, journal = bearing.clock, bearing.journal
     undoable = journal.undoable()[-1:]
+    left_s = [clock.shown_s(excursion.line_s) for excursion in excursions]
+    above = max([excursion.above for excursion in excursions]) if excursions else 0.0
     return Standing(
         bearing=bearing.id,
         life=bearing.life,
         alerts=tuple(alerts),
-        left_range_s=min((clock.shown_s(own.line_s) for own in excursions), default=None),
-        times_normal=math.exp(min(max((own.above for own in excursions), default=0.0), 50)),
+        left_range_s=min(left_s) if left_s else None,
+        times_normal=math.exp(min(above, 50)),
         fell_s=clock.shown_s(fall.line_s) if fall and not fall.greased else None,
         undoable=undoable[0].verb if undoable else None,
         undoable_id=undoable[0].key if undoable else None,
-        ends_s=tuple(clock.shown_s(end.line_s) for end in journal.ends()),
+        ends_s=tuple([clock.shown_s(end.line_s) for end in journal.ends()]),
         projection=life and life.projection,
         designation=profile.settings.designation,
         stops_s=tuple(stops_s(bearing.heard_until_s or 0.0, profile.settings)),
@@ -124,15 +129,9 @@ def _point(
 ) -> Point:
     condition, normal = bearing.condition, {}
     if (source := condition.sources.get(measurement.source)) and source.count >= FIRST_READINGS:
-        layout = layout_of(source.names, profile.settings)
-        usual = source.normal.range_at(*place)
-        ends = zip(layout.values(usual.bottom), layout.values(usual.top), strict=True)
-        columns = zip(layout.names, layout.kinds, usual.counts, ends, strict=True)
-        normal = {
-            name: pair
-            for name, kind, count, pair in columns
-            if count and kind != "none" and name in measurement.indicators
-        }
+        normal = source.normal.range_at(*place).shown(layout_of(source.names, profile.settings))
+        if not normal.keys() <= measurement.indicators.keys():
+            normal = {name: ends for name, ends in normal.items() if name in measurement.indicators}
     return Point(
         bearing=bearing.id,
         life=bearing.life,
@@ -153,16 +152,16 @@ def shown(time_s: float | None) -> str | None:
 
 def _shelved_until_s(bearing: Bearing, standing: list[Alarm]) -> float | None:
     """While every alert that stands is shelved: when the first comes back."""
-    if bearing.shelving is not None:
-        return bearing.shelving.until_s
+    if bearing.shelving is not None or not standing:
+        return bearing.shelving and bearing.shelving.until_s
     ends_s = [alarm.shelving.until_s for alarm in standing if alarm.shelving]
     return min(ends_s) if ends_s and len(ends_s) == len(standing) else None
 
 
-def _state(bearing: Bearing) -> State:
-    life = bearing.condition.forecaster.life
-    if bearing.condition.onset_s is None:
-        return "learning" if bearing.condition.is_learning() else "healthy"
+def _state(condition: Condition) -> State:
+    life = condition.forecaster.life
+    if condition.onset_s is None:
+        return "learning" if condition.is_learning() else "healthy"
     return "limit_reached" if life is not None and life.limit_reached else "degrading"
 
 
@@ -173,16 +172,18 @@ def quantiles(bearing: Bearing) -> Quantiles:
 
 def next_stop(bearing: Bearing, profile: Profile) -> tuple[str | None, float | None]:
     """And the chance that it lasts until then."""
+    if not profile.settings.stops_s:
+        return None, None
     now_s = bearing.heard_until_s or 0.0
-    if not (profile.settings.stops_s and (ahead_s := stops_s(now_s, profile.settings))):
+    if not (ahead_s := stops_s(now_s, profile.settings)):
         return None, None
     return shown(ahead_s[0]), chance_to_last(ahead_s[0], now_s, bearing.condition)
 
 
 def replace_by(bearing: Bearing, profile: Profile) -> str | None:
     life, condition = bearing.condition.forecaster.life, bearing.condition
-    if life is None or bearing.heard_until_s is None:
+    if life is None or (now_s := bearing.clock.time_s) is None:
         return None
     left_s = life.quantile_s(profile.settings.risk) / condition.running.duty
     left_s = round(left_s) if left_s > 60 else round(left_s, 3)
-    return format_time(bearing.heard_until_s + left_s)
+    return format_time(now_s + left_s)

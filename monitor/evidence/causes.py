@@ -8,6 +8,8 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
+from msgspec import Struct
+
 from ...prognostics.names import bare, channel
 from ..source import Sample, Source
 from ..tuning import (
@@ -46,7 +48,7 @@ _OF_THE_VELOCITY = 1 / 5  # of what it has gained: a broad rise lifts every line
 _SOME_PCT, _MOST_PCT, _NEARLY_ALL_PCT = 25.0, 50.0, 75.0
 
 
-class Level(NamedTuple):
+class Level(Struct, frozen=True):
     """One indicator, over all channels. It is 0 until it has a range."""
 
     value: float = 0.0
@@ -61,7 +63,7 @@ class Level(NamedTuple):
         return self.rise > max(rise, self.top + LEAST_RISE)
 
 
-class Causes(NamedTuple):
+class Causes(Struct, frozen=True):
     levels: dict[str, Level]  # of those `SIGNS` that are raised, or were
     shown: str | None  # the one of them that names a fault
     knocked: set[str]  # the channels whose impacts are the machine's
@@ -74,22 +76,17 @@ _NONE = Causes({}, None, set(), set())
 def causes_of(sample: Sample, defect: bool, struck: bool) -> Causes:
     """`defect`: a bearing's lines show. `struck`: impacts do that are not the machine's."""
     names, usual, places = sample.layout.names, sample.usual, positions(sample.layout.names)
-    if READ.isdisjoint(places):
+    if places.keys() <= {_VELOCITY}:
         return _NONE
-    levels = {
-        name: _level(sample, places[name])
-        for name in SIGNS
-        if any(
-            sample.levels[at] > usual.top[at] + LEAST_RISE or names[at] in sample.source.excursions
-            for at in places.get(name, {}).values()
-        )
-    }
+    levels, excursions, faulty = {}, sample.source.excursions, False
+    for name in SIGNS:
+        for at in places[name].values() if name in places else ():
+            excursion = excursions.get(names[at])
+            faulty |= bool(excursion and excursion.level and excursion.back_s is None)
+            if name not in levels and (excursion or sample.levels[at] > usual.top[at] + LEAST_RISE):
+                levels[name] = _level(sample, places[name])
     shown = _shown(sample, levels, defect or struck) if levels else None
-    faulty = bool(shown) or any(
-        own.level and own.back_s is None
-        for name, own in sample.source.excursions.items()
-        if bare(name) in SIGNS
-    )
+    faulty |= bool(shown)
     knocked, explained = set(), set()
     for name, at in places.get(_IN_STEP, {}).items():
         if sample.values[at] >= (_SOME_PCT if faulty else _NEARLY_ALL_PCT):
@@ -97,7 +94,7 @@ def causes_of(sample: Sample, defect: bool, struck: bool) -> Causes:
         high = _high_rise(sample, name)
         if defect or struck or not (faulty or high):
             continue
-        floor, noise = (_level(sample, places.get(own, {}), name) for own in (_FLOOR, _NOISE))
+        floor, noise = (_level(sample, places.get(one, {}), name) for one in (_FLOOR, _NOISE))
         quiet = not floor.is_above(PLAN_ABOVE) and (name in knocked or not noise.is_above(WORSE))
         tones = high and noise.rise < FLAT * high  # such as a drive's new carrier
         if noise.value and ((faulty and quiet) or tones):
@@ -161,13 +158,13 @@ def _level(sample: Sample, places: dict[str, int], only: str | None = None) -> L
 def _together(levels: tuple[float, ...]) -> float:
     """The level of the root of their squares' sum."""
     highest = max(levels)
-    return highest + math.log(sum(math.exp(2 * (own - highest)) for own in levels)) / 2
+    return highest + math.log(sum(math.exp(2 * (level - highest)) for level in levels)) / 2
 
 
 def _high_rise(sample: Sample, name: str) -> float:
     """How far a channel's high frequencies have risen, if a person would notice."""
     layout, rise = sample.layout, 0.0
     for at in layout.high_frequency:
-        if (own := sample.levels[at] - sample.usual.middle[at]) > max(rise, WORSE):
-            rise = own if channel(layout.names[at]) == name else rise
+        if (its := sample.levels[at] - sample.usual.middle[at]) > max(rise, WORSE):
+            rise = its if channel(layout.names[at]) == name else rise
     return rise

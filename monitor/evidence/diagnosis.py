@@ -88,6 +88,8 @@ class Diagnoses(Struct):
 
     def shows_damage(self) -> bool:
         """Whether the defect is so plain that it needs no baseline."""
+        if not self.weights:
+            return False
         found = self.diagnosis()
         certain = self.frames >= _CERTAIN_AFTER and (found.confidence or 0) > _CERTAIN_ABOVE
         return certain and found.fault not in self.unproven

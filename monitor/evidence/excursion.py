@@ -10,7 +10,6 @@ that keeps making new highs needs no waiting, and only has to pass a line.
 """
 
 import math
-from typing import NamedTuple
 
 from msgspec import Struct
 
@@ -20,9 +19,10 @@ WATCH, PLAN, REPLACE = 1, 2, 3  # as in `LEVELS`
 NEVER = math.inf
 Lines = tuple[float, float, float]
 NO_LINES: Lines = (NEVER, NEVER, NEVER)
+_MOST_A_READING = [full * (1.001 / READINGS_A_DOSE) for full in DOSES]  # with room for rounding
 
 
-class Height(NamedTuple):
+class Height(Struct, frozen=True):
     """An indicator now. All are above the middle of its range."""
 
     rise: float  # the median of the last three readings
@@ -35,7 +35,7 @@ class Height(NamedTuple):
     wide: bool = False  # its range holds several loads
 
 
-class Span(NamedTuple):
+class Span(Struct, frozen=True):
     """The time that a reading stands for."""
 
     line_s: float  # of the reading before, since a median of three turns one reading late
@@ -107,25 +107,26 @@ class Excursion(Struct, array_like=True):
     def take(self, height: Height, span: Span) -> None:
         rise, days = height.rise, span.days
         self.above += (rise - height.top - self.above) / (3 if self.doses[0] else 1)
-        share = 1.001 / READINGS_A_DOSE  # with room for rounding
-        doses, level = [], int(rise > height.at_once)
-        for at, (dose, full, line) in enumerate(
-            zip(self.doses, DOSES, height.by_time, strict=True)
-        ):
+        doses, level, climbs = [*self.doses], int(rise > height.at_once), self.climbs
+        for at, line in enumerate(height.by_time):
             if rise > line:
-                dose = min(dose + min(days * math.exp(min(rise - line, LEAP)), full * share), full)
-            elif dose:
-                dose = max(dose - min(days / 3 if rise > height.edge else days, full * share), 0.0)
-            if (dose >= full and rise > line) or (self.climbs and rise > height.by_climb[at]):
+                if doses[at] < DOSES[at]:
+                    added = min(days * math.exp(min(rise - line, LEAP)), _MOST_A_READING[at])
+                    doses[at] = min(doses[at] + added, DOSES[at])
+                if doses[at] >= DOSES[at]:
+                    level = at + 1
+            elif doses[at]:
+                drained = min(days / 3 if rise > height.edge else days, _MOST_A_READING[at])
+                doses[at] = max(doses[at] - drained, 0.0)
+            if climbs and rise > height.by_climb[at]:
                 level = at + 1
-            doses.append(dose)
-        self.doses = tuple(doses)
+        self.doses = doses[0], doses[1], doses[2]
         if self.dismissed_at is not None and rise > self.dismissed_at + WORSE:
             self.dismissed_at = None
         if level:
             self.reach(level)
         if rise > (height.top + height.edge) / 2:
-            self.inside_days = max(self.inside_days - 3 * days, 0.0)
+            self.inside_days = self.inside_days and max(self.inside_days - 3 * days, 0.0)
             self.back_s, self.back_days = None, 0.0
         else:
             self._fade(span, height.wide)

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
-from ...prognostics.names import IndicatorKind, bare, kind_of
-from ..settings import MachineClass, Settings
+from ...prognostics.names import bare, kind_of
+from ..settings import IndicatorSettings, MachineClass, Settings
 from ..tuning import AGREEING, CLEARING, CODES_FROM, HOT_C, LEAST_RISE, SHAKING_MM_S, WORSE
 from .excursion import PLAN, REPLACE, WATCH
 
@@ -20,19 +20,25 @@ ZONES_MM_S: dict[MachineClass, tuple[float, float]] = {
     "medium_flexible": (4.5, 7.1),
 }
 Which = Literal["given", "C", "D", "rough", "violent", "hot", "burning"]
-_OWN = "; if it is built for that, give it `limits`"
+_IF_BUILT_SO = "; if it is built for that, give it `limits`"
 _LIMITS: dict[Which, tuple[int, str]] = {
     "given": (PLAN, "its configured limit"),
     "C": (WATCH, "where ISO 20816-3's zone C begins: not for long running"),
     "D": (PLAN, "where ISO 20816-3's zone D begins: enough to do damage"),
-    "rough": (PLAN, f"which is enough to damage a machine of any class{_OWN}"),
-    "violent": (REPLACE, f"at which a machine can break up{_OWN}"),
-    "hot": (WATCH, f"which is hot for a bearing{_OWN}"),
-    "burning": (REPLACE, f"at which grease fails and a bearing can seize{_OWN}"),
+    "rough": (PLAN, f"which is enough to damage a machine of any class{_IF_BUILT_SO}"),
+    "violent": (REPLACE, f"at which a machine can break up{_IF_BUILT_SO}"),
+    "hot": (WATCH, f"which is hot for a bearing{_IF_BUILT_SO}"),
+    "burning": (REPLACE, f"at which grease fails and a bearing can seize{_IF_BUILT_SO}"),
 }
 _CONFIGURED = ("given", "C", "D")
-_Given = tuple[tuple[str, float], ...]
-_Kinds = tuple[tuple[str, IndicatorKind], ...]
+
+
+class _Limit(NamedTuple):
+    indicator: str
+    which: Which
+    value: float
+    code: float  # from here on, a reading is a sensor's code for "no data"
+    heat: bool
 
 
 class Breach(Struct):
@@ -66,8 +72,8 @@ class Breach(Struct):
         if self.clear:
             side = "only just back under"
         tense = f"is {self.value:.3g}" if present else f"was last {self.value:.3g}"
-        own = ", over three times the top of its normal range, and" if self.tripled else ","
-        return f"{self.indicator} {tense}{own} {side} {self.limit:g}, {_LIMITS[self.which][1]}"
+        tripled = ", over three times the top of its normal range, and" if self.tripled else ","
+        return f"{self.indicator} {tense}{tripled} {side} {self.limit:g}, {_LIMITS[self.which][1]}"
 
 
 def check_limits(
@@ -80,10 +86,10 @@ def check_limits(
     runs: bool,
 ) -> None:
     """A configured limit holds from the `first` reading. At a standstill, only heat is judged."""
-    limits = _limits(tuple(indicators), *_terms(settings))
-    for key, (indicator, which, limit, heat) in limits.items():
+    limits = _limits(tuple(indicators), settings.of_indicators)
+    for key, (indicator, which, limit, code, heat) in limits.items():
         value, breach = indicators[indicator], breaches.get(key)
-        if not (runs or heat) or (which not in _CONFIGURED and _is_a_code(indicator, value)):
+        if not (runs or heat) or value >= code:
             continue
         if breach is None:
             if value > limit:
@@ -98,54 +104,44 @@ def check_limits(
             breach.dismissed_at = None
         if not breach.over or breach.clear >= CLEARING:
             del breaches[key]
-    for key in breaches.keys() - limits.keys() if runs else ():
+    for key in breaches.keys() - limits.keys() if runs and breaches else ():
         breach = breaches[key]
         breach.absent += 1
-        limited = key in _limits((breach.indicator,), *_terms(settings))
+        limited = key in _limits((breach.indicator,), settings.of_indicators)
         if not limited or breach.absent >= AGREEING * CLEARING:
             del breaches[key]
 
 
 def is_hot(indicator: str, value: float, settings: Settings) -> bool:
-    limits = _limits((indicator,), *_terms(settings)).values()
-    return any(value > limit for _, _, limit, _ in limits) and not _is_a_code(indicator, value)
-
-
-def _is_a_code(indicator: str, value: float) -> bool:
-    return value >= _in_its_unit(indicator, CODES_FROM)
+    limits = _limits((indicator,), settings.of_indicators).values()
+    return any(limit.value < value < _in_its_unit(indicator, CODES_FROM) for limit in limits)
 
 
 def _in_its_unit(indicator: str, value: float) -> float:
     return value * 1.8 + 32 if indicator.lower().endswith("_f") else value
 
 
-def _terms(settings: Settings) -> tuple[_Given, MachineClass | None, _Kinds]:
-    return tuple(settings.limits.items()), settings.machine_class, tuple(settings.kinds.items())
-
-
 @lru_cache(maxsize=1024)
-def _limits(
-    indicators: tuple[str, ...],
-    given: _Given,
-    machine_class: MachineClass | None,
-    kinds: _Kinds,
-) -> dict[str, tuple[str, Which, float, bool]]:
-    """Each limit by a key: its indicator, which it is, its value, and whether it is one of heat."""
-    found, own = {}, {name.lower(): limit for name, limit in given}
+def _limits(indicators: tuple[str, ...], settings: IndicatorSettings) -> dict[str, _Limit]:
+    """By the key of its breach."""
+    kinds, machine_class = settings.kinds, settings.machine_class
+    found, given = {}, {name.lower(): limit for name, limit in settings.limits}
     for indicator in indicators:
         name, kind = bare(indicator).lower(), kind_of(indicator, dict(kinds))
         velocity = kind == "velocity" and name.endswith("mm_s") and "rms" in name
         limits: dict[Which, float] = {}
-        if limit := own.get(indicator.lower()) or own.get(name):
+        if limit := given.get(indicator.lower()) or given.get(name):
             limits = {"given": limit}
         elif velocity:
             limits = {"rough": SHAKING_MM_S[0], "violent": SHAKING_MM_S[1]}
         elif kind == "temperature" and name.endswith(("_c", "_f")):
-            hot, burning = (_in_its_unit(name, own) for own in HOT_C)
+            hot, burning = (_in_its_unit(name, limit_c) for limit_c in HOT_C)
             limits = {"hot": hot, "burning": burning}
         if velocity and machine_class:
             limits.pop("rough", None)
             limits["C"], limits["D"] = ZONES_MM_S[machine_class]
         for which, limit in limits.items():
-            found[f"{which} {indicator}"] = indicator, which, limit, kind == "temperature"
+            code = math.inf if which in _CONFIGURED else _in_its_unit(name, CODES_FROM)
+            heat = kind == "temperature"
+            found[f"{which} {indicator}"] = _Limit(indicator, which, limit, code, heat)
     return found

@@ -1,7 +1,8 @@
 """One reading against its range: the table of kinds, which says what each rise is evidence of."""
 
 import math
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from ...prognostics.names import channel
 from ..settings import Settings
@@ -35,49 +36,46 @@ from .limits import is_hot
 _INSIDE = Height(0.0, 0.0, LEAST_RISE, NO_LINES)  # for a rise that something else explains
 # Where a bearing's lines would show and do not. Sound gears reach a kurtosis of 5 or 6.
 _IMPULSIVE_WITH_NO_LINES = math.log(7)
+_FEWEST_READINGS = FIRST_READINGS // 2  # behind a range, before a rise above it counts
 
 
-class Context(NamedTuple):
+class Context(Struct, frozen=True):
     """What the bearing as a whole knows."""
 
     age_s: float
-    duty: float
+    lead_days: float  # the running time in a lead time
     defect: bool  # the envelope spectrum plainly shows one
     calibrated: bool  # the forecast is, and so takes the place of pace
 
 
-class Weighed(NamedTuple):
-    shaken: set[str]  # the channels whose rise the shaft explains
-    marks: int  # new highs and changes of level, which the record should keep
-
-
-def weigh(sample: Sample, context: Context, settings: Settings) -> Weighed:
-    source, layout, usual = sample.source, sample.layout, sample.usual
-    names, rises, days, marks = layout.names, {}, {}, 0
+def weigh(sample: Sample, context: Context, settings: Settings) -> tuple[set[str], int]:
+    """Gives the channels whose rise the shaft explains, and the marks for the record to keep: how
+    many new highs and changes of level there were.
+    """
+    source, layout, usual, levels = sample.source, sample.layout, sample.usual, sample.levels
+    names, middle, record_s = layout.names, usual.middle, source.record_s
+    rises, days, raised, marks = {}, {}, [], 0
     for at in layout.watched:
-        if (rise := sample.levels[at] - usual.middle[at]) == rise:
+        if (rise := levels[at] - middle[at]) == rise:
             latest = source.latest[names[at]]
-            days[at] = (source.record_s - latest.seen_s) / settings.day_s
-            rise, latest.seen_s = latest.smooth(rise), source.record_s
-            if usual.counts[at] >= FIRST_READINGS // 2:
+            days[at] = (record_s - latest.seen_s) / settings.day_s
+            rise, latest.seen_s = latest.smooth(rise), record_s
+            if usual.counts[at] >= _FEWEST_READINGS:
                 rises[at] = rise
+                above = rise > LEAST_RISE and rise > usual.top[at] - middle[at]
+                if above or names[at] in source.excursions:
+                    raised.append(at)
     causes = causes_of(sample, context.defect, _is_struck(sample))
     no_lines = is_diagnosed(source) and not context.defect
     limit = _IMPULSIVE_WITH_NO_LINES if no_lines else IMPULSIVE
     for at in layout.kurtosis:  # as if its range were a line just under the limit
-        over = usual.middle[at] + rises.get(at, -NEVER) - limit
-        if channel(names[at]) in causes.explained:
+        over = middle[at] + rises.get(at, -NEVER) - limit
+        if causes.explained and channel(names[at]) in causes.explained:
             over = min(over, -LEAST_RISE)
         if at in rises and (over > 0 or names[at] in source.impulsive):
             rise = min(over + LEAST_RISE, PLAN_ABOVE)
             height = Height(rise, 0.0, LEAST_RISE, (LEAST_RISE, NEVER, NEVER))
             marks += _take(source.impulsive, sample, at, height, days[at], context, settings)
-    raised = [
-        at
-        for at, rise in rises.items()
-        if (rise > LEAST_RISE and rise > usual.top[at] - usual.middle[at])
-        or names[at] in source.excursions
-    ]
     shaken = _shaken(sample, rises) if raised else set()
     for at in raised:
         if _is_the_machines(sample, at, causes) or (no_lines and _is_slight(sample, at, rises[at])):
@@ -85,12 +83,14 @@ def weigh(sample: Sample, context: Context, settings: Settings) -> Weighed:
         else:
             height = _height(sample, at, rises, shaken, context, settings)
         marks += _take(source.excursions, sample, at, height, days[at], context, settings)
-    return Weighed(
-        shaken | causes.explained, marks + _weigh_signs(sample, causes, context, settings)
-    )
+    if causes.levels:
+        marks += _weigh_signs(sample, causes, context, settings)
+    return shaken | causes.explained, marks
 
 
 def _is_the_machines(sample: Sample, at: int, causes: Causes) -> bool:
+    if not (causes.knocked or causes.explained):
+        return False
     layout, name = sample.layout, channel(sample.layout.names[at])
     knocks = name in causes.knocked and at in layout.impacts
     return knocks or (name in causes.explained and at in layout.bearing)
@@ -109,7 +109,7 @@ def _weigh_signs(sample: Sample, causes: Causes, context: Context, settings: Set
     for name, level in causes.levels.items():
         height, kept = _INSIDE, sample.source.excursions
         places = positions(sample.layout.names)[name].values()
-        stands = any(own.level for at in places if (own := kept.get(sample.layout.names[at])))
+        stands = any(one.level for at in places if (one := kept.get(sample.layout.names[at])))
         if (name == causes.shown or (causes.shown and stands)) and not sample.may_have_stood:
             edge = max(SIGNS[name].rise, level.top + LEAST_RISE)
             height = Height(level.rise, level.top, edge, (edge, NEVER, NEVER))
@@ -117,17 +117,27 @@ def _weigh_signs(sample: Sample, causes: Causes, context: Context, settings: Set
     return marks
 
 
-def weigh_heat(sample: Sample, context: Context, settings: Settings) -> int:
-    """Heat counts while the machine idles too. Cooling down then shows nothing."""
-    source, usual, marks = sample.source, sample.usual, 0
+def hot_while_idle(sample: Sample) -> dict[int, float]:
+    """The rises of heat, which counts while the machine idles too. Cooling down shows nothing."""
+    usual, rises = sample.usual, {}
     for at in sample.layout.heat:
-        latest, level = source.latest.get(sample.layout.names[at]), sample.levels[at]
+        latest, level = sample.source.latest.get(sample.layout.names[at]), sample.levels[at]
         if latest and level == level and usual.counts[at] >= FIRST_READINGS:
             rise = latest.smooth(level - usual.middle[at])
-            height = _height(sample, at, {at: rise}, set(), context, settings)
-            if rise > height.edge:
-                days = sample.gap_s / settings.day_s
-                marks += _take(source.excursions, sample, at, height, days, context, settings)
+            if rise > LEAST_RISE and rise > usual.top[at] - usual.middle[at]:
+                rises[at] = rise
+    return rises
+
+
+def weigh_heat(
+    sample: Sample, rises: dict[int, float], context: Context, settings: Settings
+) -> int:
+    """What `hot_while_idle` found."""
+    marks, days = 0, sample.gap_s / settings.day_s
+    for at, rise in rises.items():
+        height = _height(sample, at, rises, set(), context, settings)
+        if rise > height.edge:
+            marks += _take(sample.source.excursions, sample, at, height, days, context, settings)
     return marks
 
 
@@ -148,8 +158,8 @@ def _take(
         excursion = kept[name] = Excursion(context.age_s, sample.line_s, young)
     excursion.seen_s = context.age_s
     level, higher = excursion.level, excursion.climb(height, days)
-    fades_after = settings.lead_s * context.duty / settings.day_s
-    excursion.take(height, Span(sample.line_s - sample.gap_s, days, sample.count, fades_after))
+    span = Span(sample.line_s - sample.gap_s, days, sample.count, context.lead_days)
+    excursion.take(height, span)
     if excursion.is_over:
         del kept[name]
     elif 0 < excursion.level < level:  # that was damage, and is no habit
@@ -207,7 +217,7 @@ def _height(
         return Height(rise, top, edge, (least, plan, NEVER), (edge, NEVER, NEVER), rung)
     if (
         (kind == "unknown" and latest.counts_up)
-        or (kind != "high_frequency" and channel(name) in shaken)
+        or (kind != "high_frequency" and shaken and channel(name) in shaken)
         or (at in layout.overall and _is_faint(sample, at))
     ):
         return _INSIDE
@@ -222,10 +232,9 @@ def _height(
     flat = (
         base + REPLACE_ABOVE if damage else severe if source.is_sure(settings, excursion) else NEVER
     )
-    lead_days = settings.lead_s * context.duty / settings.day_s
     if context.calibrated and excursion and excursion.climbed:
         flat = NEVER
-    ahead = (excursion.pace if excursion else 0) * lead_days
+    ahead = (excursion.pace if excursion else 0) * context.lead_days
     paced = max(base + REPLACE_ABOVE, severe - ahead * (1 if context.calibrated else LEAD_TIMES))
     if context.calibrated and ahead < PLAN_ABOVE:  # no runaway, so the forecast decides
         paced = NEVER
@@ -244,8 +253,8 @@ def _is_young(sample: Sample, at: int, settings: Settings) -> bool:
 def _is_struck(sample: Sample) -> bool:
     """Whether a kurtosis has risen, and has mostly stayed up since."""
     for at in sample.layout.kurtosis:
-        own = sample.source.excursions.get(sample.layout.names[at])
-        if own and own.counts and own.inside_days < 1:
+        excursion = sample.source.excursions.get(sample.layout.names[at])
+        if excursion and excursion.counts and excursion.inside_days < 1:
             return True
     return False
 
@@ -253,18 +262,21 @@ def _is_struck(sample: Sample) -> bool:
 def _is_faint(sample: Sample, at: int) -> bool:
     """An axis that is far quieter than another shows little but that one's cross-talk."""
     layout, levels = sample.layout, sample.levels
-    unit = layout.quiet[layout.overall.index(at)]
-    alike = (other for other, own in zip(layout.overall, layout.quiet, strict=True) if own == unit)
-    return unit is not None and any(levels[other] - levels[at] > IDLE_FALL for other in alike)
+    unit = layout.quiet.get(at)
+    for other, its_unit in layout.quiet.items():
+        if its_unit == unit and levels[other] - levels[at] > IDLE_FALL:
+            return True
+    return False
 
 
 def _shaken(sample: Sample, rises: dict[int, float]) -> set[str]:
     """The channels whose velocity has risen while the high frequencies are flat."""
     layout = sample.layout
+    if not (risen := [at for at in layout.shaft if rises.get(at, 0) > WORSE]):
+        return set()
     # Acceleration weighs high frequencies, so it stands in where there is no envelope.
     witness = _highest(rises, layout.high_frequency or layout.overall)
-    risen = (at for at in layout.shaft if rises.get(at, 0) > max(WORSE, witness / FLAT))
-    return {channel(layout.names[at]) for at in risen}
+    return {channel(layout.names[at]) for at in risen if rises[at] > witness / FLAT}
 
 
 def _highest(rises: dict[int, float], positions: tuple[int, ...]) -> float:

@@ -1,8 +1,9 @@
 """What each of a source's indicators is for, as positions in its list of names."""
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
+
+from msgspec import Struct
 
 from ...prognostics.names import IndicatorKind, bare, channel, given_kind, kind_of, precedence
 from ..settings import Settings
@@ -13,12 +14,11 @@ _UNITS_A_G = {"_g": 1.0, "_mg": 1000.0, "_m_s2": 9.81, "_mm_s": 10.0}
 _LEVELS = ("acceleration", "velocity", "high_frequency", "unknown")
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(Struct, frozen=True, eq=False):
     names: tuple[str, ...]
     kinds: tuple[IndicatorKind, ...]
     overall: tuple[int, ...]  # for each channel, the best measure of how much it shakes
-    quiet: tuple[float | None, ...]  # for each, the prior of a standstill, if it has a unit
+    quiet: dict[int, float]  # the prior of a standstill, for each of those that has a unit
     bearing: tuple[int, ...]  # what is watched for wear, the overall levels among them
     shaft: tuple[int, ...]  # velocities, where a channel has an acceleration too
     heat: tuple[int, ...]
@@ -28,14 +28,16 @@ class Layout:
     unknown: tuple[int, ...]  # the same: any of them may turn out to be a counter
     shaking: tuple[int, ...]  # `overall` and `shaft`
     amplitudes: frozenset[int]  # all levels of vibration, with those that only the models read
+    ranged: tuple[int, ...]  # all that has a normal range to show
     watched: tuple[int, ...]  # all of `bearing`, `shaft` and `heat`
     linear: tuple[tuple[int, float], ...]  # what has no logarithm taken, and its size of one unit
 
     def levels(self, values: list[float]) -> list[float]:
         """Values as they are judged: logarithms, but for degrees and decibels."""
-        levels = [math.log(value) if value > 0 else math.nan for value in values]
+        levels = logarithms(values)
         for at, unit in self.linear:
-            levels[at] = min(max(values[at] / unit, -100.0), 100.0)
+            level = values[at] / unit
+            levels[at] = math.copysign(100.0, level) if abs(level) > 100 else level
         return levels
 
     def values(self, levels: list[float]) -> list[float]:
@@ -48,18 +50,26 @@ class Layout:
     def loudness(self, levels: list[float]) -> float:
         """How far the loudest channel is above what a standstill may show. NaN with no unit."""
         loudest = math.nan
-        for at, prior in zip(self.overall, self.quiet, strict=True):
-            if prior is not None and not (over := levels[at] - prior) <= loudest and over == over:
+        for at, prior in self.quiet.items():
+            if not (over := levels[at] - prior) <= loudest and over == over:
                 loudest = over
         return loudest
 
 
+def logarithms(values: list[float]) -> list[float]:
+    """NaN where there is none."""
+    try:
+        return list(map(math.log, values))
+    except ValueError:
+        return [math.log(value) if value > 0 else math.nan for value in values]
+
+
 def layout_of(names: tuple[str, ...], settings: Settings) -> Layout:
-    return _layout(names, tuple(settings.kinds.items()))
+    return layout_by(names, settings.of_indicators.kinds)
 
 
 @lru_cache(maxsize=1024)
-def _layout(names: tuple[str, ...], given: tuple[tuple[str, IndicatorKind], ...]) -> Layout:
+def layout_by(names: tuple[str, ...], given: tuple[tuple[str, IndicatorKind], ...]) -> Layout:
     told = dict(given)
     kinds: tuple[IndicatorKind, ...] = tuple(kind_of(name, told) for name in names)
     named = [at for at, name in enumerate(names) if given_kind(name, told)]
@@ -93,7 +103,7 @@ def _layout(names: tuple[str, ...], given: tuple[tuple[str, IndicatorKind], ...]
         names=names,
         kinds=kinds,
         overall=tuple(overall),
-        quiet=tuple(_quiet(names[at], kinds[at]) for at in overall),
+        quiet={at: prior for at in overall if (prior := _quiet(names[at], kinds[at])) is not None},
         bearing=tuple(bearing),
         shaft=tuple(shaft),
         heat=tuple(heat),
@@ -107,6 +117,7 @@ def _layout(names: tuple[str, ...], given: tuple[tuple[str, IndicatorKind], ...]
         unknown=tuple(every("unknown")),
         shaking=(*overall, *shaft),
         amplitudes=frozenset(at for at, kind in enumerate(kinds) if kind in _LEVELS),
+        ranged=tuple(at for at, kind in enumerate(kinds) if kind != "none"),
         watched=(*bearing, *shaft, *heat),
         linear=tuple(
             (at, unit) for at in range(len(names)) if (unit := _linear(names[at], kinds[at]))

@@ -119,6 +119,8 @@ def _trust(sample: Sample, settings: Settings) -> None:
 def _trust_until(sample: Sample, until_s: list[float], running_in_s: float = 0.0) -> None:
     """Let readings count, but for those of an indicator whose rise is under judgement."""
     source, normal = sample.source, sample.source.normal
+    if until_s == normal.trusted:
+        return
     trusted = [
         before_s if before_s > new_s or name in source.excursions else new_s
         for name, before_s, new_s in zip(source.names, normal.trusted, until_s, strict=True)
@@ -130,6 +132,7 @@ def _trust_until(sample: Sample, until_s: list[float], running_in_s: float = 0.0
     # Readings that were learned before the machine had shown how much louder it runs.
     if sample.layout.shaking and normal.rows:
         falls = normal.falls(at_its_speed=sample.proven)[:, list(sample.layout.shaking)]
-        known = np.maximum((falls == falls).sum(axis=1), 1)
-        if (idle := np.nansum(falls, axis=1) / known > IDLE_FALL).any():
-            normal.keep((~idle).tolist())
+        if (falls > IDLE_FALL).any():
+            known = np.maximum((falls == falls).sum(axis=1), 1)
+            if (idle := np.nansum(falls, axis=1) / known > IDLE_FALL).any():
+                normal.keep((~idle).tolist())

@@ -7,17 +7,18 @@ and its range is the bottom, middle and top of the residuals. A level is a logar
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from ..tuning import FIRST_READINGS, NEIGHBOURS, SAME_LOAD, SAME_SPEED, TOP
+from .layout import Layout
 
 _LEAST_LOAD = 0.02  # of the largest
 _REMEMBERED = 8  # ranges, since a speed mostly takes the same few values
 
 
-class Range(NamedTuple):
+class Range(Struct):
     """One level for each indicator. NaN until it has been seen."""
 
     bottom: list[float]
@@ -27,6 +28,15 @@ class Range(NamedTuple):
     loudest: list[float]  # the top over all speeds and loads
     distances: tuple[float, float] = (0.0, 0.0)  # to the `NEIGHBOURS` nearest speeds, and loads
     spans: tuple[float, float] = (0.0, 0.0)  # of all speeds, and loads
+    _shown: tuple[Layout, dict[str, tuple[float, float]]] | None = None
+
+    def shown(self, layout: Layout) -> dict[str, tuple[float, float]]:
+        """The bottom and the top in each indicator's unit. Many readings share the result."""
+        if self._shown is None or self._shown[0] is not layout:
+            bottom, top, names = layout.values(self.bottom), layout.values(self.top), layout.names
+            ends = {names[at]: (bottom[at], top[at]) for at in layout.ranged if self.counts[at]}
+            self._shown = layout, ends
+        return self._shown[1]
 
     def strangeness(self, room: int) -> float:
         """How far the speed or the load is from those that it has learned. Up to 1 is the same.
@@ -53,7 +63,7 @@ class Ranges:
         self.signalled = not all(map(math.isnan, self._first))
         self._known: dict[tuple[float, float], Range] = {}
         self._places = self._place(ln_rpms, loads) if self.signalled else np.zeros((1, 2))
-        speeds, loaded = np.ptp(self._places, axis=0).tolist()
+        speeds, loaded = (self._places.max(axis=0) - self._places.min(axis=0)).tolist()
         self._moves = bool(speeds or loaded)
 
         whole, counts = _quantiles(levels)
@@ -62,7 +72,7 @@ class Ranges:
             self._regress(levels)
             levels = levels - self._shifts(self._places, leave_own_out=True)
             whole, _ = _quantiles(levels)
-        if FIRST_READINGS <= settled.sum() < len(settled):
+        if FIRST_READINGS <= np.count_nonzero(settled) < len(settled):
             later, enough = _quantiles(levels[settled])
             whole = np.where(np.array(enough) >= FIRST_READINGS, np.fmin(whole, later), whole)
         self._lines = whole
@@ -87,10 +97,11 @@ class Ranges:
     def _moved(self, place: np.ndarray) -> Range:
         distances = np.sort(np.abs(self._places - place), axis=0)
         speed, load = distances[min(NEIGHBOURS, len(distances)) - 1].tolist()
-        if not self._moves:
-            return self.usual._replace(distances=(speed, load))
-        bottom, middle, top = (self._lines + self._shifts(place)).tolist()
-        return self.usual._replace(bottom=bottom, middle=middle, top=top, distances=(speed, load))
+        usual = self.usual
+        bottom, middle, top = usual.bottom, usual.middle, usual.top
+        if self._moves:
+            bottom, middle, top = (self._lines + self._shifts(place)).tolist()
+        return Range(bottom, middle, top, usual.counts, usual.loudest, (speed, load), usual.spans)
 
     def _place(self, ln_rpms: np.ndarray, loads: np.ndarray) -> np.ndarray:
         """(reading,), (reading,) -> (reading, 2)"""
@@ -129,8 +140,13 @@ def _quantiles(levels: np.ndarray) -> tuple[np.ndarray, list[int]]:
     """The bottom, middle and top of each column, (3, indicator), and how many values it has."""
     if not len(levels):
         return np.full((3, levels.shape[1]), np.nan), [0] * levels.shape[1]
+    ordered = np.sort(levels, axis=0)
+    if not math.isnan(ordered[-1].sum()):  # all are there
+        last = len(levels) - 1
+        top = int(TOP * last)
+        return ordered[[last - top, last // 2, top]], [last + 1] * levels.shape[1]
     counts = (levels == levels).sum(axis=0)
     last = np.maximum(counts - 1, 0)
     top = (TOP * last).astype(int)  # rounded inwards, so that among few, one knock does not set it
     ranks = np.array([last - top, last // 2, top])
-    return np.sort(levels, axis=0)[ranks, np.arange(len(counts))], counts.tolist()
+    return ordered[ranks, np.arange(len(counts))], counts.tolist()

@@ -5,7 +5,7 @@ The newest are under judgement, and do not count yet. `ranges` makes a range of 
 
 import math
 import struct
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from itertools import compress
 
@@ -34,9 +34,8 @@ class Normal(Struct, dict=True):
     evicted: int = 0
 
     def range_at(self, rpm: float | None, load: float | None) -> Range:
-        if not self._ranges.signalled:
-            return self._ranges.usual
-        return self._ranges.at(*_SIGNALS.unpack(_signals(rpm, load)))
+        ranges = self._ranges
+        return ranges.at(*_as_kept(rpm, load)) if ranges.signalled else ranges.usual
 
     def is_due(self, number: int, share: float, room: int) -> bool:
         """Whether a reading that stands for this share of the record belongs in the sample."""
@@ -92,12 +91,13 @@ class Normal(Struct, dict=True):
         table, (from_s, to_s) = self._table(self.rows), self.habit_s or (0.0, 0.0)
         times_s, speeds = table["record_s"].astype(float), table["ln_rpm"].astype(float)
         spare = times_s > min(self.trusted, default=0)
-        if spare.mean() < 0.5:
+        if np.count_nonzero(spare) < len(spare) / 2:
             spare = (times_s <= from_s) | (times_s > to_s)
         places = np.flatnonzero(spare).tolist() or [0]
         first = int(self.evicted * _ROOT_TWO % 1 * len(places))
         for at in (*places[first:], *places[:first]):
-            if not 0 < (np.abs(speeds - speeds[at]) <= SAME_SPEED).sum() <= NEIGHBOURS + 1:
+            alike = np.count_nonzero(np.abs(speeds - speeds[at]) <= SAME_SPEED)
+            if not 0 < alike <= NEIGHBOURS + 1:
                 return at
         return places[first]
 
@@ -110,19 +110,19 @@ class Normal(Struct, dict=True):
 
     @cached_property
     def _ranges(self) -> Ranges:
-        last = max(self.trusted, default=0)
-        table = self._table(self.rows)
-        table = table[table["record_s"].astype(float) <= last]
+        table, last_s = self._table(self.rows), max(self.trusted, default=0)
         times_s = table["record_s"].astype(float)
-        counts = times_s[:, None] <= np.array(self.trusted)
-        levels = np.where(counts, table["levels"].astype(float), np.nan)
+        table, times_s = table[counts := times_s <= last_s], times_s[counts]
+        levels = table["levels"].astype(float)
+        if min(self.trusted, default=0) < last_s:
+            levels[times_s[:, None] > self.trusted] = np.nan
         return Ranges(table["ln_rpm"], table["load"], levels, times_s > self.running_in_s)
 
 
-def rows_for(sources: Iterable[tuple[str, ...]]) -> int:
+def rows_for(sources: Sequence[tuple[str, ...]]) -> int:
     """How many readings each range may keep, with sources of these names."""
-    width = sum(_HEAD_BYTES + 2 * len(names) for names in sources)
-    return min(max(_BYTES // width, _FEWEST_ROWS), _MOST_ROWS)
+    rows = _BYTES // (_HEAD_BYTES * len(sources) + 2 * sum(map(len, sources)))
+    return _MOST_ROWS if rows > _MOST_ROWS else max(rows, _FEWEST_ROWS)
 
 
 @lru_cache(maxsize=64)
@@ -132,6 +132,11 @@ def _row_type(indicators: int) -> np.dtype:
 
 def _record_s(row: bytes) -> float:
     return _TIME.unpack_from(row)[0]
+
+
+@lru_cache(maxsize=64)
+def _as_kept(rpm: float | None, load: float | None) -> tuple[float, float]:
+    return _SIGNALS.unpack(_signals(rpm, load))
 
 
 def _signals(rpm: float | None, load: float | None) -> bytes:

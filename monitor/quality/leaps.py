@@ -73,7 +73,7 @@ def _has_run(sample: Sample, settings: Settings) -> bool:
         or source.told_s >= SURE_DAYS * settings.day_s
         or (source.turned > source.count / 2 and not source.starts_up)
         or any(sample.levels[at] - top[at] > _DOUBLED for at in sample.layout.kurtosis)
-        or any(own.days >= 1 for own in source.excursions.values())
+        or any(one.days >= 1 for one in source.excursions.values())
     )
 
 
@@ -88,7 +88,7 @@ def check_leap(sample: Sample, running: Running, clipped: bool) -> Verdict | Non
             rises = sample.source.latest[layout.names[at]].rises
             leaps[at] = levels[at] - max(usual.top[at], usual.middle[at] + max(rises))
             awaited |= usual.middle[at] + rises[1] - usual.top[at] > LEAP
-    if (leap := max(leaps.values(), default=0.0)) <= SURGE:
+    if not leaps or (leap := max(leaps.values())) <= SURGE:
         return None
     times = f"the level leapt {math.exp(min(leap, 50)):.0f}-fold at once"
     if leap > IMPOSSIBLE:

@@ -87,8 +87,10 @@ def check_running(
     source.contradicted_s = source.contradicted_s + sample.gap_s if belied else 0.0
     signalled = sample.told is False and not source.doubts_signal
     if not (signalled or idles or _is_silent(sample, pinned, running)):
-        running.note_rest(sample, source.idle)
-        source.idled_s, source.idle = 0.0, {}
+        if source.idle:
+            running.note_rest(sample, source.idle)
+            source.idle = {}
+        source.idled_s = 0.0
         return None
     levels = overall(sample, sample.levels)
     if not loud > 0:

@@ -22,12 +22,14 @@ def dead_channels(measurement: Measurement, sample: Sample) -> dict[str, str]:
 def check_sensor(sample: Sample) -> Verdict | None:
     """Of a running machine. Once a channel's fault is known, the other channels go on."""
     alive, faults = sample.leave_out(_frozen_channels(sample)), sample.source.faults
+    if not sample.dead:
+        return None
     known = all(name in faults and faults[name].count >= AGREEING for name in sample.dead)
     return None if alive and known else Verdict("sensor_fault", describe(sample.dead))
 
 
 def describe(dead: dict[str, str]) -> str:
-    return ", ".join(f"channel {name} is {how}" for name, how in dead.items())
+    return ", ".join(f"channel {name} is {how}" for name, how in dead.items()) if dead else ""
 
 
 def note_faults(sample: Sample, verdict: Verdict) -> None:
@@ -41,13 +43,11 @@ def note_faults(sample: Sample, verdict: Verdict) -> None:
         faults[_SIGNAL] = SensorFault(words, AGREEING)
     elif faults:
         faults.pop(_SIGNAL, None)
-    if stopped:
+    if stopped or not (faults or sample.dead or verdict.quality == "sensor_fault"):
         return
     found = {name: describe({name: how}) for name, how in sample.dead.items()}
     if verdict.quality == "sensor_fault" and not found:
         found[""] = verdict.remark
-    if not (faults or found):
-        return
     pairs = zip(sample.layout.names, sample.values, strict=True)
     for name in {"", *(channel(name) for name, value in pairs if value == value)} - found.keys():
         faults.pop(name, None)
@@ -62,12 +62,12 @@ def _frozen_channels(sample: Sample) -> dict[str, str]:
         name, value = layout.names[at], sample.values[at]
         if sample.levels[at] != sample.levels[at]:
             continue
-        if (own := source.latest.get(name)) is None:
+        if (latest := source.latest.get(name)) is None:
             source.latest[name] = Latest(value, source.record_s, source.record_s)
             continue
-        own.note(value)
+        latest.note(value)
         # Near a standstill, a coarse sensor has only a few values to choose from.
-        repeats = own.same > 1 and own.frozen and at in layout.overall
+        repeats = latest.same > 1 and latest.frozen and at in layout.overall
         if repeats and not layout.loudness(sample.levels) < -FAINT:
             frozen[channel(name)] = "frozen at one value"
     return frozen

@@ -1,11 +1,11 @@
 """What a check makes of a measurement."""
 
-from typing import NamedTuple
+from msgspec import Struct
 
 from ...messages.levels import Quality
 
 
-class Verdict(NamedTuple):
+class Verdict(Struct, frozen=True):
     quality: Quality
     remark: str = ""
 

@@ -34,7 +34,7 @@ def obey(bearing: Bearing, command: Command, profile: Profile) -> tuple[Bearing,
     """Carry out a command, or say why not. There is always a journal entry, and then a reply."""
     verb, clock, journal = command.command, bearing.clock, bearing.journal
     # Commands are dated by the sensor's clock, as all else is, and never ahead of it.
-    latest_s = max(clock.line_s or 0.0, bearing.commanded_s or 0.0) - clock.behind_s
+    latest_s = max(clock.line_s or 0.0, journal.latest_s() or 0.0) - clock.behind_s
     now_s = round(max(clock.now_s(command.arrived_s) or 0.0, latest_s + _JUST_AFTER_S), 6)
     time_s = now_s if command.time_s is None or verb == "dismiss" else command.time_s
     if command.arrived_s is not None:
@@ -176,7 +176,7 @@ def _undo(bearing: Bearing, command: Command, profile: Profile, time_s: float) -
     assert entry is not None
     reason, ends_s = f"`{entry.verb}` is taken back", {end.line_s for end in journal.ends()}
     journal.remove(entry)
-    bearing.commanded_s, bearing.shelving = journal.latest_s(), bearing.shelving or entry.shelving
+    bearing.shelving = bearing.shelving or entry.shelving
     moved_s = ends_s ^ {end.line_s for end in journal.ends()}
     if entry.verb == "amend" and not moved_s:
         return reason, []
@@ -209,9 +209,7 @@ def _enter(
 ) -> list[Output]:
     """Put a command on record. One that comes after all else there needs no rebuild."""
     state, time_s = bearing.condition, bearing.clock.shown_s(entry.line_s)
-    late = entry.line_s <= (bearing.clock.line_s or 0.0) or bearing.is_before_a_command(
-        entry.line_s
-    )
+    late = entry.line_s <= (bearing.clock.line_s or 0.0) or bearing.journal.acts_after(entry.line_s)
     standing = bearing.standing().items()
     entry.alarms = {kind: replace(alarm) for kind, alarm in standing if kind in clears}
     _write(bearing, entry, command)
@@ -234,7 +232,6 @@ def _write(bearing: Bearing, entry: Entry, command: Command) -> None:
     entry.id = None if command.id is None else digest("undo", command.id)
     if (unused_s := journal.add(entry)) is not None:
         bearing.readings.drop_before(unused_s)
-    bearing.commanded_s = journal.latest_s()
 
 
 def _handling(command: Command, time_s: float) -> Handling:

@@ -10,6 +10,7 @@ from msgspec import Struct
 from ...messages.history import ROW_HEAD, LifeRecord, trend
 from ...prognostics import Life, Reading
 from ...prognostics.names import bare, is_vibration
+from ..normal.layout import logarithms
 from .thinning import denser_at_the_end, least_missed
 
 _MOST_BYTES = 11_000
@@ -49,12 +50,12 @@ class History(Struct):
         self._choose_names(reading, needs)
         raw, relative = reading.raw.get, reading.relative.get
         values = [value for name in self.names for value in (raw(name, 0), relative(name, 0))]
-        logs = [math.log(value) if value > 0 else math.nan for value in values]
+        logs = logarithms(values)
         rpm = math.nan if reading.rpm is None else min(reading.rpm, _LARGEST_RPM)
         head = _HEAD.pack(time_s, reading.age_s, number % 2**32, rpm, *(rul_s or _NO_FORECAST))
         self.rows.append(head + struct.pack(f"<{len(logs)}e", *logs))
         room = _MOST_BYTES // len(self.rows[-1])
-        while len(self.rows) > max(room, 2):
+        while len(self.rows) > room and len(self.rows) > 2:
             self._thin(int(_KEPT_SHARE * room))
 
     def readings(self, from_age_s: float = 0.0) -> Iterator[Reading]:
@@ -89,7 +90,7 @@ class History(Struct):
 
     def _thin(self, count: int) -> None:
         """Space the rows evenly in age, with more of them towards the present."""
-        heads = np.frombuffer(b"".join(row[: _HEAD.size] for row in self.rows), ROW_HEAD)
+        heads = np.frombuffer(b"".join([row[: _HEAD.size] for row in self.rows]), ROW_HEAD)
         place = denser_at_the_end(heads["age_s"] / max(heads["age_s"][-1], 1e-9))
         dropped = least_missed(place[2:] - place[:-2], len(self.rows) - count)
         self.rows = [row for index, row in enumerate(self.rows) if index not in dropped]

@@ -52,10 +52,19 @@ class Journal(Struct):
 
     def ends(self) -> list[Entry]:
         """The replacement that ended each life from `first_life` on."""
+        if not self.entries:
+            return []
         return [entry for entry in self.in_effect() if entry.verb == "replaced"]
 
     def latest_s(self) -> float | None:
         return max((entry.line_s for entry in self.in_effect()), default=None)
+
+    def acts_after(self, line_s: float) -> bool:
+        """Whether a command takes effect later than this. An amendment may have moved it."""
+        for entry in self.entries:
+            if line_s < entry.line_s:
+                return line_s < (self.latest_s() or line_s)
+        return False
 
     def undoable(self) -> list[Entry]:
         return [entry for entry in self.entries if entry.key is not None]

@@ -4,9 +4,11 @@ A row that is let go hands its count and its running time on to the next, so no 
 """
 
 import math
+import struct
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from functools import lru_cache
+from operator import attrgetter
 from typing import Literal
 
 import numpy as np
@@ -17,13 +19,13 @@ from ...messages.events import Comb, Fault, Measurement, Stamp
 from ...messages.records import IMPORTED
 from ...prognostics.names import bare, channel
 from ..evidence.causes import READ
-from ..normal.layout import layout_of
-from ..settings import Settings
+from ..normal.layout import layout_by
+from ..settings import IndicatorSettings, Settings
 from ..tuning import CLIPPED_CREST, IDLE_FALL, SILENT_INTERVALS
 from .journal import Entry
 from .thinning import denser_at_the_end, least_missed
 
-_BYTES, _KEPT_SHARE = 22_000, 0.9  # the share is what a thinning leaves, so that it is seldom
+_BYTES, _KEPT_SHARE = 22_000, 0.75  # the share is what a thinning leaves, so that it is seldom
 _WHOLE_SHARE = 0.1  # of the rows, the latest
 _MOST_SOURCES, _MOST_NAMES, _MOST_COMBS = 16, 64, 2
 _MARK, _MARKS = 0.1, 3.0  # the room that one event of a kind earns, and all of them, out of 10
@@ -32,7 +34,7 @@ _SAME_TIME_S = 0.999  # an export may have cut it to seconds
 _LARGEST = 3e38
 
 
-class Row(Struct, array_like=True, omit_defaults=True):
+class Row(Struct, array_like=True, omit_defaults=True, gc=False):
     """A measurement on the bearing's time line."""
 
     line_s: float
@@ -71,36 +73,30 @@ class Readings(Struct):
         self, measurement: Measurement, line_s: float, settings: Settings, needs: frozenset[str]
     ) -> Row:
         """`needs` are the indicators to keep beside those that are judged."""
-        sent, dead = measurement.indicators, {*measurement.flat, *measurement.pinned}
+        sent, rpm, load = measurement.indicators, measurement.rpm, measurement.load
         if measurement.frame is not None:
             self.undiagnosed = measurement.undiagnosed
-        given = tuple(sent)
-        limited = (*settings.limits, *needs)
-        wanted = _wanted(given, layout_of(given, settings).watched, limited)
+        wanted, crests, shafts = _columns(tuple(sent), settings.of_indicators, needs)
         source = self._source(measurement.source, wanted)
         names = self.sources[source][1]
-        values = [
-            0.0 if dead and channel(name) in dead else sent.get(name, math.nan) for name in names
-        ]
-        crests, shafts = _signs(given)
-        evidence, combs = measurement.evidence, measurement.combs
-        if combs is not None:
-            evidence = None if evidence is None else {}  # it then only tells of a geometry
-            combs = sorted(combs, key=lambda comb: -comb.strength)[:_MOST_COMBS]
-        return Row(
-            float(line_s),
-            0.0,
-            source,
-            np.array(values).clip(-_LARGEST, _LARGEST).astype("<f4").tobytes(),
-            running=None if measurement.running is None else bool(measurement.running),
-            rpm=None if measurement.rpm is None else float(measurement.rpm),
-            load=None if measurement.load is None else float(measurement.load),
-            turns=any(sent[line] > sent[whole] / 2 for line, whole in shafts),
-            clipped=any(1 <= sent[name] < CLIPPED_CREST for name in crests),
-            pinned=bool(measurement.pinned),
-            evidence=evidence and {fault: float(own) for fault, own in evidence.items()},
-            combs=None if combs is None else [astuple(comb) for comb in combs],
-        )
+        values = [sent.get(name, math.nan) for name in names]
+        if dead := measurement.flat + measurement.pinned:
+            values = [0.0 if channel(n) in dead else v for n, v in zip(names, values, strict=True)]
+        row = Row(float(line_s), 0.0, source, _packed(values), pinned=bool(measurement.pinned))
+        row.running = None if measurement.running is None else bool(measurement.running)
+        row.rpm = None if rpm is None else float(rpm)
+        row.load = None if load is None else float(load)
+        for line, whole in shafts:
+            row.turns |= bool(sent[line] > sent[whole] / 2)
+        for name in crests:
+            row.clipped |= bool(1 <= sent[name] < CLIPPED_CREST)
+        if (combs := measurement.combs) is not None:
+            strongest = sorted(combs, key=lambda comb: -comb.strength)[:_MOST_COMBS]
+            row.combs = [astuple(comb) for comb in strongest]
+            row.evidence = None if measurement.evidence is None else {}  # it tells of a geometry
+        elif measurement.evidence is not None:
+            row.evidence = {fault: float(shown) for fault, shown in measurement.evidence.items()}
+        return row
 
     def measurement(self, row: Row) -> Measurement:
         """The way back from `row_of`."""
@@ -119,8 +115,8 @@ class Readings(Struct):
         )
 
     def append(self, row: Row) -> None:
-        self.rows.append(_encode(row))
-        self.size += len(self.rows[-1])
+        self.rows.append(packed := _encode(row))
+        self.size += len(packed)
 
     def put(self, index: int, row: Row) -> None:
         self.size -= len(self.rows[index])
@@ -155,10 +151,10 @@ class Readings(Struct):
         `covered` is a stretch whose readings were let go or imported, so that no one can tell.
         """
         near_s = min(_SAME_TIME_S, usual_s / 2)
-        own = {at for at, (n, _) in enumerate(self.sources) if n in (measurement.source, IMPORTED)}
+        its = {at for at, (n, _) in enumerate(self.sources) if n in (measurement.source, IMPORTED)}
         first, known = bisect_left(self.rows, line_s - near_s, key=_line_s), "new"
         for at in range(first, len(self.rows)):
-            if (row := _decode(self.rows[at])).source not in own:
+            if (row := _decode(self.rows[at])).source not in its:
                 continue
             imported = self.sources[row.source][0] != measurement.source
             if row.line_s <= line_s + near_s:
@@ -208,17 +204,17 @@ class Readings(Struct):
 
     def make_room(self, entries: list[Entry]) -> None:
         """Thin the rows if they outgrow what the journal leaves. Those at commands go last."""
-        room = max(_BYTES - sum(len(entry.learned) for entry in entries), _BYTES // 2)
-        if self.size <= room:
+        taken = sum([len(entry.learned) for entry in entries]) if entries else 0
+        if self.size <= (room := _BYTES - taken if taken < _BYTES // 2 else _BYTES // 2):
             return
         rows = list(self)
-        places = _places(
-            rows, [entry.line_s for entry in entries if entry.verb != "amend" or entry.to_s]
-        )
+        sources = np.array([row.source for row in rows])
+        commands_s = [entry.line_s for entry in entries if entry.verb != "amend" or entry.to_s]
+        places = _places(rows, sources, commands_s)
         holes = np.full(len(rows), np.inf)
         for source in range(len(self.sources)):
-            own = [at for at, row in enumerate(rows) if row.source == source]
-            holes[own[1:-1]] = places[own[2:]] - places[own[:-2]]
+            its = np.flatnonzero(sources == source)
+            holes[its[1:-1]] = places[its[2:]] - places[its[:-2]]
         holes[-int(_WHOLE_SHARE * len(rows)) :] = np.inf
         count = math.ceil(len(rows) * (1 - _KEPT_SHARE * room / self.size))
         dropped = least_missed(holes[1:-1], count)
@@ -267,10 +263,12 @@ def _line_s(row: bytes) -> float:
     return _decode(row).line_s
 
 
-def _places(rows: list[Row], commands_s: list[float]) -> np.ndarray:
+def _places(rows: list[Row], sources: np.ndarray, commands_s: list[float]) -> np.ndarray:
     """An axis on which the rows should lie evenly. It is longer wherever something happened."""
-    columns = [(row.line_s, row.count, row.marks, row.runs, row.source) for row in rows]
-    times_s, counts, marks, runs, sources = np.array(columns).T
+    times_s, counts, marks, runs = (
+        np.fromiter(map(attrgetter(name), rows), float, len(rows))
+        for name in ("line_s", "count", "marks", "runs")
+    )
     gaps_s = np.diff(times_s, prepend=times_s[0]) / counts
     silences = gaps_s > SILENT_INTERVALS * np.median(gaps_s[gaps_s > 0] if gaps_s.any() else 0)
     commands = np.zeros(len(rows))
@@ -278,30 +276,37 @@ def _places(rows: list[Row], commands_s: list[float]) -> np.ndarray:
         commands[max(at - _AROUND_A_COMMAND, 0) : at + _AROUND_A_COMMAND + 1] = 1
     # A stop or a start, as it was judged or as a rebuild may judge it.
     turns = np.diff(runs, prepend=runs[0]) != 0
-    levels = np.frombuffer(b"".join(row.values[:4] or bytes(4) for row in rows), "<f4").astype(
-        float
-    )
+    firsts = b"".join([row.values[:4] or b"\0\0\0\0" for row in rows])
+    levels = np.frombuffer(firsts, "<f4").astype(float)
     for source in np.unique(sources).tolist():
-        own = np.flatnonzero(sources == source)
-        turns[own[1:]] |= np.abs(np.diff(np.log(np.fmax(levels[own], 1e-30)))) > IDLE_FALL
+        its = np.flatnonzero(sources == source)
+        turns[its[1:]] |= np.abs(np.diff(np.log(np.fmax(levels[its], 1e-30)))) > IDLE_FALL
     places = denser_at_the_end(np.cumsum(counts) / counts.sum())
     for events in (marks, turns, silences, commands):
         places += np.cumsum(events) * min(_MARK, _MARKS / max(events.sum(), 1))
     return places
 
 
+def _packed(values: list[float]) -> bytes:
+    try:
+        return struct.pack(f"<{len(values)}f", *values)
+    except OverflowError:
+        return np.clip(values, -_LARGEST, _LARGEST).astype("<f4").tobytes()
+
+
 @lru_cache(maxsize=1024)
-def _wanted(
-    names: tuple[str, ...], watched: tuple[int, ...], others: tuple[str, ...]
-) -> tuple[str, ...]:
+def _columns(
+    names: tuple[str, ...], settings: IndicatorSettings, needs: frozenset[str]
+) -> tuple[tuple[str, ...], list[str], list[tuple[str, str]]]:
+    """Those to keep, the crest factors, and each velocity at shaft speed with the whole one."""
+    others = (*(name for name, _ in settings.limits), *needs)
     kept = {"peak_g", *READ, *map(str.lower, others)}
     more = (name for name in names if {name.lower(), bare(name).lower()} & kept)
-    return tuple(dict.fromkeys((*(names[at] for at in watched), *more)))[:_MOST_NAMES]
-
-
-@lru_cache(maxsize=1024)
-def _signs(names: tuple[str, ...]) -> tuple[list[str], list[tuple[str, str]]]:
-    """The crest factors, and each velocity at shaft speed with its channel's whole velocity."""
+    watched = (names[at] for at in layout_by(names, settings.kinds).watched)
     lines = (name for name in names if bare(name) == "shaft_1x_mm_s")
     pairs = ((line, f"{channel(line)}.velocity_rms_mm_s") for line in lines)
-    return [n for n in names if bare(n) == "crest"], [pair for pair in pairs if pair[1] in names]
+    return (
+        tuple(dict.fromkeys((*watched, *more)))[:_MOST_NAMES],
+        [name for name in names if bare(name) == "crest"],
+        [pair for pair in pairs if pair[1] in names],
+    )

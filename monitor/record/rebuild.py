@@ -10,6 +10,7 @@ from copy import deepcopy
 from msgspec import msgpack
 from msgspec.structs import replace
 
+from ...messages.times import DAY_S
 from ..assessment import take
 from ..bearing import Bearing
 from ..condition import Condition
@@ -21,8 +22,6 @@ from ..settings import Profile, Settings
 from ..tuning import LEAST_RISE
 from .journal import Entry
 from .readings import Row
-
-_DAY_S = 86_400.0
 
 
 def rebuild(bearing: Bearing, profile: Profile) -> list[Condition]:
@@ -120,7 +119,7 @@ def _rests_on(carried: Entry, entries: list[Entry]) -> bool:
     """What an earlier release had learned holds while the commands before it stand as they did."""
     now = [own for own in entries if own.verb in ("replaced", "rebaseline", "dismiss")]
     return len(now) == len(carried.after) and all(
-        own.verb == verb and abs(own.line_s - line_s) <= _DAY_S
+        own.verb == verb and abs(own.line_s - line_s) <= DAY_S
         for own, (verb, line_s) in zip(now, carried.after, strict=True)
     )
 

@@ -48,7 +48,7 @@ def from_version_1(old: Old) -> Old:
     sources = {}
     for name, own in known.items():
         its = [one for one in sound if min(known, key=lambda n: _unlike(one, known[n])) == name]
-        room = rows_for(other["names"] for other in known.values())
+        room = rows_for([other["names"] for other in known.values()])
         sources[name] = _source(old, own, _seeds(own, its), room) | _evidence(old, name, since_s)
     condition = was | {
         "running": was["running"] | {"watched_s": was["running"]["running_s"]},

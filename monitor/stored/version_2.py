@@ -13,6 +13,7 @@ from msgspec.structs import replace
 
 from ...messages.events import Measurement, Stamp
 from ...messages.history import trend
+from ...messages.times import DAY_S
 from ...prognostics import Reading
 from ..bearing import Bearing
 from ..condition import Condition
@@ -30,7 +31,6 @@ from ..tuning import AGREEING, DOSES, FIRST_READINGS, RUNGS
 Old = dict[str, Any]
 Working = TypeVar("Working")
 
-_DAY_S = 86_400.0
 _JUST_AFTER_S = 1e-6
 
 
@@ -65,7 +65,6 @@ def from_version_2(old: Old) -> Bearing:
         _carry(bearing, first)
         journal.entries.append(_undoable(undo, before, first, state))
     _carry(bearing, state)
-    bearing.commanded_s = journal.latest_s()
     bearing.readings.make_room(journal.entries)
     return bearing
 
@@ -136,7 +135,7 @@ def _source(old: Old, condition: Old) -> Source:
 
 
 def _excursion(old: Old, condition: Old) -> Excursion:
-    days = (condition["running"]["watched_s"] - old["began_s"]) / _DAY_S
+    days = (condition["running"]["watched_s"] - old["began_s"]) / DAY_S
     same = ("rise", "above", "climbed", "inside_days", "back_s", "back_days", "faded")
     own = Excursion(old["age_s"], old["time_s"], **{key: old[key] for key in same})
     own.seen_s, own.level, own.days = condition["age_s"], old["stage"], days

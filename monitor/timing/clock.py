@@ -1,18 +1,20 @@
 """A bearing's time line, which only goes forwards, from a sensor's clock that may be set."""
 
+import math
+
 from msgspec import Struct
 
 from ...messages.events import Stamp
+from ...messages.times import DAY_S
 from ..tuning import AGREEING, SILENT_INTERVALS
 
-_DAY_S = 86_400.0
 _INTERVALS_KEPT, _SETTINGS_KEPT = 9, 8
 _LEAST_PATIENCE_S = 2.0
 # A jump ahead waits for the next measurement when it is this many usual intervals, and also longer
 # than all the time seen so far, within the bounds below. Shorter ones are ordinary silences.
 _DOUBTFUL_INTERVALS = 20
-_DOUBTFUL_S = (_DAY_S / 4, 30 * _DAY_S)
-YEAR_S = 360 * _DAY_S  # a jump of so much is a clock being set, and no silence or backlog
+_DOUBTFUL_S = (DAY_S / 4, 30 * DAY_S)
+YEAR_S = 360 * DAY_S  # a jump of so much is a clock being set, and no silence or backlog
 
 
 class Stray(Struct):
@@ -47,7 +49,9 @@ class Clock(Struct):
     @property
     def time_s(self) -> float | None:
         """The latest believed time, by the sensor's clock."""
-        return None if self.line_s is None else round(self.line_s - self.behind_s, 6)
+        if self.line_s is None or not self.settings:
+            return self.line_s
+        return round(self.line_s - self.behind_s, 6)
 
     def shown_s(self, line_s: float) -> float:
         """What the sensor's clock read at this place on the line."""
@@ -58,7 +62,9 @@ class Clock(Struct):
 
     def place_s(self, time_s: float) -> float:
         """The way back from `shown_s`, by the latest setting that can have shown this time."""
-        until_s = float("inf")
+        if not self.settings:
+            return time_s
+        until_s = math.inf
         for from_s, behind_s in reversed(self.settings):
             if from_s <= time_s + behind_s < until_s:
                 return time_s + behind_s
@@ -101,10 +107,8 @@ class Clock(Struct):
         if gap_s < 0:
             return None
         self.in_real_time = in_real_time
-        least_s, most_s = _DOUBTFUL_S
-        doubtful_s = min(max(self.seen_s, least_s), most_s) if usual_s else most_s
         interval_s = gap_s
-        if gap_s > max(doubtful_s, _DOUBTFUL_INTERVALS * usual_s) and not in_real_time:
+        if gap_s > _DOUBTFUL_INTERVALS * usual_s and gap_s > self._doubtful_s and not in_real_time:
             stray = self._extend_stray(stamp, within_s=2 * gap_s / 3)
             if stray.count == 1:
                 return 0.0
@@ -135,6 +139,11 @@ class Clock(Struct):
         if stray.count < AGREEING or not (was_set or far):
             return None
         return self._set(stamp.time_s, span_s + (self.interval_s or 0.0))
+
+    @property
+    def _doubtful_s(self) -> float:
+        least_s, most_s = _DOUBTFUL_S
+        return min(max(self.seen_s, least_s), most_s) if self.interval_s else most_s
 
     def _settings(self) -> list[tuple[float, float]]:
         return self.settings or [((self.line_s or 0.0) - self.seen_s - YEAR_S, 0.0)]

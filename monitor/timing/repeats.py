@@ -21,6 +21,6 @@ def remember(recent: bytes, measurement: Measurement) -> tuple[bytes, bool]:
     content = label.encode(errors="replace") + _DOUBLES[len(values)].pack(*values)
     digest = blake2b(content, digest_size=_DIGEST_BYTES).digest()
     # With neither time nor seq, only the broker's flags tell a repeat from a steady value.
-    if (stamp.timed or stamp.seq is not None or stamp.redelivered) and digest in recent:
+    if (stamp.timed or stamp.seq is not None or stamp.redelivered) and recent.find(digest) >= 0:
         return recent, True
     return (recent + digest)[-REMEMBERED * _DIGEST_BYTES :], False

@@ -24,6 +24,8 @@ class Senders(Struct):
             if len(self.counters) > _SKIPPED:
                 self.counters = {}
             self.counters[source] = int(seq), other if follows else latest
+        if not (turned or behind or self.was_behind or self.counter_turns or self.clock_turns):
+            return
         self.counter_turns = _counted(self.counter_turns, turned and behind is not None)
         self.clock_turns = _counted(self.clock_turns, bool(behind) and not self.was_behind)
         self.was_behind = bool(behind)

@@ -2,6 +2,8 @@
 
 from msgspec import Struct
 
+from ...messages.events import Measurement
+
 
 class Signal(Struct):
     running: bool | None = None
@@ -14,3 +16,10 @@ class Signal(Struct):
             self.stopped_s += max(time_s - since_s, 0.0)
         if running != self.running:
             self.running, self.changed_s = running, time_s
+
+    def spend(self, measurement: Measurement) -> float:
+        """For how long the machine stood still before this measurement."""
+        stopped_s, self.stopped_s = self.stopped_s, 0.0
+        if measurement.running is None:
+            self.running = None  # it has lapsed, if there was one
+        return stopped_s

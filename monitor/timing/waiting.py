@@ -6,11 +6,11 @@ from msgspec.structs import replace
 
 from ...messages.events import Tick
 from ...messages.records import Handling
+from ...messages.times import DAY_S
 from ..alerts.alarms import Shelving
 from ..bearing import Bearing
 from ..settings import Settings
 
-_DAY_S = 86_400.0
 _BACKLOG_PAUSE_S = 600.0  # after which one that ends days ago is all that the sensor has
 POURED_S = 5.0  # a pause after which a backlog is judged
 
@@ -34,16 +34,16 @@ def notice_silence(bearing: Bearing, tick: Tick, settings: Settings) -> bool:
     return True
 
 
-def wakes_s(bearing: Bearing, settings: Settings) -> float:
+def timeout_s(bearing: Bearing, settings: Settings) -> float:
     """No tick that arrives before this can change the bearing, but for a step of the clock."""
-    shelvings = [bearing.shelving, *(alarm.shelving for alarm in bearing.alarms.values())]
-    ends_s = [shelving.until_s for shelving in shelvings if shelving]
+    holders = (bearing, *bearing.alarms.values())
+    ends_s = [holder.shelving.until_s for holder in holders if holder.shelving]
     arrived_s = bearing.clock.arrived_s or 0.0
     if not _is_noticed(bearing, settings):
         ends_s.append(arrived_s + _waits_s(bearing, settings))
     if bearing.has_a_backlog:
         ends_s.append(arrived_s + POURED_S)
-    return min(ends_s, default=math.inf)
+    return min(ends_s) if ends_s else math.inf
 
 
 def end_shelving(bearing: Bearing, now_s: float) -> bool:
@@ -57,10 +57,10 @@ def end_shelving(bearing: Bearing, now_s: float) -> bool:
 def follow_step(bearing: Bearing, stepped_s: float) -> None:
     """Move every date that came from the box's clock along with it."""
     bearing.clock.follow_step(stepped_s)
-    own_s = stepped_s if bearing.clock.by_arrival else 0.0
+    dates_s = stepped_s if bearing.clock.by_arrival else 0.0
 
     def moved(time_s: float | None) -> float | None:
-        return None if time_s is None else time_s + own_s
+        return None if time_s is None else time_s + dates_s
 
     def handled(handling: Handling) -> Handling:
         return replace(handling, time_s=handling.time_s + stepped_s)
@@ -74,7 +74,7 @@ def follow_step(bearing: Bearing, stepped_s: float) -> None:
         alarm.since_s, alarm.due_s = moved(alarm.since_s), moved(alarm.due_s)
         alarm.acknowledged = alarm.acknowledged and handled(alarm.acknowledged)
     bearing.signal.changed_s = moved(bearing.signal.changed_s)
-    bearing.condition.history.move(own_s)
+    bearing.condition.history.move(dates_s)
 
 
 def _is_noticed(bearing: Bearing, settings: Settings) -> bool:
@@ -84,14 +84,14 @@ def _is_noticed(bearing: Bearing, settings: Settings) -> bool:
 def patience_s(bearing: Bearing, settings: Settings) -> float:
     """The longest normal silence. A sensor that was heard only once gets a day."""
     clock = bearing.clock
-    return max(clock.patience_s(settings.interval_s) or _DAY_S, 2 * clock.batch_wait_s)
+    return max(clock.patience_s(settings.interval_s) or DAY_S, 2 * clock.batch_wait_s)
 
 
 def _waits_s(bearing: Bearing, settings: Settings) -> float:
     """By arrival. A status that was out of date by days when it came needs no such patience."""
     clock, most_s = bearing.clock, patience_s(bearing, settings)
     behind_s = (clock.arrived_s or 0.0) - (clock.time_s or 0.0)
-    if behind_s > max(most_s, _DAY_S) and clock.interval_s and not clock.in_real_time:
+    if behind_s > max(most_s, DAY_S) and clock.interval_s and not clock.in_real_time:
         return max(min(most_s, _BACKLOG_PAUSE_S), 2 * clock.batch_wait_s)
     return most_s
 

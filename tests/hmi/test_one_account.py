@@ -20,7 +20,6 @@ from spallcast.hmi.views import fleet_view, machine_view, matching
 from spallcast.messages.codec import publication
 from spallcast.messages.events import Command, Measurement, Stamp, Tick
 from spallcast.messages.levels import URGENCIES, urgency
-from spallcast.operators.ticks import Sleepers
 from spallcast.operators.track import Tracker
 from support.archives import writer
 from support.shift import DAY_S, HOUR_S, steady, this_hour_s, wear
@@ -55,7 +54,7 @@ def test_each_view_of_a_random_fleet_says_what_mqtt_does_and_its_counts_add_up(t
     config = parse_config("bearings: {a/#: {machine: A}, b/#: {machine: B}}", tmp_path)
     for name in (f"{machine}/{point}" for machine in "abc" for point in range(4)):
         events = [(name, event) for event in story(random, this_hour_s())]
-        outputs = list(Tracker(None, profiles(config), True, Sleepers()).on_batch(events)[0])
+        outputs = list(Tracker(None, profiles(config), archive=True).on_batch(events)[0])
         writing.write_batch(outputs)
         kept = [one for one in (publication(out, "p") for out in outputs) if one and one[2]]
         retained[name] = json.loads(kept[-1][1])

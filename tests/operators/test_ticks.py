@@ -1,35 +1,35 @@
 import math
 
 from spallcast.messages.events import Command, Tick
-from spallcast.operators.ticks import Sleepers
+from spallcast.operators.ticks import TickFilter
 
 EARLY, LATE = ("pump", Tick(50.0, 0.0)), ("pump", Tick(100.0, 0.0))
 
 
 def test_only_a_tick_before_the_waking_of_a_settled_bearing_is_kept_back():
-    sleepers = Sleepers()
-    assert sleepers.sift([EARLY]) == [EARLY]
-    sleepers.settle("pump", 1, 100.0)
+    ticks = TickFilter()
+    assert ticks.sift([EARLY]) == [EARLY]
+    ticks.took("pump", 1, 100.0)
     stepped, other = ("pump", Tick(50.0, 50.0, -9.0)), ("fan", Tick(50.0, 0.0))
-    assert sleepers.sift([EARLY, other, LATE]) == [other, LATE]
-    sleepers.settle("pump", 1, math.inf)
-    assert sleepers.sift([LATE, stepped]) == [stepped]
+    assert ticks.sift([EARLY, other, LATE]) == [other, LATE]
+    ticks.took("pump", 1, math.inf)
+    assert ticks.sift([LATE, stepped]) == [stepped]
 
 
 def test_an_event_on_its_way_may_bring_the_waking_forward():
-    sleepers, shelve = Sleepers(), ("pump", Command("shelve"))
-    sleepers.settle("pump", 0, math.inf)
-    assert sleepers.sift([shelve]) == [shelve]
-    assert sleepers.sift([shelve]) == [shelve]
-    sleepers.settle("pump", 1, math.inf)  # it has yet to take in the second
-    assert sleepers.sift([EARLY]) == [EARLY]
+    ticks, shelve = TickFilter(), ("pump", Command("shelve"))
+    ticks.took("pump", 0, math.inf)
+    assert ticks.sift([shelve]) == [shelve]
+    assert ticks.sift([shelve]) == [shelve]
+    ticks.took("pump", 1, math.inf)  # it has yet to take in the second
+    assert ticks.sift([EARLY]) == [EARLY]
 
 
 def test_a_tick_is_kept_back_only_if_the_later_step_sleeps_through_it_too():
-    later = Sleepers()
-    first = Sleepers(later)
-    first.settle("pump", 0, math.inf)
-    later.settle("pump", 0, 100.0)
+    later = TickFilter()
+    first = TickFilter(later)
+    first.took("pump", 0, math.inf)
+    later.took("pump", 0, 100.0)
     assert first.sift([EARLY, LATE]) == [LATE]
-    first.settle("pump", 1, -math.inf)  # it holds samples
+    first.took("pump", 1, -math.inf)  # it holds samples
     assert first.sift([EARLY]) == [EARLY]

@@ -18,7 +18,6 @@ from spallcast.messages.events import Command, Measurement, Stamp
 from spallcast.messages.history import trend
 from spallcast.messages.outputs import Reply
 from spallcast.operators.profiles import generic
-from spallcast.operators.ticks import Sleepers
 from spallcast.operators.track import Tracker
 from support.archives import writer
 from support.brokers import wait_for
@@ -31,7 +30,7 @@ WORN = np.concatenate([steady(20 * 12), wear(15 * 12, 9)])  # every second hour
 
 class Pump:
     def __init__(self, path):
-        self._tracker, self._writing = Tracker(None, generic, True, Sleepers()), writer(path)
+        self._tracker, self._writing = Tracker(None, generic, archive=True), writer(path)
         self.archive, self.now_s, self._random = Archive(path), START_S, np.random.default_rng(0)
 
     def readings(self, levels, **more):

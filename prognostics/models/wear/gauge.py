@@ -9,9 +9,10 @@ from typing import NamedTuple
 from ...end_of_life import EndOfLife, multiple_of
 from ...interface import Reading
 from ...names import bare, is_velocity
-from ..leading import OVERRULES_BY, layout, leading, pooled
+from ..leading import OVERRULES_BY, layout, leading
 
-_HIGHEST = math.log(1e4)
+_HIGHEST_RATIO = 1e4
+_HIGHEST = math.log(_HIGHEST_RATIO)
 _LEAST_ROOM = 0.05  # to a limit that the healthy level is already at
 _ONE_CHANNEL = math.log(1.5)
 
@@ -54,10 +55,12 @@ class Gauge:
 
 def _level(relative: Mapping[str, float], names: tuple[str, ...]) -> float:
     """The mean over channels, which is steadier than any one, unless one stands far above it."""
-    if (mean := pooled(relative, names)) is None:
-        return -math.inf
-    highest = max([relative[name] for name in names])
-    return max(mean, min(math.log(highest), _HIGHEST) - _ONE_CHANNEL) if highest > 0 else mean
+    total, count, highest = 0.0, 0, -math.inf
+    for name in names:
+        if (ratio := relative[name]) > 0:
+            level = math.log(ratio) if ratio < _HIGHEST_RATIO else _HIGHEST
+            total, count, highest = total + level, count + 1, level if level > highest else highest
+    return max(total / count, highest - _ONE_CHANNEL) if count else -math.inf
 
 
 def _worst(relative: Mapping[str, float], names: tuple[str, ...]) -> str | None:

@@ -16,7 +16,6 @@ from spallcast.messages.events import Command, Summary
 from spallcast.messages.history import trend
 from spallcast.messages.times import parse_time
 from spallcast.operators.profiles import generic
-from spallcast.operators.ticks import Sleepers
 from spallcast.operators.track import Tracker
 from support.archives import writer
 from support.brokers import retained, wait_for
@@ -30,7 +29,7 @@ def signed(events):
 
 
 def archived(path, steps):
-    tracker, writing = Tracker(None, generic, True, Sleepers()), writer(path)
+    tracker, writing = Tracker(None, generic, archive=True), writer(path)
     for events in steps:
         writing.write_batch(list(tracker.on_batch([("pump", one) for one in events])[0]))
         writing.write_batch(list(tracker.on_eof()[0]))
