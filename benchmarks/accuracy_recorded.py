@@ -79,11 +79,11 @@ def fit_without(rigs, rig):
     return generic_wear(lives_but(rigs, rig)).updated
 
 
-def held_out(fit, cases, training=None):
-    """Each case's forecasts, by a model fitted on the others (or on the others of `training`)."""
+def held_out(fit, cases):
+    """Each case's forecasts, by a model fitted on the others."""
     runs = []
-    for index, case in enumerate(cases):
-        others = [other for at, other in enumerate(training or cases) if at != index]
+    for case in cases:
+        others = [other for other in cases if other is not case]
         model = fit([other.life for other in others], FitSettings())
         runs.append(follow(case, model, age_only(others)))
     return runs
@@ -228,12 +228,8 @@ def report_alerts(rigs):
 
 def report_intervals(rigs):
     for rig in FAILURES:
-        whole, fit = rigs[rig], fit_without(rigs, rig)
-        third, random = ([thinned(case, how) for case in whole] for how in ("third", "random"))
-        print(line(f"{rig}, every third", held_out(fit, third)))
-        print(line(f"{rig}, random", held_out(fit, random)))
-        print(line("  fitted whole, used on a third", held_out(fit, third, whole)))
-        print(line("  fitted on a third, used whole", held_out(fit, whole, third)))
-        for label, cases in (("every third", third), ("random", random)):
-            print(f"  generic, {label}: {alerts(from_elsewhere(rigs, rig, cases))}")
+        for how in ("third", "random"):
+            cases = [thinned(case, how) for case in rigs[rig]]
+            print(line(f"{rig}, {how}, fitted", held_out(fit_without(rigs, rig), cases)))
+            print(f"  generic: {alerts(from_elsewhere(rigs, rig, cases))}")
             print(f"    {summary(after_onset(rigs, rig, cases=cases))}")

@@ -70,11 +70,21 @@ def test_the_wheel_has_every_module_and_asset_and_takes_no_other_name(source, wh
     assert packed == {f"spallcast/{path.relative_to(source)}" for path in files}
 
 
-@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_a_git_url_installs_what_the_wheel_holds(source, wheel, tmp_path):
+    url = f"spallcast @ git+{source.as_uri()}"
+    run(UV, "pip", "install", "--python", sys.executable, "--no-deps", "--target", tmp_path, url)
+    with zipfile.ZipFile(wheel) as packed:
+        for name in packed.namelist():
+            if not name.endswith("/RECORD"):  # the installer adds to it
+                assert (tmp_path / name).read_bytes() == packed.read(name), name
+
+
 def test_an_install_replays_and_runs_with_no_extra_and_shows_the_demo_with_one(
-    origin, source, wheel, tmp_path, broker, listener
+    wheel, tmp_path, broker, listener, monkeypatch
 ):
-    url = wheel.as_uri() if origin == "wheel" else f"git+{source.as_uri()}"
+    monkeypatch.setenv("UV_COMPILE_BYTECODE", "0")  # most of scipy and pandas is never imported
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+    url = wheel.as_uri()
     install = (UV, "pip", "install", "--python", tmp_path / "venv", "-c", ROOT / "constraints.txt")
     run(UV, "venv", "--python", sys.executable, tmp_path / "venv")
     run(*install, f"spallcast @ {url}", cwd=tmp_path)
@@ -94,8 +104,6 @@ def test_an_install_replays_and_runs_with_no_extra_and_shows_the_demo_with_one(
     printed = run(spallcast, "replay", "table.csv", cwd=tmp_path).stdout
     assert_as_printed(pd.read_pickle(tmp_path / "statuses.pickle"), printed)
 
-    if origin == "git":  # it builds the same wheel, and the demo takes long
-        return
     refusal = run(spallcast, "demo", "--no-browser", cwd=tmp_path, succeeds=False).stderr
     assert "`demo` extra" in refusal and "Traceback" not in refusal
     run(*install, f"spallcast[demo] @ {url}", cwd=tmp_path)

@@ -24,7 +24,6 @@ from ..messages.track_record import Assignment, Ending, Result, Verdict
 from ..monitor import life_of
 from ..prognostics import FitSettings, Life, model_file
 from ..prognostics.models.wear import Wear
-from ..prognostics.models.wear.fit import Course
 from ..prognostics.models.wear.gauge import Gauge
 from ..prognostics.models.wear.learning import believed, has_ended
 from ..prognostics.models.wear.track import WORN
@@ -51,7 +50,7 @@ def carry_out(assignment: Assignment) -> Result:
 
 def learn(lives: Sequence[Lived]) -> Result:
     """The fitted model only if it beats the generic one on the lives that it is not shown."""
-    lives = [one._replace(life=_believed(one.life)) for one in lives]
+    lives = [one._replace(life=believed(one.life, Gauge())) for one in lives]
     generic = [_seen(Wear.generic(), one) for one in lives]
     closed = [at for at, one in enumerate(lives) if one.closed]
     tried = [at for at in closed if generic[at].life]
@@ -76,10 +75,6 @@ def learn(lives: Sequence[Lived]) -> Result:
             text = model_file.dumps(model, (_fitted_on(lives[at]) for at in closed))
             return Result(verdict=verdict, model=text, level=fared(one.level for one in seen))
     return Result(verdict=verdict, model=None, level=fared(one.level for one in generic))
-
-
-def _believed(life: Life) -> Life:
-    return believed(life, Course.of(life, Gauge())) if has_ended(life) else life
 
 
 def _left_out(lives: Sequence[Lived], tried: Sequence[int]) -> dict[int, Hindsight]:

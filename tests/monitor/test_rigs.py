@@ -61,10 +61,10 @@ def test_seeded_race_faults_are_named_from_the_first_frame_and_ball_faults_are_m
     assert {run[0].diagnosis.fault, run[-1].diagnosis.fault} == {fault}
 
 
-def test_with_no_config_replace_is_in_time_and_late_in_life(recorded):
+def test_with_no_config_replace_is_in_time_and_late_in_life(rigs):
     used = []
-    for measurements in (*recorded["pronostia"].values(), *recorded["xjtu-sy"].values()):
-        given = list(made_up.statuses(measurements))
+    for case in (*rigs["pronostia"], *rigs["xjtu-sy"]):
+        given = list(made_up.statuses(case.measurements))
         first = next((at for at, own in enumerate(given) if own.alert == "replace"), len(given))
         if in_time(first, len(given)):
             used.append(given[first].age_s / given[-1].age_s)

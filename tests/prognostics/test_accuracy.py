@@ -1,4 +1,4 @@
-"""The short forms of benchmarks/accuracy.py. The bounds leave room under docs/forecasts.md."""
+"""The short forms of benchmarks/accuracy.py. The bounds leave room under docs/accuracy.md."""
 
 import json
 from itertools import chain
@@ -23,12 +23,6 @@ from support.plant import synthetic_plant
 from support.stories import Story
 
 HOUR_S = 3600.0
-
-
-@pytest.fixture(scope="module")
-def rigs(data):
-    """As the benchmark reads them: the `recorded` fixture adds speeds and geometry."""
-    return rig.read_rigs(data)
 
 
 def test_the_shipped_parameters_are_those_that_the_command_rebuilds(rigs):

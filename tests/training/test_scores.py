@@ -98,9 +98,9 @@ def test_a_short_life_weighs_as_much_as_a_long_one():
 
 
 @pytest.mark.parametrize(("rig", "loss"), [("pronostia", 0.360), ("xjtu-sy", 0.553)])
-def test_age_only_has_its_known_loss_on_the_recorded_runs(recorded, rig, loss):
+def test_age_only_has_its_known_loss_on_the_recorded_runs(rigs, rig, loss):
     lives = []
-    for fold in leave_one_out([Case(*run) for run in recorded[rig].items()]):
+    for fold in leave_one_out(rigs[rig]):
         ages_s = fold.scored[0].running.ages_s
         reference_s = age_only(fold.training).remaining_s(ages_s, REPORTED)
         lives.append(score(Forecasts("", ages_s, reference_s, reference_s, np.zeros(1))))

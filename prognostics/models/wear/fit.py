@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +30,15 @@ class Course:
     rpm: float | None
 
     @classmethod
-    def of(cls, life: Life, gauge: Gauge, eager: bool = False) -> Self:
+    def of(cls, life: Life, gauge: Gauge, eager: bool = False) -> "Course":
+        """It is kept as long as the life is, since each fold of an evaluation asks for it again."""
+        known, how = _courses.setdefault(life, {}), (gauge.chosen, repr(gauge.end), eager)
+        if how not in known:
+            known[how] = cls._followed(life, gauge, eager)
+        return known[how]
+
+    @classmethod
+    def _followed(cls, life: Life, gauge: Gauge, eager: bool) -> Self:
         state, levels, worn, seen = track.start(), [], [], []
         for reading in life.readings:
             track.advance(state, reading, gauge.read(reading), eager)
@@ -54,6 +63,9 @@ class Course:
         """Between the last readings: an archived life is thinned least at its end."""
         last_s = self.ages_s[-_LAST_READINGS:]
         return float(last_s[-1] - last_s[0]) / max(len(last_s) - 1, 1) or self.ages_s[-1] / 100
+
+
+_courses = WeakKeyDictionary[Life, dict[object, Course]]()
 
 
 class Trial(NamedTuple):

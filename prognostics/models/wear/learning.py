@@ -18,6 +18,7 @@ from ...remaining_life import PROBABILITIES
 from ...selection import PRIOR_END_SPREAD
 from ..fleet import Fleet
 from .fit import Course, Trial, fit_law, passage_to, sampled, trial
+from .gauge import Gauge
 from .law import Law, Setting, average_pace, passage
 from .loss import Truth
 from .track import WORN
@@ -75,10 +76,11 @@ def has_ended(life: Life) -> bool:
     return life.ending in ("failed", "damaged")
 
 
-def believed(life: Life, course: Course) -> Life:
+def believed(life: Life, gauge: Gauge) -> Life:
     """Worn bearings do not heal before they end. Such a life's date is late: its last readings
     are the next one's, and it is only known to have lasted until its peak.
     """
+    course = Course.of(life, gauge, eager=True)
     peak = int(course.levels.argmax())
     if not has_ended(life) or course.levels[-1] > WORN or course.levels[peak] < _PLAINLY_WORN:
         return life

@@ -138,9 +138,8 @@ class Wear:
             choose_indicators(lives, settings)
         courses, gauge = [], Gauge(chosen, end)
         for at, life in enumerate(lives):
-            course = Course.of(life, gauge, eager=True)
-            lives[at] = believed(life, course)
-            courses.append(course if lives[at] is life else Course.of(lives[at], gauge, eager=True))
+            lives[at] = believed(life, gauge)
+            courses.append(Course.of(lives[at], gauge, eager=True))
             settings.progress((at + 1) / (len(lives) + 1))
         law, setting, fleet, waiting, types = learn(
             lives, courses, self._law, self._setting, chosen

@@ -22,7 +22,6 @@ from spallcast.prognostics.remaining_life import REPORTED
 from spallcast.prognostics.selection import Threshold
 from spallcast.training.evaluation import evaluate
 from spallcast.training.folds import held_out
-from spallcast.training.lives import Case
 from support.log_lives import RMS, life_of, state_after, wearing_life, wearing_lives
 
 HEALTHY = LinePrior(0.0, 0.0, 2.0, 1e-3, 0.0, 5.0, 0.1)
@@ -246,8 +245,8 @@ def test_runs_that_never_rise_are_refused():
         TwoPhase.fit([life_of(range(50), np.linspace(1, 0, 50))] * 2, FitSettings())
 
 
-def test_a_recorded_bearing_is_replaced_in_the_second_half_of_its_life(recorded):
-    cases = {name: Case(name, run) for name, run in recorded["pronostia"].items()}
+def test_a_recorded_bearing_is_replaced_in_the_second_half_of_its_life(rigs):
+    cases = {case.bearing: case for case in rigs["pronostia"]}
     fold = held_out(list(cases.values()), [cases["Bearing1_3"]])
     scores = evaluate(["two-phase"], [fold])[0].scores
     assert scores.in_time == 1
