@@ -6,13 +6,13 @@ from typing import NamedTuple
 from ..messages.events import Measurement
 from ..prognostics import Reading
 from ..prognostics.names import channel
-from .alerts.policy import is_calibrated, weigh_risk
+from .alerts.policy import apply_forecast, is_calibrated
 from .condition import Condition, Fall
+from .evidence.heights import Context, gather_evidence, gather_heat, hot_while_idle
 from .evidence.limits import check_limits
-from .evidence.weighing import Context, hot_while_idle, weigh, weigh_heat
+from .normal.carrying_on import CHANGED, NEVER_RAN, adopt_damage, check_against_history
 from .normal.layout import layout_of
 from .normal.learning import learn, learn_habits
-from .normal.succession import CHANGED, NEVER_RAN, adopt_damage, check_succession
 from .quality.leaps import check_first_start, check_leap
 from .quality.running import IDLES, MISLEARNED, check_running, overall, stood
 from .quality.sensor import check_sensor, dead_channels, describe, note_faults
@@ -51,7 +51,7 @@ def take(
         rul_s = forecaster.life and forecaster.life.reported_s()
         time_s = clock.shown_s(state.line_s or 0.0)
         state.history.add(outcome.reading, time_s, state.measurements, rul_s, profile.model.needs)
-        weigh_risk(state, settings)
+        apply_forecast(state, settings)
     return outcome
 
 
@@ -91,7 +91,7 @@ def _assess(state: Condition, row: Row, measurement: Measurement, settings: Sett
         _check_limits(sample, raw, runs, settings)
     if verdict.quality == "stopped":
         if heated := hot_while_idle(sample):
-            marks = weigh_heat(sample, heated, _context(state, settings), settings)
+            marks = gather_heat(sample, heated, _context(state, settings), settings)
             row.marks = max(row.marks, marks)
     elif verdict is MISLEARNED:
         state.sources[sample.name] = Source(breaches=source.breaches)
@@ -207,13 +207,14 @@ def _read(
     source, running, context = sample.source, state.running, _context(state, settings)
     source.note_reading(sample, settings)
     if source.imported:
-        state.notice = check_succession(state.sources, sample)
+        state.notice = check_against_history(state.sources, sample)
     elif source.learned:
         state.notice = ""
 
-    shaken, marks = weigh(sample, context, settings) if sample.strangeness <= 1 else (set(), 0)
-    if marks > row.marks:
-        row.marks = marks
+    shaken: set[str] = set()
+    if sample.strangeness <= 1:
+        shaken, marks = gather_evidence(sample, context, settings)
+        row.marks = max(row.marks, marks)
     if measurement.combs is not None or measurement.evidence is not None:
         healthy = state.onset_s is None and not state.impacts()
         state.diagnoses.gather(measurement, healthy=healthy, learning=state.is_learning())

@@ -67,21 +67,21 @@ class Bearing(Struct):
 
     def started_s(self, condition: Condition | None = None) -> float:
         """A first life goes by the clock's present setting: an earlier one may have been wild."""
-        own = condition or self.condition
-        line_s = own.started_s or 0.0
-        return self.clock.shown_s(line_s) if own.life > 1 else line_s - self.clock.behind_s
+        state = condition or self.condition
+        line_s = state.started_s or 0.0
+        return self.clock.shown_s(line_s) if state.life > 1 else line_s - self.clock.behind_s
 
     def record(self, condition: Condition | None = None) -> LifeRecord:
         """This life's history, or an earlier one's, for the archive."""
-        own = condition or self.condition
+        state = condition or self.condition
         return LifeRecord(
             bearing=self.id,
-            life=own.life,
-            started_s=self.started_s(own),
-            age_s=own.age_s,
-            age_known=own.age_known,
-            onset_s=own.history.onset_s,
-            onset_known_s=own.history.onset_known_s,
-            names=own.history.names,
-            rows=tuple(own.history.rows),
+            life=state.life,
+            started_s=self.started_s(state),
+            age_s=state.age_s,
+            age_known=state.age_known,
+            onset_s=state.history.onset_s,
+            onset_known_s=state.history.onset_known_s,
+            names=state.history.names,
+            rows=tuple(state.history.rows),
         )

@@ -9,10 +9,10 @@ from .evidence.diagnosis import Diagnoses
 from .evidence.excursion import Excursion
 from .evidence.greasing import Greasing
 from .forecaster import Forecaster
+from .normal.carrying_on import carry_on
 from .normal.layout import layout_of
 from .normal.predecessor import Predecessor
 from .normal.rows import rows_for
-from .normal.succession import carry_on
 from .quality.running import Running
 from .record.history import History
 from .settings import Settings

@@ -179,9 +179,9 @@ def _merged(
     """A copy, since statuses that are already out share the old one."""
     merged = {} if sum(map(len, latest.values())) > _MOST_INDICATORS else dict(latest)
     for name, keys in _by_channel(tuple(indicators)):
-        own = merged[name] = merged[name].copy() if name in merged else {}
+        values = merged[name] = merged[name].copy() if name in merged else {}
         for key, indicator in keys:
-            own[key] = indicators[indicator]
+            values[key] = indicators[indicator]
     return merged
 
 

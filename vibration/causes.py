@@ -30,7 +30,7 @@ def cause_of(modulation: Modulation, row: int, hz: float, speed: Speed, train: T
     error_hz = _LINE_ERROR_BINS * modulation.step_hz
     order = hz / speed.hz
     error = (_WANDER + (speed.error or _GIVEN_SPEED_ERROR)) * order + error_hz / speed.hz
-    in_step = any(abs(order - own * round(order / own)) <= error for own in (1, *train.passes))
+    in_step = any(abs(order - base * round(order / base)) <= error for base in (1, *train.passes))
     if is_mains(hz, error_hz) or (speed.error and in_step):
         return "other"
     # A rattle wanders about the turn, and no race strikes so slowly.
@@ -46,7 +46,7 @@ def cause_of(modulation: Modulation, row: int, hz: float, speed: Speed, train: T
         ):
             return "suspect"
     if speed.error is None:
-        if in_step or any(SLOWEST <= order / own <= FASTEST for own in train.passes):
+        if in_step or any(SLOWEST <= order / base <= FASTEST for base in train.passes):
             return "suspect"
         # Vanes and teeth also sound at their own frequency, which young spalls hardly do.
         could_be_whole = math.ceil(order / FASTEST) <= order / SLOWEST

@@ -93,12 +93,12 @@ def _named(comb: Comb, fitted: list[Comb], train: Train, orders: tuple[float, ..
     def off(order: float) -> float:
         return abs(comb.order / order - 1)
 
-    fault, own = comb.fault, dict(zip(FAULTS, orders, strict=True))
-    if fault not in own:
+    fault, known = comb.fault, dict(zip(FAULTS, orders, strict=True))
+    if fault not in known:
         near = _near(comb, orders)
         weights = {one.fault: one.strength for one in fitted}  # sidebands decide between two
-        fault = max(near, key=lambda name: (weights.get(name, 0), -off(own[name])), default=fault)
-    error = min(off(own[fault]) if fault in own else 1, _SPEED_TOLERANCE)
+        fault = max(near, key=lambda name: (weights.get(name, 0), -off(known[name])), default=fault)
+    error = min(off(known[fault]) if fault in known else 1, _SPEED_TOLERANCE)
     races = (shaft * order for shaft in train.shafts if shaft != 1 for order in orders[:2])
     return replace(comb, fault="unlocated" if any(off(race) < error for race in races) else fault)
 

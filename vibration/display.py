@@ -66,8 +66,8 @@ def spectra(frame: Frame, analysis: Analysis, *, bearing: str, life: int, occasi
 
 def _machine_orders(analysis: Analysis) -> dict[str, float]:
     """Shafts are numbered as `shaft` is in the config, and meshes by their stage."""
-    own, train = analysis.settings.shaft, analysis.settings.train() or Train()
-    orders = {f"shaft_{at + (at >= own)}": order for at, order in enumerate(train.shafts)}
+    carried, train = analysis.settings.shaft, analysis.settings.train() or Train()
+    orders = {f"shaft_{at + (at >= carried)}": order for at, order in enumerate(train.shafts)}
     orders |= {f"mesh_{at + 1}": order for at, (order, _) in enumerate(train.meshes)}
     return orders | ({"vanes": train.vanes} if train.vanes else {})
 

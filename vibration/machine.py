@@ -45,12 +45,12 @@ def impact_levels(
     width = len(power) // len(speeds)
     for at, (speed, train) in enumerate(zip(speeds, trains, strict=True)):
         rows, turns = slice(at * width, (at + 1) * width), speed.hz / signals.step_hz
-        own = power[rows, : int(turns * _IMPACT_HARMONICS) + 3]
-        lines = own - noise_floor(own)
+        low_power = power[rows, : int(turns * _IMPACT_HARMONICS) + 3]
+        lines = low_power - noise_floor(low_power)
         shafts = turns * np.array([1, *train.shafts])
         in_step[rows] = _at_multiples(lines, shafts, _IMPACT_HARMONICS)
         if train.meshes:
-            geared[rows] = np.sqrt(_at_multiples(own, shafts, _GEAR_HARMONICS))
+            geared[rows] = np.sqrt(_at_multiples(low_power, shafts, _GEAR_HARMONICS))
     share = ratio(in_step, mean**2) / np.maximum(swing, _LEAST_SWING)
     return {
         "in_step_pct": 100 * share.clip(0.01, 1),

@@ -123,8 +123,8 @@ def _examine(jobs: list[_Job], channels: slice) -> list[_Findings]:
     signals = Signals(samples_g, jobs[0].frame.sample_rate_hz)
     rows = [list(range(at * width, (at + 1) * width)) for at in range(len(jobs))]
     speeds = [
-        true_speed(signals, own, job.shaft_hz, job.given, job.train.shafts)
-        for job, own in zip(jobs, rows, strict=True)
+        true_speed(signals, its_rows, job.shaft_hz, job.given, job.train.shafts)
+        for job, its_rows in zip(jobs, rows, strict=True)
         if job.shaft_hz
     ]
     table = _table(signals, jobs, speeds)
@@ -136,14 +136,14 @@ def _examine(jobs: list[_Job], channels: slice) -> list[_Findings]:
     extents = extents.T.reshape(-1, width, 4).tolist()
     findings = []
     for index, (job, row) in enumerate(zip(jobs, values.tolist(), strict=True)):
-        frame, own = job.frame, job.frame.channels[channels]
-        pairs = zip(_keys(own, names), row, strict=True)
+        frame, heard = job.frame, job.frame.channels[channels]
+        pairs = zip(_keys(heard, names), row, strict=True)
         levels = dict(pairs) if complete else {k: v for k, v in pairs if math.isfinite(v)}
         range_g = frame.range_g or job.analysis.settings.range_g
-        flat, pinned = _dead_channels(own, frame.samples_g[channels], range_g, extents[index])
+        flat, pinned = _dead_channels(heard, frame.samples_g[channels], range_g, extents[index])
         speed = swing = None
         if job.shaft_hz and job.resolved:
-            live = [rows[index][at] for at, name in enumerate(own) if name not in flat + pinned]
+            live = [rows[index][at] for at, name in enumerate(heard) if name not in flat + pinned]
             speed, highest = speeds[index], highest_order(job.orders)
             swing = modulation(signals, live, job.shaft_hz, highest)
         findings.append(_Findings(levels, flat, pinned, speed, swing))

@@ -85,21 +85,21 @@ def modulation(
         pool,
     )
     if not found.is_shallow():
-        own = signals.acceleration_power(bands[-1].stop, rows)
-        heights = over_floor(own)
-        found.tonal[:] = _is_tonal(envelopes, own, heights, bands)
+        plain = signals.acceleration_power(bands[-1].stop, rows)
+        heights = over_floor(plain)
+        found.tonal[:] = _is_tonal(envelopes, plain, heights, bands)
         found.sung[:] = np.tile(heights[:, : power.shape[1]] > _PLAIN, (len(bands), 1))
     return found
 
 
-def _is_tonal(envelopes: Rows, own: Rows, heights: Rows, bands: list[slice]) -> NDArray[np.bool_]:
+def _is_tonal(envelopes: Rows, power: Rows, heights: Rows, bands: list[slice]) -> NDArray[np.bool_]:
     """From the envelopes, and each channel's own spectrum with its bins' heights over the floor."""
     squares = without_ends(envelopes) ** 2
     kurtosis = ratio(sum_of_squares(squares), squares.sum(axis=1) ** 2) * squares.shape[1]
-    tones = own.astype(np.float64) * (heights > _TONE)
+    tones = power.astype(np.float64) * (heights > _TONE)
     total, in_tones, squared = (
         np.concatenate([part[:, band].sum(axis=1) for band in bands])
-        for part in (own, tones, tones**2)
+        for part in (power, tones, tones**2)
     )
     few = in_tones**2 < 2 * _FEW_TONES * squared  # a windowed tone weighs as two bins
     impulsive = kurtosis >= np.where(few, _IMPULSIVE_IN_FEW, _IMPULSIVE)

@@ -153,9 +153,9 @@ class _Band:
             harmonic = not turning and abs(at - line * round(at / line)) <= 1
             stands = power > max(least, _PROMINENT**2 * max(below, above))
             if stands and self._presence[at] and at >= LOWEST_ORDER * shaft and not harmonic:
-                own_hz = exact_hz(self._modulation, self._row, at)
-                found += [own_hz] * self._is_apart(own_hz)
-        return max(found, key=lambda own: (self._is_apart(own), self._echo(own)), default=hz)
+                peak_hz = exact_hz(self._modulation, self._row, at)
+                found += [peak_hz] * self._is_apart(peak_hz)
+        return max(found, key=lambda one: (self._is_apart(one), self._echo(one)), default=hz)
 
     def _peak(self, place: float) -> int:
         at, reach = self._bin(place), int(_BESIDE * self._shaft) + 1

@@ -58,8 +58,8 @@ def true_speed(
     near = [one for one in lines if SLOWEST * turns - 0.5 <= one.place <= FASTEST * turns + 0.5]
     # A two-pole motor turns just below the mains' frequency, or too near to tell.
     tall = [one for one in near if one.velocity >= _SIDEBAND * near[0].velocity]
-    own = min(tall, key=lambda one: one.mains, default=None)
-    speed = Speed(own.place * signals.step_hz, own.error / own.place) if own else Speed(hz)
+    found = min(tall, key=lambda one: one.mains, default=None)
+    speed = Speed(found.place * signals.step_hz, found.error / found.place) if found else Speed(hz)
 
     # A nameplate says little of a variable drive. The shaft's line is mostly the tallest.
     tallest = next((one for one in lines if one in near or not one.mains), None)
@@ -91,9 +91,9 @@ def _lines(signals: Signals, rows: list[int], low: int, high: int) -> list[_Line
     lines, low = [], max(low, 3)
     clearest = heights[:, : high + 1].argmax(axis=0)
     for peak in (low + np.flatnonzero(heights[:, low : high + 1].max(axis=0) >= _CLEAR)).tolist():
-        own = power[clearest[peak]]
-        if peak + 1 < len(own) and own[peak - 1] <= own[peak] > own[peak + 1]:
-            place = peak_at(own, peak, peak)
+        spectrum = power[clearest[peak]]
+        if peak + 1 < len(spectrum) and spectrum[peak - 1] <= spectrum[peak] > spectrum[peak + 1]:
+            place = peak_at(spectrum, peak, peak)
             error = _BIAS_BINS + float(heights[clearest[peak], peak]) ** -0.5
             mains = is_mains(place * signals.step_hz, error * signals.step_hz)
             line_g = float(power[:, peak].max()) ** 0.5

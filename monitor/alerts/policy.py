@@ -29,7 +29,7 @@ def is_calibrated(life: RemainingLife | None, settings: Settings) -> bool:
     return life is not None and (life.calibrated or settings.end_of_life is not None)
 
 
-def weigh_risk(state: Condition, settings: Settings) -> None:
+def apply_forecast(state: Condition, settings: Settings) -> None:
     """After a reading: a calibrated forecast raises the worst finding, and `replace` latches."""
     diagnoses, sign = state.diagnoses, _gravest_sign(state)
     diagnoses.machine_fault = sign and SIGNS[bare(sign.indicator)].fault

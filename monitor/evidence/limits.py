@@ -88,10 +88,9 @@ def check_limits(
     """A configured limit holds from the `first` reading. At a standstill, only heat is judged."""
     limits = _limits(tuple(indicators), settings.of_indicators)
     for key, (indicator, which, limit, code, heat) in limits.items():
-        value, breach = indicators[indicator], breaches.get(key)
-        if not (runs or heat) or value >= code:
+        if not (runs or heat) or (value := indicators[indicator]) >= code:
             continue
-        if breach is None:
+        if (breach := breaches.get(key)) is None:
             if value > limit:
                 over = AGREEING if first and which in _CONFIGURED else 1
                 breaches[key] = Breach(indicator, which, limit, value, line_s, over)

@@ -30,13 +30,15 @@ def learn(
     source, normal, counts = sample.source, sample.source.normal, sample.usual.counts
     levels = sample.levels
     first = min(counts) < FIRST_READINGS and any(
-        count < FIRST_READINGS and own == own for count, own in zip(counts, levels, strict=True)
+        count < FIRST_READINGS and level == level
+        for count, level in zip(counts, levels, strict=True)
     )
     if sample.strangeness > 1:
         normal.learn(0, _as_if_sound(sample), *place, room)
     elif first:
         pairs = zip(counts, _as_if_sound(sample), strict=True)
-        normal.learn(0, [own if n < FIRST_READINGS else math.nan for n, own in pairs], *place, room)
+        firsts = [level if count < FIRST_READINGS else math.nan for count, level in pairs]
+        normal.learn(0, firsts, *place, room)
     if max(counts) >= FIRST_READINGS and sample.strangeness <= 1:
         share = source.gap_s / source.record_s if source.record_s else 1.0
         if normal.is_due(source.count, share, room):
@@ -56,21 +58,21 @@ def learn_habits(sample: Sample, settings: Settings) -> None:
     source = sample.source
     kept, record_days = source.excursions, source.record_s / settings.day_s
 
-    def settled(own: Excursion) -> bool:
-        still_days = own.days - own.highs[-1][0] if own.highs else own.back_days
+    def settled(one: Excursion) -> bool:
+        still_days = one.days - one.highs[-1][0] if one.highs else one.back_days
         stopped = still_days > min(record_days - still_days, DOSES[1])
-        return own.young and stopped and own.above < REPLACE_ABOVE and own.level < REPLACE
+        return one.young and stopped and one.above < REPLACE_ABOVE and one.level < REPLACE
 
     # Wear must not climb by this, so the range is widened seldom.
     seldom = (source.normal.habit_s or (0, 0))[1] < source.record_s * (1 - JUDGED_SHARE)
-    raised = [own for own in kept.values() if own.level or own.young]
+    raised = [one for one in kept.values() if one.level or one.young]
     came_back = seldom and all(
-        own.back_days >= 1 and not own.climbed and own.level < REPLACE for own in raised
+        one.back_days >= 1 and not one.climbed and one.level < REPLACE for one in raised
     )
     if raised and (came_back or all(map(settled, raised))):
         source.excursions = {}
         if source.learned and came_back:
-            lasted_s = min(max(own.days for own in raised) * settings.day_s, source.record_s / 5)
+            lasted_s = min(max(one.days for one in raised) * settings.day_s, source.record_s / 5)
             source.normal.habit_s = source.record_s - lasted_s, source.record_s
         _trust_until(sample, [source.record_s] * len(source.names))
 
@@ -81,7 +83,7 @@ def _as_if_sound(sample: Sample) -> list[float]:
     A new envelope would otherwise look flat, and clear the bearing of the others' rise.
     """
     source, layout, usual, levels = sample.source, sample.layout, sample.usual, sample.levels
-    rises = {name: max(own.rise, 0) for name, own in source.excursions.items() if own.level}
+    rises = {name: max(one.rise, 0) for name, one in source.excursions.items() if one.level}
     if sample.strangeness <= 1:
         for at in layout.overall:
             if usual.counts[at] >= FIRST_READINGS and layout.names[at] in source.excursions:

@@ -58,7 +58,7 @@ class Ranges:
         self._least_load = _LEAST_LOAD * float(np.fmax.reduce(loads, initial=0.0)) + 1e-30
         # A signal that begins late names the speed or load at which the machine had been running.
         self._first = [
-            next((v for v in own.tolist() if v == v), math.nan) for own in (ln_rpms, loads)
+            next((v for v in signal.tolist() if v == v), math.nan) for signal in (ln_rpms, loads)
         ]
         self.signalled = not all(map(math.isnan, self._first))
         self._known: dict[tuple[float, float], Range] = {}

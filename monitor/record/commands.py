@@ -39,7 +39,7 @@ def obey(bearing: Bearing, command: Command, profile: Profile) -> tuple[Bearing,
     time_s = now_s if command.time_s is None or verb == "dismiss" else command.time_s
     if command.arrived_s is not None:
         time_s = min(time_s, now_s)
-    left_s = [own.excursion.line_s for own in bearing.condition.findings(profile.settings)]
+    left_s = [finding.excursion.line_s for finding in bearing.condition.findings(profile.settings)]
     life, keys = bearing.life, journal.keys
     refused = refusal(bearing, command, now_s, time_s)
     target = None if refused else undone(bearing, command) or amended(bearing, command)
@@ -117,10 +117,10 @@ def _replaced(bearing: Bearing, command: Command, profile: Profile, time_s: floa
     entry.shelving, bearing.shelving = bearing.shelving, None
     outputs = _enter(bearing, entry, command, profile, KINDS, reason)
     return f"life {bearing.life} began at {format_time(time_s)}", [
-        replace(own, by=command.by, note=command.note)
-        if isinstance(own, LifeRecord) and own.life == life
-        else own
-        for own in outputs
+        replace(output, by=command.by, note=command.note)
+        if isinstance(output, LifeRecord) and output.life == life
+        else output
+        for output in outputs
     ]
 
 
@@ -129,9 +129,9 @@ def _dismiss(bearing: Bearing, command: Command, profile: Profile, time_s: float
     kinds: tuple[Kind, ...] = tuple(kind for kind in DISMISSIBLE if kind in meant(bearing, command))
     covers = {
         name: {
-            key: own.height
-            for kind, key, own in source.raised(profile.settings)
-            if kind in kinds and own.level
+            key: evidence.height
+            for kind, key, evidence in source.raised(profile.settings)
+            if kind in kinds and evidence.level
         }
         for name, source in bearing.condition.sources.items()
     }

@@ -3,6 +3,7 @@
 import math
 import struct
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 from msgspec import Struct
@@ -47,7 +48,8 @@ class History(Struct):
         if reading.onset_s is None or self.onset_s is None:
             self.onset_known_s = None if reading.onset_s is None else reading.age_s
         self.onset_s = reading.onset_s
-        self._choose_names(reading, needs)
+        sent = tuple(reading.raw)
+        self.names, self.considered = _chosen(self.names, self.considered, sent, needs)
         raw, relative = reading.raw.get, reading.relative.get
         values = [value for name in self.names for value in (raw(name, 0), relative(name, 0))]
         logs = logarithms(values)
@@ -74,26 +76,26 @@ class History(Struct):
             for (time_s, *rest), row in zip(heads, self.rows, strict=True)
         ]
 
-    def _choose_names(self, reading: Reading, needs: frozenset[str]) -> None:
-        """Keep what the model needs, the main indicators, and others only from a short summary."""
-        names = self.names
-        if needs:
-            names += tuple(sorted((needs & reading.raw.keys()).difference(names)))
-        unheard = len(reading.raw) < 2 * len(_FIRST) and not reading.raw.keys() <= set(names)
-        if len(names) < _MOST_NAMES and (unheard or len(reading.raw) > self.considered):
-            self.considered = max(self.considered, len(reading.raw))
-            new = [name for name in reading.raw if name not in names and is_vibration(name)]
-            main = [name for first in _FIRST for name in new if bare(name) == first]
-            others = [name for name in new if name not in main and (not main and not names)]
-            names = (*names, *main, *others)[:_MOST_NAMES]
-        self.names = names
-
     def _thin(self, count: int) -> None:
         """Space the rows evenly in age, with more of them towards the present."""
         heads = np.frombuffer(b"".join([row[: _HEAD.size] for row in self.rows]), ROW_HEAD)
         place = denser_at_the_end(heads["age_s"] / max(heads["age_s"][-1], 1e-9))
         dropped = least_missed(place[2:] - place[:-2], len(self.rows) - count)
         self.rows = [row for index, row in enumerate(self.rows) if index not in dropped]
+
+
+@lru_cache(maxsize=1024)
+def _chosen(
+    names: tuple[str, ...], considered: int, sent: tuple[str, ...], needs: frozenset[str]
+) -> tuple[tuple[str, ...], int]:
+    """Keep what the model needs, the main indicators, and others only from a short summary."""
+    names += tuple(sorted(needs.intersection(sent).difference(names)))
+    unheard = len(sent) < 2 * len(_FIRST) and not set(sent) <= set(names)
+    if len(names) >= _MOST_NAMES or not (unheard or len(sent) > considered):
+        return names, considered
+    new = [name for name in sent if name not in names and is_vibration(name)]
+    main = [name for first in _FIRST for name in new if bare(name) == first]
+    return (*names, *(main if main or names else new))[:_MOST_NAMES], max(considered, len(sent))
 
 
 def life_of(record: LifeRecord) -> Life:

@@ -72,18 +72,18 @@ class Journal(Struct):
     def add(self, entry: Entry) -> float | None:
         """Gives the time before which the readings are of no more use, if it has let a life go."""
         self.entries.append(entry)
-        for old in [own for own in self.entries if own.alarms][:-_WITH_ALARMS]:
+        for old in [kept for kept in self.entries if kept.alarms][:-_WITH_ALARMS]:
             old.alarms = {}
         if len(self.entries) <= _MOST_ENTRIES:
             return None
         older = self.entries[: _MOST_ENTRIES // 2]
-        spare = next((own for own in older if own.verb in _SLIGHT), None)
+        spare = next((kept for kept in older if kept.verb in _SLIGHT), None)
         if spare is not None and spare.verb != "amend":
             self.entries.remove(spare)
             return None
         # Amendments that are this old can no longer be taken back.
         self.entries = [
-            replace(self._amended(own), of_s=None) for own in self.entries if _acts(own)
+            replace(self._amended(kept), of_s=None) for kept in self.entries if _acts(kept)
         ]
         if spare is not None:
             return None
@@ -97,7 +97,7 @@ class Journal(Struct):
     def remove(self, entry: Entry) -> None:
         """A replacement takes its amendments with it."""
         gone_s = entry.line_s if entry.verb == "replaced" else float("nan")
-        self.entries = [own for own in self.entries if own is not entry and own.of_s != gone_s]
+        self.entries = [kept for kept in self.entries if kept is not entry and kept.of_s != gone_s]
 
     def _amended(self, entry: Entry) -> Entry:
         first_s = entry.line_s

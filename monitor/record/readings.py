@@ -209,23 +209,22 @@ class Readings(Struct):
             return
         rows = list(self)
         sources = np.array([row.source for row in rows])
+        by_source = [np.flatnonzero(sources == source) for source in range(len(self.sources))]
         commands_s = [entry.line_s for entry in entries if entry.verb != "amend" or entry.to_s]
-        places = _places(rows, sources, commands_s)
+        places = _places(rows, by_source, commands_s)
         holes = np.full(len(rows), np.inf)
-        for source in range(len(self.sources)):
-            its = np.flatnonzero(sources == source)
+        for its in by_source:
             holes[its[1:-1]] = places[its[2:]] - places[its[:-2]]
         holes[-int(_WHOLE_SHARE * len(rows)) :] = np.inf
         count = math.ceil(len(rows) * (1 - _KEPT_SHARE * room / self.size))
-        dropped = least_missed(holes[1:-1], count)
-        self._let_go(rows, {at for at in dropped if holes[at] < np.inf})
+        self._let_go(rows, least_missed(holes[1:-1], count))
 
     def _let_go(self, rows: list[Row], dropped: set[int]) -> None:
         owed_s, ran = None, False
         owed: dict[int, Row] = {}  # the row before, by source, if it was let go
         for at, row in enumerate(rows):
             ran_s, ran = row.ran_s if row.summed or (ran and row.runs) else 0.0, row.runs
-            if before := owed.pop(row.source, None):
+            if before := owed and owed.pop(row.source, None):
                 row.count, row.marks = row.count + before.count, row.marks + before.marks
             if owed_s is not None or at in dropped:
                 row.ran_s, row.summed = ran_s + (owed_s or 0.0), True
@@ -263,28 +262,33 @@ def _line_s(row: bytes) -> float:
     return _decode(row).line_s
 
 
-def _places(rows: list[Row], sources: np.ndarray, commands_s: list[float]) -> np.ndarray:
+def _places(rows: list[Row], by_source: list[np.ndarray], commands_s: list[float]) -> np.ndarray:
     """An axis on which the rows should lie evenly. It is longer wherever something happened."""
     times_s, counts, marks, runs = (
         np.fromiter(map(attrgetter(name), rows), float, len(rows))
         for name in ("line_s", "count", "marks", "runs")
     )
-    gaps_s = np.diff(times_s, prepend=times_s[0]) / counts
-    silences = gaps_s > SILENT_INTERVALS * np.median(gaps_s[gaps_s > 0] if gaps_s.any() else 0)
+    gaps_s = _changes(times_s) / counts
+    usual_s = np.sort(gaps_s[gaps_s > 0])
+    silences = gaps_s > SILENT_INTERVALS * (usual_s[len(usual_s) // 2] if len(usual_s) else 0)
     commands = np.zeros(len(rows))
     for at in np.searchsorted(times_s, commands_s).tolist():
         commands[max(at - _AROUND_A_COMMAND, 0) : at + _AROUND_A_COMMAND + 1] = 1
     # A stop or a start, as it was judged or as a rebuild may judge it.
-    turns = np.diff(runs, prepend=runs[0]) != 0
+    turns = _changes(runs) != 0
     firsts = b"".join([row.values[:4] or b"\0\0\0\0" for row in rows])
     levels = np.frombuffer(firsts, "<f4").astype(float)
-    for source in np.unique(sources).tolist():
-        its = np.flatnonzero(sources == source)
-        turns[its[1:]] |= np.abs(np.diff(np.log(np.fmax(levels[its], 1e-30)))) > IDLE_FALL
+    for its in by_source:
+        turns[its] |= np.abs(_changes(np.log(np.fmax(levels[its], 1e-30)))) > IDLE_FALL
     places = denser_at_the_end(np.cumsum(counts) / counts.sum())
     for events in (marks, turns, silences, commands):
         places += np.cumsum(events) * min(_MARK, _MARKS / max(events.sum(), 1))
     return places
+
+
+def _changes(values: np.ndarray) -> np.ndarray:
+    """From the one before. The first is 0."""
+    return values - np.concatenate([values[:1], values[:-1]])
 
 
 def _packed(values: list[float]) -> bytes:

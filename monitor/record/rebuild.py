@@ -16,8 +16,8 @@ from ..bearing import Bearing
 from ..condition import Condition
 from ..evidence.diagnosis import Diagnoses
 from ..evidence.greasing import greased
+from ..normal.carrying_on import CHANGED, damage_of
 from ..normal.predecessor import predecessor
-from ..normal.succession import CHANGED, damage_of
 from ..settings import Profile, Settings
 from ..tuning import LEAST_RISE
 from .journal import Entry
@@ -74,7 +74,7 @@ def apply(state: Condition, entry: Entry, profile: Profile) -> Condition:
             state.latched_s, state.cleared_s, state.rebaselined_s = None, entry.line_s, state.age_s
             _new(state, profile)
         case "sensor_changed":
-            worst = max(state.findings(settings), key=lambda own: own.excursion.rise, default=None)
+            worst = max(state.findings(settings), key=lambda one: one.excursion.rise, default=None)
             old = worst and state.sources[worst.source]
             state.sources = {CHANGED: damage_of(old, settings)} if old else {}
             state.notice, state.running.rest = "", {}
@@ -84,8 +84,8 @@ def apply(state: Condition, entry: Entry, profile: Profile) -> Condition:
         case "dismiss":
             for name, source in state.sources.items():
                 covers = entry.covers.get(name, {})
-                for _, key, own in source.raised(settings):
-                    own.dismissed_at = covers.get(key, own.dismissed_at)
+                for _, key, evidence in source.raised(settings):
+                    evidence.dismissed_at = covers.get(key, evidence.dismissed_at)
             if "bearing" in entry.kinds:
                 state.defect_dismissed, state.doubt = state.diagnoses.shows_damage(), ""
                 state.latched_s, state.cleared_s = None, entry.line_s
@@ -117,10 +117,10 @@ def _share(row: Row, ended: Condition, end_s: float) -> None:
 
 def _rests_on(carried: Entry, entries: list[Entry]) -> bool:
     """What an earlier release had learned holds while the commands before it stand as they did."""
-    now = [own for own in entries if own.verb in ("replaced", "rebaseline", "dismiss")]
+    now = [entry for entry in entries if entry.verb in ("replaced", "rebaseline", "dismiss")]
     return len(now) == len(carried.after) and all(
-        own.verb == verb and abs(own.line_s - line_s) <= DAY_S
-        for own, (verb, line_s) in zip(now, carried.after, strict=True)
+        entry.verb == verb and abs(entry.line_s - line_s) <= DAY_S
+        for entry, (verb, line_s) in zip(now, carried.after, strict=True)
     )
 
 
@@ -132,7 +132,7 @@ def _keep_evidence(old: Condition, new: Condition, settings: Settings) -> None:
     for name, was in old.sources.items():
         if (source := new.sources.get(name)) is None:
             continue
-        tops = [own.normal.range_at(old.running.rpm, old.running.load).top for own in (was, source)]
+        tops = [one.normal.range_at(old.running.rpm, old.running.load).top for one in (was, source)]
         for indicator in source.latest.keys() & was.latest.keys():
             before, now = (
                 tops[0][was.names.index(indicator)],
@@ -151,4 +151,4 @@ def _keep_evidence(old: Condition, new: Condition, settings: Settings) -> None:
     if same and old.latched_s is not None and old.latched_s > cleared_s:
         new.latched_s = new.latched_s or old.latched_s
     if new.onset_s is None:
-        new.onset_s = min((own.excursion.age_s for own in new.findings(settings)), default=None)
+        new.onset_s = min((one.excursion.age_s for one in new.findings(settings)), default=None)

@@ -26,7 +26,7 @@ def undone(bearing: Bearing, command: Command) -> Entry | None:
     """What an `undo` names, by the sender's id or by our own key, or else the latest."""
     entries, name = bearing.journal.undoable() if command.command == "undo" else [], command.undoes
     if name is not None:
-        entries = [own for own in entries if name == own.key or digest("undo", name) == own.id]
+        entries = [one for one in entries if name == one.key or digest("undo", name) == one.id]
     return entries[-1] if entries else None
 
 
@@ -99,7 +99,7 @@ def _cannot_amend(bearing: Bearing, command: Command, time_s: float) -> str | No
         ends_s[journal.first_life - 1] = min(first.line_s, ends_s.get(journal.first_life, line_s))
     if (started_s := ends_s.get(life - 1)) is not None and line_s <= started_s:
         return f"its time is not after that life's start, {format_time(clock.shown_s(started_s))}"
-    next_s = min((end_s for own, end_s in ends_s.items() if own > life), default=None)
+    next_s = min((end_s for other, end_s in ends_s.items() if other > life), default=None)
     if next_s is not None and line_s >= next_s:
         return f"its time is not before a later life's end, {format_time(clock.shown_s(next_s))}"
     return None

@@ -9,9 +9,15 @@ def denser_at_the_end(shares: np.ndarray) -> np.ndarray:
 
 
 def least_missed(holes: np.ndarray, count: int) -> set[int]:
-    """Up to `count` rows, no two in a row. `holes` is what each would leave, but for both ends."""
+    """Up to `count` rows, no two in a row. `holes` is what each would leave, but for both ends.
+
+    One whose hole is infinite stays.
+    """
     dropped: set[int] = set()
-    for index in (np.argsort(holes, kind="stable")[: 2 * count] + 1).tolist():
-        if len(dropped) < count and index - 1 not in dropped and index + 1 not in dropped:
+    smallest = np.argsort(holes, kind="stable")[: 2 * count]
+    for index in (smallest[holes[smallest] < np.inf] + 1).tolist():
+        if index - 1 not in dropped and index + 1 not in dropped:
             dropped.add(index)
+            if len(dropped) == count:
+                break
     return dropped

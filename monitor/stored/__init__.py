@@ -56,7 +56,7 @@ def load(stored: Any) -> Bearing:
 
 def _fields(bearing: Bearing) -> dict[str, Any]:
     # A flow of the user's own may have brought numpy's numbers.
-    return msgspec.to_builtins(bearing, builtin_types=(bytes,), enc_hook=lambda own: own.item())
+    return msgspec.to_builtins(bearing, builtin_types=(bytes,), enc_hook=lambda value: value.item())
 
 
 def _check_fields(stored: dict[str, Any], read: dict[str, Any]) -> None:

@@ -44,12 +44,13 @@ def from_version_1(old: Old) -> Old:
         for reading in history.readings(old["rebaselined_s"])
         if onset_s is None or reading.age_s < onset_s
     ]
-    known = {name: own for name, own in was["sources"].items() if own["count"] and own["names"]}
+    known = {name: one for name, one in was["sources"].items() if one["count"] and one["names"]}
     sources = {}
-    for name, own in known.items():
+    for name, source in known.items():
         its = [one for one in sound if min(known, key=lambda n: _unlike(one, known[n])) == name]
         room = rows_for([other["names"] for other in known.values()])
-        sources[name] = _source(old, own, _seeds(own, its), room) | _evidence(old, name, since_s)
+        seeded = _source(old, source, _seeds(source, its), room)
+        sources[name] = seeded | _evidence(old, name, since_s)
     condition = was | {
         "running": was["running"] | {"watched_s": was["running"]["running_s"]},
         "sources": sources,
@@ -120,7 +121,7 @@ def _unlike(reading: Reading, source: Old) -> float:
     """The history does not name a reading's source, but holds the baseline that it had."""
     pairs = [(n, math.log(v / r)) for n, v in reading.raw.items() if (r := reading.relative.get(n))]
     levels = (_vector(regime["baseline"]["level"], source) for regime in source["regimes"])
-    misses = (sum(abs(own[n] - v) if n in own else 10 for n, v in pairs) for own in levels)
+    misses = (sum(abs(level[n] - v) if n in level else 10 for n, v in pairs) for level in levels)
     return min(misses, default=math.inf)
 
 
@@ -136,7 +137,7 @@ def _seeds(source: Old, readings: list[Reading]) -> list[Seed]:
 
     seeds: list[Seed] = []
     for at, reading in enumerate(readings if regimes else ()):
-        nearest = min(regimes, key=lambda own: abs((own["rpm"] or 0) - (reading.rpm or 0)))
+        nearest = min(regimes, key=lambda regime: abs((regime["rpm"] or 0) - (reading.rpm or 0)))
         seeds.append((about(nearest, steps[at % len(steps)]) | dict(reading.raw), reading.rpm))
     if not len(seeds) < FIRST_READINGS <= source["count"]:
         steps = [0.0] * (len(regimes) > 1 or not seeds)

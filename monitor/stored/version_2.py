@@ -87,16 +87,16 @@ def _condition(old: Old) -> Condition:
     state.history.check()
     state.cleared_s = state.started_s if state.life > 1 else None
     state.latched_s = (alarm["since_s"] or line_s) if alarm["level"] == "replace" else None
-    state.sources = {name: _source(own, was) for name, own in was["sources"].items()}
+    state.sources = {name: _source(source, was) for name, source in was["sources"].items()}
     for source in state.sources.values():  # with no lead time, ten readings were a range
         source.learned |= source.count >= FIRST_READINGS and "learning" not in alarm["reason"]
     # The forecast had a say in the alert then: now the evidence alone holds the level.
     level = ("none", "watch", "plan", "replace").index(alarm["level"])
-    counted = [own.excursion for own in state.findings(Settings()) if own.excursion.counts]
-    for own in counted:
-        own.level = max(min(own.level, level), 1)
-    if fresh := [own for own in counted if not own.faded]:
-        max(fresh, key=lambda own: (own.level, own.above)).level = max(level, 1)
+    counted = [one.excursion for one in state.findings(Settings()) if one.excursion.counts]
+    for one in counted:
+        one.level = max(min(one.level, level), 1)
+    if fresh := [one for one in counted if not one.faded]:
+        max(fresh, key=lambda one: (one.level, one.above)).level = max(level, 1)
     return state
 
 
@@ -118,33 +118,33 @@ def _source(old: Old, condition: Old) -> Source:
         struct.pack("<f", int.from_bytes(row[:4], "little") * each_s) + row[4:]
         for row in normal.rows
     ]
-    for name, own in old["latest"].items():
+    for name, was in old["latest"].items():
         joined_s = old["joined"][source.names.index(name)] * each_s
-        fields = {key: value for key, value in own.items() if key not in ("leap", "rises")}
+        fields = {key: value for key, value in was.items() if key not in ("leap", "rises")}
         source.latest[name] = Latest(
-            **fields, rises=tuple(own["rises"]), first_s=joined_s, seen_s=record_s
+            **fields, rises=tuple(was["rises"]), first_s=joined_s, seen_s=record_s
         )
     for kept, key in ((source.excursions, "excursions"), (source.impulsive, "impulsive")):
-        kept |= {name: _excursion(own, condition) for name, own in old[key].items()}
-    for key, own in old["breaches"].items():
-        at = own["dismissed_at"]
-        fields = {"line_s": own["time_s"], "dismissed_at": at and math.log(at)}
-        source.breaches[key] = convert(own | fields, Breach)
-        source.breaches[key].over = AGREEING if own["standing"] else 1
+        kept |= {name: _excursion(was, condition) for name, was in old[key].items()}
+    for key, was in old["breaches"].items():
+        at = was["dismissed_at"]
+        fields = {"line_s": was["time_s"], "dismissed_at": at and math.log(at)}
+        source.breaches[key] = convert(was | fields, Breach)
+        source.breaches[key].over = AGREEING if was["standing"] else 1
     return source
 
 
 def _excursion(old: Old, condition: Old) -> Excursion:
     days = (condition["running"]["watched_s"] - old["began_s"]) / DAY_S
     same = ("rise", "above", "climbed", "inside_days", "back_s", "back_days", "faded")
-    own = Excursion(old["age_s"], old["time_s"], **{key: old[key] for key in same})
-    own.seen_s, own.level, own.days = condition["age_s"], old["stage"], days
-    own.doses = (min(old["doses"][0], DOSES[0]), min(old["doses"][1], DOSES[1]), 0.0)
-    own.dismissed_at = old["dismissed_at"]
+    new = Excursion(old["age_s"], old["time_s"], **{key: old[key] for key in same})
+    new.seen_s, new.level, new.days = condition["age_s"], old["stage"], days
+    new.doses = (min(old["doses"][0], DOSES[0]), min(old["doses"][1], DOSES[1]), 0.0)
+    new.dismissed_at = old["dismissed_at"]
     # Only the last of its highs was kept, so they are taken to have come evenly.
     shares = [n / old["highs"] for n in range(1, old["highs"] + 1)][-RUNGS:]
-    own.highs = [(share * days, share * old["high"]) for share in shares]
-    return own
+    new.highs = [(share * days, share * old["high"]) for share in shares]
+    return new
 
 
 def _add_readings(bearing: Bearing, life: Condition) -> None:
@@ -180,7 +180,7 @@ def _carry(bearing: Bearing, state: Condition) -> None:
     entries, learned = bearing.journal.entries, replace(state, history=History())
     learned.forecaster = Forecaster()
     after: list[tuple[Verb, float]] = [
-        (own.verb, own.line_s) for own in entries if own.verb != "carried"
+        (entry.verb, entry.line_s) for entry in entries if entry.verb != "carried"
     ]
     line_s = max([(state.line_s or 0.0) + _JUST_AFTER_S / 2, *(at_s for _, at_s in after)])
     packed = zlib.compress(msgspec.msgpack.encode(learned))
@@ -196,5 +196,5 @@ def _undoable(undo: Old, before: Old, first: Condition, state: Condition) -> Ent
     entry.kinds = tuple(entry.alarms)
     for name, source in state.sources.items() if verb == "dismiss" else ():
         raised = source.raised(Settings())
-        entry.covers[name] = {key: at for _, key, own in raised if (at := own.dismissed_at)}
+        entry.covers[name] = {key: at for _, key, one in raised if (at := one.dismissed_at)}
     return entry

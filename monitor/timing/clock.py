@@ -75,8 +75,10 @@ class Clock(Struct):
         """What the sensor's clock reads at this time of arrival."""
         if (time_s := self.time_s) is None:
             return arrived_s
-        if arrived_s is None or self.arrived_s is None:
+        if arrived_s is None:
             return time_s
+        if self.arrived_s is None:  # all was imported, so the box's clock is the only witness
+            return max(time_s, arrived_s)
         return time_s + max(arrived_s - self.arrived_s, 0.0)
 
     def patience_s(self, given_s: float | None) -> float | None:

@@ -1,11 +1,13 @@
 """Live sensors that differ from the history that was imported."""
 
 import numpy as np
+import pytest
 
 from spallcast.config.file import parse_config
 from spallcast.flows.replay import replay
-from spallcast.messages.events import Frame, Stamp, Summary
-from spallcast.messages.outputs import Status
+from spallcast.messages.events import Command, Frame, Stamp, Summary
+from spallcast.messages.outputs import Reply, Status
+from spallcast.messages.times import DAY_S, format_time
 
 EVERY_S = 6 * 3600.0
 
@@ -36,3 +38,14 @@ def test_a_sensor_that_reads_as_a_standstill_from_the_start_is_questioned():
         lambda stamp, rng: Summary(stamp, {"x.rms_g": rng.uniform(0.02, 0.03)}), 5
     )[-1]
     assert "`sensor_changed`" in last.reason
+
+
+@pytest.mark.parametrize("days_ago", [None, 2])
+def test_a_command_before_the_first_live_reading_keeps_its_date(days_ago):
+    history = [Summary(Stamp(n * EVERY_S), {"x.rms_g": 0.3}, source="imported") for n in range(9)]
+    now_s, outputs = 30 * DAY_S, []
+    fitted_s = now_s - (days_ago or 0) * DAY_S
+    replaced = Command("replaced", arrived_s=now_s, time_s=days_ago and fitted_s)
+    replay([("b", event) for event in (*history, replaced)], parse_config(""), outputs.extend)
+    (reply,) = (output for output in outputs if isinstance(output, Reply))
+    assert reply.reason == f"life 2 began at {format_time(fitted_s)}"

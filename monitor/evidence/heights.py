@@ -48,7 +48,7 @@ class Context(Struct, frozen=True):
     calibrated: bool  # the forecast is, and so takes the place of pace
 
 
-def weigh(sample: Sample, context: Context, settings: Settings) -> tuple[set[str], int]:
+def gather_evidence(sample: Sample, context: Context, settings: Settings) -> tuple[set[str], int]:
     """Gives the channels whose rise the shaft explains, and the marks for the record to keep: how
     many new highs and changes of level there were.
     """
@@ -84,7 +84,7 @@ def weigh(sample: Sample, context: Context, settings: Settings) -> tuple[set[str
             height = _height(sample, at, rises, shaken, context, settings)
         marks += _take(source.excursions, sample, at, height, days[at], context, settings)
     if causes.levels:
-        marks += _weigh_signs(sample, causes, context, settings)
+        marks += _gather_signs(sample, causes, context, settings)
     return shaken | causes.explained, marks
 
 
@@ -103,7 +103,7 @@ def _is_slight(sample: Sample, at: int, rise: float) -> bool:
     return rise < WORSE and at in sample.layout.bearing
 
 
-def _weigh_signs(sample: Sample, causes: Causes, context: Context, settings: Settings) -> int:
+def _gather_signs(sample: Sample, causes: Causes, context: Context, settings: Settings) -> int:
     """Each channel keeps the same evidence, so that none of them learns the fault as normal."""
     marks, days = 0, sample.gap_s / settings.day_s
     for name, level in causes.levels.items():
@@ -129,7 +129,7 @@ def hot_while_idle(sample: Sample) -> dict[int, float]:
     return rises
 
 
-def weigh_heat(
+def gather_heat(
     sample: Sample, rises: dict[int, float], context: Context, settings: Settings
 ) -> int:
     """What `hot_while_idle` found."""

@@ -25,7 +25,7 @@ def carry_on(sources: dict[str, Source], name: str) -> Source | None:
     return source
 
 
-def check_succession(sources: dict[str, Source], sample: Sample) -> str:
+def check_against_history(sources: dict[str, Source], sample: Sample) -> str:
     """End the trial once the levels agree. Until then, say so if they plainly do not."""
     source, usual, levels = sample.source, sample.usual, sample.levels
     live, old = source.count - source.imported, sources.get(IMPORTED)
@@ -58,7 +58,7 @@ def check_succession(sources: dict[str, Source], sample: Sample) -> str:
 def damage_of(source: Source, settings: Settings) -> Source:
     """A source that keeps nothing of another but its evidence of wear."""
     names = [source.names[at] for at in layout_of(source.names, settings).bearing]
-    kept = {name: own for name in names if (own := source.excursions.get(name)) and own.level}
+    kept = {name: one for name in names if (one := source.excursions.get(name)) and one.level}
     heir = Source(excursions=kept, heard_s=source.heard_s)
     heir.values(dict.fromkeys(names, 1.0))
     return heir
@@ -66,11 +66,11 @@ def damage_of(source: Source, settings: Settings) -> Source:
 
 def adopt_damage(source: Source, layout: Layout, old: Source) -> None:
     """Learn a new sensor's range as far below its readings as the old one's was."""
-    shared = {name: own for name, own in old.excursions.items() if name in layout.names}
+    shared = {name: one for name, one in old.excursions.items() if name in layout.names}
     if not shared and old.excursions:
-        worst = max(old.excursions.values(), key=lambda own: own.rise)
+        worst = max(old.excursions.values(), key=lambda one: one.rise)
         shared = {layout.names[at]: deepcopy(worst) for at in layout.overall}
     source.excursions |= shared
-    for name, own in shared.items():
-        own.young = False
-        source.latest[name] = Latest(0.0, rises=(own.rise, own.rise), downs=1)
+    for name, excursion in shared.items():
+        excursion.young = False
+        source.latest[name] = Latest(0.0, rises=(excursion.rise, excursion.rise), downs=1)
