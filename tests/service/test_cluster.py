@@ -65,7 +65,8 @@ def test_two_processes_give_the_results_of_one(
         assert len(processes) == 1
         assert getattr(service, ending)() in (0, None)
         wait_for(lambda: not any(map(_alive, processes)), "the second process to end")
-        service.configure(cluster=cluster(resumed_as))
+        # What was in hand at a kill goes through singly, and need not have a snapshot each.
+        service.configure(cluster=cluster(resumed_as), service={})
     send(listener, plant.messages[half:])
     if ending:
         service.start()
