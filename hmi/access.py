@@ -44,8 +44,8 @@ class Access:
                 signed_out, _SignedOut, _SIGNED_OUT_VERSION, cure
             ).browsers
         self._current_token = token or (lambda: first)
-        own = socket.gethostname()
-        self._names = {name.lower() for name in (host, own, f"{own}.local", *settings.hosts)}
+        box = socket.gethostname()
+        self._names = {name.lower() for name in (host, box, f"{box}.local", *settings.hosts)}
         self._cookie_name = f"spallcast_{port}"  # browsers share cookies between a host's ports
 
     @property

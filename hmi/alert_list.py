@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from itertools import groupby
+from itertools import chain, groupby
 
 from ..connectors.archive import Archive
 from ..connectors.wording import alert_name, word
@@ -11,7 +11,12 @@ from .fleet import Fleet
 from .views import is_found, names_of
 
 _MOST_PAST = 2000  # changes of level that are read for the page
-_STATES = ("unacknowledged", "acknowledged", "shelved", "gone")  # an entry has the first of its own
+_STATES = (
+    "unacknowledged",
+    "acknowledged",
+    "shelved",
+    "gone",
+)  # the most pressing first
 # So many sensors that fail, each within this long of the one before, have a common cause.
 _MANY_SENSORS, _TOGETHER_S = 3, 3600.0
 
@@ -31,7 +36,7 @@ def entries(episodes: Iterable[Episode], fleet: Fleet) -> list[Entry]:
         reach_s = _since_s(episode) + _TOGETHER_S if of_sensor else episode.ended_s
         until_s[key] = max(until_s.get(key, reach_s), reach_s)
     found: list[Entry] = []
-    for run in (run for own in runs.values() for run in own):
+    for run in chain.from_iterable(runs.values()):
         apart = run[0].kind == "sensor" and len(run) < _MANY_SENSORS
         found += [[one] for one in run] if apart else [run]
     return found

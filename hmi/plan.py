@@ -21,6 +21,7 @@ PERIODS: dict[Period, str] = {
     "later": "Later",
     "undated": "To look at",
 }
+_MOST_SHOWN = 300  # jobs of one period, on the page; the CSV has them all
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,10 @@ class Plan:
     closed: list[Alert]  # what ended a `plan` or `replace` within the week, newest first
     stops: list[Stop]
     track_record: list[str]
+
+    @property
+    def changed(self) -> int:
+        return sum(job.change != "same" for job in self.jobs) + len(self.closed)
 
     def periods(self) -> dict[Period, list[Job]]:
         """Every one, but `urgent` only if it has a job."""
@@ -93,8 +98,7 @@ def plan_of(archive: Archive, fleet: Fleet) -> Plan:
         )
 
     jobs = [job(machine) for machine in fleet.alerted()]
-    jobs.sort(key=lambda job: (job.due or "~", -URGENCIES.index(job.level), job.alert.since_s))
-    jobs.sort(key=lambda job: job.level != "urgent")
+    jobs.sort(key=_place)
     dated = ("plan", "replace")
     closed = {
         alert.bearing: alert
@@ -105,6 +109,10 @@ def plan_of(archive: Archive, fleet: Fleet) -> Plan:
     newest_first = sorted(closed.values(), key=lambda one: -parse_time(one.time))
     record = in_sentences(archive.track_record())
     return Plan(fleet.now_s, jobs, newest_first, stops_of(fleet), record)
+
+
+def _place(job: Job) -> tuple:
+    return job.level != "urgent", job.due or "~", -URGENCIES.index(job.level), job.alert.since_s
 
 
 def _period(due: str | None, now_s: float) -> Period:
@@ -120,9 +128,15 @@ def plan_view(plan: Plan) -> dict[str, object]:
 
     return {
         "periods": [
-            {"period": key, "name": PERIODS[key], "jobs": [shown(job) for job in jobs]}
+            {
+                "period": key,
+                "name": PERIODS[key],
+                "total": len(jobs),
+                "jobs": [shown(job) for job in jobs[:_MOST_SHOWN]],
+            }
             for key, jobs in plan.periods().items()
         ],
+        "changed": plan.changed,
         "closed": plan.closed,
         "stops": [vars(stop) | {"stock": stop.stock} for stop in plan.stops],
         "track_record": plan.track_record,

@@ -2,12 +2,12 @@
 
 from base64 import b64encode
 from datetime import tzinfo
-from functools import cache, partial
+from functools import partial
 from hashlib import sha256
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ..connectors.archive import Archive
+from ..connectors.templates import templates_in
 from ..connectors.wording import alert_name, date, local, moment, sentence, why, word
 from ..messages.account import DAY_S
 from ..messages.times import in_words, parse_time
@@ -17,9 +17,6 @@ from .plan import PERIODS, plan_of
 from .review import review_of
 from .sketch import Sketch, sketch
 from .trend import curve_of
-
-if TYPE_CHECKING:
-    from jinja2 import Template
 
 USUAL_PERIOD_S = 30 * DAY_S
 _STYLE = Path(__file__).with_name("report.css").read_text()
@@ -47,7 +44,17 @@ def report(archive: Archive, fleet: Fleet, zone: tzinfo, period_s: float) -> byt
         for job in plan.jobs[:_MOST_SKETCHES]
         if job.alert.kind != "sensor"
     ]
-    html = _template().render(
+    wording = {say.__name__: say for say in (alert_name, in_words, parse_time, word)}
+    wording |= {
+        say.__name__: partial(say, zone=zone) for say in (date, local, moment, sentence, why)
+    }
+    template = templates_in(Path(__file__).parent).get_template("report.html")
+    html = template.render(
+        policy=POLICY,
+        style=_STYLE,
+        periods=PERIODS,
+        most_rows=_MOST_ROWS,
+        done=_DONE,
         fleet=fleet,
         plan=plan,
         review=review_of(archive, fleet, period_s),
@@ -55,23 +62,6 @@ def report(archive: Archive, fleet: Fleet, zone: tzinfo, period_s: float) -> byt
         sheet=b64encode(plan_csv(plan, zone).body).decode(),
         damage=archive.damage(),
         zone=zone,
-        **{say.__name__: partial(say, zone=zone) for say in (date, local, moment, sentence, why)},
+        **wording,
     )
     return html.encode(errors="replace")
-
-
-@cache
-def _template() -> "Template":
-    import jinja2  # only now, since most services never print a report
-
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    wording = {say.__name__: say for say in (alert_name, in_words, parse_time, word)}
-    fixed = {"policy": POLICY, "style": _STYLE, "periods": PERIODS, "most_rows": _MOST_ROWS}
-    fixed["done"] = _DONE
-    return environment.get_template("report.html", globals=wording | fixed)

@@ -3,6 +3,7 @@
 import time
 import uuid
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from http import HTTPStatus
@@ -26,6 +27,7 @@ from .metrics import exposition
 from .plan import plan_of, plan_view
 from .report import POLICY, USUAL_PERIOD_S, report
 from .trend import curve_of, trend_view
+from .turns import Turns
 
 _STATIC = Path(__file__).parent / "static"
 _CONTENT_TYPES = {
@@ -34,6 +36,7 @@ _CONTENT_TYPES = {
     ".js": "text/javascript; charset=utf-8",
     ".svg": "image/svg+xml",
 }
+_POLLED = {f"/api/{view}" for view in ("fleet", "alerts", "plan", "machine", "bearing")}
 _USUAL_ROWS = 100
 _REPLY_WITHIN_S = 8.0
 _REPLY_POLL_S = 0.03
@@ -55,6 +58,7 @@ class Site:
 
     def __init__(self, access: Access, archive: Archive | None, plant: Plant) -> None:
         self._access, self._held, self._plant = access, archive, plant
+        self._turns = Turns()
         self._files = {
             f"/static/{path.relative_to(_STATIC).as_posix()}": path
             for path in _STATIC.rglob("*")
@@ -100,7 +104,8 @@ class Site:
                 return Response(b"", status=HTTPStatus.SEE_OTHER, headers={"Location": "../#/plan"})
             return _demand_token(request.path == "/")
         if route := self._routes.get((request.method, request.path)):
-            return route(request)
+            with self._turns.take() if request.path in _POLLED else nullcontext():
+                return route(request)
         raise Refusal(HTTPStatus.NOT_FOUND, "there is nothing at this address")
 
     @property

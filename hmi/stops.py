@@ -1,4 +1,4 @@
-"""The planned stops: the replacements of each, and those that will not last until it."""
+"""The planned stops: the replacements of each, and those that are due before it."""
 
 from collections import Counter
 from dataclasses import dataclass, field

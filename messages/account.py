@@ -57,9 +57,19 @@ class Account:
         return self.alerts[0].due if self.alerts else None
 
     @property
+    def reason(self) -> str:
+        """A status begins with the bearing's own state, though another alert may say what to do."""
+        if not self.alerts or self.alerts[0].kind == "bearing":
+            return self.status.reason
+        return "; ".join(
+            dict.fromkeys(f"{self.alerts[0].reason}; {self.status.reason}".split("; "))
+        )
+
+    @property
     def date(self) -> str | None:
-        """The forecast's own date counts only where no alert says what to do."""
-        return self.due if self.alerts else self.status.replace_by
+        """With no alert, a fitted forecast's own date. The generic one's is always days away."""
+        status = self.status
+        return self.due if self.alerts or status.basis == "generic" else status.replace_by
 
     @property
     def overdue(self) -> bool:
@@ -96,6 +106,7 @@ class Account:
             "indicators": self.status.indicators if indicators else {},
             "alerts": self.alerts,
             "action": self.alerts[0].action if self.alerts else "none",
+            "reason": self.reason,
             "due": self.due,
             "date": self.date,
             "overdue": self.overdue,

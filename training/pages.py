@@ -5,8 +5,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import jinja2
-
+from ..connectors.templates import templates_in
 from ..messages.times import in_words
 
 _MOST_ALERTS = 12  # listed for one bearing: the latest
@@ -14,13 +13,7 @@ _MOST_ALERTS = 12  # listed for one bearing: the latest
 
 def page(template: str, **values: Any) -> str:
     """Fill in a template that extends page.html. Whatever the values hold stays text."""
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    environment = templates_in(Path(__file__).parent)
     environment.filters.update(duration=in_words, image=_data_url)
     environment.globals.update(most_alerts=_MOST_ALERTS)
     return environment.get_template(template).render(version=version("spallcast"), **values)

@@ -40,7 +40,7 @@ def notification(
     notices: Sequence[Notice], machines: Mapping[str | None, Machine], url: str | None, zone: tzinfo
 ) -> Notification:
     """One message for these alerts, of which the first is the most urgent."""
-    groups = [_in_order(own, machines[own[0].alert.machine]) for own in by_machine(notices)]
+    groups = [_in_order(group, machines[group[0].alert.machine]) for group in by_machine(notices)]
     if len(groups) == 1:
         title, lines = _of_machine(groups[0], machines[notices[0].alert.machine], url, zone)
     else:

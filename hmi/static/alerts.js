@@ -58,6 +58,7 @@ function row({ machine, state, alerts }) {
   const also = others.map((one, at) => [at ? ", " : "Also: ", link(one), !many && ` (${alertName(one.level, one.kind)})`]);
   // What was done to them all at one stroke is told once.
   const acts = new Map(alerts.flatMap((one) => one.acts).map((act) => [JSON.stringify([act.command, act.by, act.note]), act]));
+  const done = [...acts.values()].sort((one, other) => one.arrived_s - other.arrived_s);
   const stands = alerts.filter((one) => one.standing).map((one) => ({ bearing: one.bearing, life: one.life, ...one.standing }));
   return h(
     "tr",
@@ -67,8 +68,8 @@ function row({ machine, state, alerts }) {
     cell(many ? [h("b", {}, `${count(alerts.length)} sensors`), small(link(first))] : [link(first), small(machine && ["machine: ", machineLink(machine)])], "name"),
     cell([task(past ? "none" : action, reason), many && ". They failed together: check their gateway", small(changes.join(". ")), small(also)], "reason"),
     cell([
-      past && h("div", {}, ended_by ? "Cleared" : "Ended", small(ended_by && `${moment(ended_by.time)} · ${sentence(ended_by.reason)}`)),
-      handling(standing, [...acts.values()].sort((one, other) => one.arrived_s - other.arrived_s)),
+      handling(standing, done),
+      past && done.at(-1)?.command !== "dismiss" && h("div", {}, ended_by ? "Cleared" : "Ended", small(ended_by && `${moment(ended_by.time)} · ${sentence(ended_by.reason)}`)),
       !past && alertButtons(stands, { quick: true }),
     ], "handled"),
   );
@@ -82,7 +83,7 @@ export function alertButtons(alerts, { quick, dismiss }) {
   const [fresh, open] = [among("new"), among("new", "acknowledged")];
   return h(
     "div",
-    { class: "own" },
+    { class: "actions" },
     quick && button("acknowledge", fresh, { quick }, { primary: true, text: fresh.length > 1 ? `Acknowledge ${count(fresh.length)}` : null }),
     button("acknowledge", fresh, {}, { text: quick ? "With a note" : "Acknowledge with a note" }),
     quick && (open.length ? button("shelve", open) : button("unshelve", alerts, { quick })),

@@ -55,6 +55,7 @@ function remember() {
 
 function drawFrame({ vitals, damage, notice, unacknowledged, has_token }, here, title) {
   document.title = `${unacknowledged && LISTS.includes(here.view) ? `(${unacknowledged}) ` : ""}${title} · spallcast`;
+  fill(byId("printed"), `${title}, as of ${moment(heardAt)}`);
   if (LISTS.includes(here.view)) {
     kept(`list ${here.view}`).set(location.hash || "#/");
     kept("list").set(here.view);

@@ -25,8 +25,8 @@ export function bearingView(refresh) {
 
     draw(view, { bearing }) {
       const { status, listed } = view;
-      const { machine, labels: own = {} } = status ?? listed ?? {};
-      const text = labels({ labels: own });
+      const { machine, labels: given = {} } = status ?? listed ?? {};
+      const text = labels({ labels: given });
       fill(byId("identity"), h("h1", {}, bearing), small(machine && ["machine: ", machineLink(machine), text && " · "], text));
       fill(byId("commands"), status && commandBar(view));
       [byId("known").hidden, byId("unknown").hidden] = [!status, Boolean(status)];
@@ -74,7 +74,7 @@ function summary(status) {
         ? fact("Due", "At once", `since ${moment(due)}`)
         : due
           ? fact("Due", [date(due), late])
-          : fact(status.alerts.length ? "Due" : "Replace by", replace_by ? [moment(replace_by), late] : calm("No date"), replace_by && `by ${model}`),
+          : fact(replace_by ? "Replace by" : "Due", replace_by ? [moment(replace_by), late] : calm("No date"), replace_by && `by ${model}`),
       next_stop && fact("Next stop", date(next_stop), chance != null && `${Math.round(100 * chance)}% chance to reach it`),
       fact("Remaining life", remaining(status), null, "life"),
       fact("Diagnosis", fault ? word(fault) : calm("None"), fault && evidence.filter(Boolean).join(", ")),
@@ -98,10 +98,10 @@ const standingRow = ({ bearing, life, alerts }, alert, commands) =>
 const orNone = (rows, columns) =>
   rows.length ? rows : h("tr", {}, h("td", { colspan: columns, class: "calm" }, "None so far"));
 
-function alertRow({ time, life, level, kind, shelved, reason }) {
+function alertRow({ time, life, level, kind, due, shelved, reason }) {
   const name = level === "none" ? `Cleared: ${kind}` : [mark(urgency(level, kind)), alertName(level, kind)];
   return h("tr", {}, cell(moment(time), "whole"), cell(life, "wide"),
-    cell([name, shelved && small("while shelved")], "whole"), cell(sentence(reason), "text"));
+    cell([name, small(due && `due ${date(due)}`), shelved && small("while shelved")], "whole"), cell(sentence(reason), "text"));
 }
 
 /** What a command was about, and for an amendment, what it changed. */

@@ -21,6 +21,12 @@ const TIME_LABELS = [
   [0.001, "{HH}:{mm}:{ss}", "\n{D} {MMM} {YYYY}", null, "\n{D} {MMM}", null, null, null, 1],
 ];
 
+/** No observer hears of the change to a paper's width, which would cut off the latest readings. */
+export function onResize(box, fit) {
+  new ResizeObserver(fit).observe(box);
+  matchMedia("print").addEventListener("change", fit);
+}
+
 /** A plot that follows its box's width, keeps a zoom over updates, and says why it is empty. */
 class Chart {
   #box;
@@ -64,7 +70,7 @@ class Chart {
         onZoom?.([min, max]);
       }
     });
-    new ResizeObserver(() => this.#fit()).observe(box);
+    onResize(box, () => this.#fit());
   }
 
   #fit() {
@@ -146,7 +152,7 @@ function axis(more) {
 
 const read = (say) => (plot, value) => (value == null ? "" : say(value));
 const series = (label, say, more) => ({ label, value: read(say), points: { show: false }, ...more });
-const timeAxis = () => axis({ values: TIME_LABELS, space: 70, size: 42 });
+const timeAxis = () => axis({ values: TIME_LABELS, space: 55, size: 42 });
 const levelAxis = (size) => axis({ size, values: (plot, ticks) => ticks.map(level) });
 const fromZero = { range: (plot, low, high) => [Math.min(1.08 * low || 0, 0), Math.max(1.08 * high, 0) || 1] };
 const upright = { y: false, points: { show: false }, drag: { dist: 3 } };

@@ -16,7 +16,7 @@ const COMMANDS = {
     fields: ["for"],
   },
   unshelve: { name: "Unshelve" },
-  dismiss: { name: "Dismiss", warning: "For a false alert. It is cleared, and returns only if the vibration gets worse." },
+  dismiss: { name: "Dismiss", warning: "For a false alert. It is cleared, and returns only if its cause gets worse." },
   greased: { name: "Greased", warning: "The status will say whether it helped.", fields: ["time"] },
   sensor_changed: {
     name: "Sensor changed",
@@ -29,7 +29,7 @@ const COMMANDS = {
   },
   replaced: {
     name: "Mark replaced",
-    warning: "This ends the bearing's life and begins a new one, with no age and no normal range.",
+    warning: "This ends the bearing's life and begins a new one, whose normal range is learned anew.",
     fields: ["found", "time"],
   },
   amend: {
@@ -152,7 +152,7 @@ async function confirmed({ command, bearing, alerts, title, given, offered, abou
   dialog.returnValue = "";
   dialog.showModal();
   if (final) byId("cancel").focus();
-  else if ((needs || !fields.length) && values.by) form.elements.note.focus();
+  else if (needs || (!fields.length && values.by)) form.elements.note.focus();
   await new Promise((resolve) => dialog.addEventListener("close", resolve, { once: true }));
   if (dialog.returnValue !== "confirmed") return null;
   return Object.fromEntries([...new FormData(form)].filter(([field]) => asked.includes(field)));

@@ -53,7 +53,7 @@ function row(status) {
     h("td", { class: "range" }, rangeBar(status.rul_s)),
     h("td", { class: "due" }, dueDate(status)),
     h("td", { class: status.alerts.length ? "reason" : "reason calm" }, task(status.action, status.reason)),
-    h("td", { class: "data" }, quality(status), h("small", {}, lastHeard(status))),
+    h("td", { class: "data" }, !status.doubt && h("span", { class: "narrow calm" }, "Data: "), quality(status), h("small", {}, lastHeard(status))),
   );
 }
 

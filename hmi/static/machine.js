@@ -33,7 +33,7 @@ export function machineView(refresh) {
 
     draw({ points, unheard, curves }, { machine }) {
       const all = [...points, ...unheard];
-      fill(byId("machine-name"), h("h1", {}, machine), small(all.length ? "Its points, the one to go to first" : "No bearing has this machine"));
+      fill(byId("machine-name"), h("h1", {}, machine), small(all.length ? "Its bearings. The one to go to comes first." : "No bearing has this machine"));
       const names = [...new Set(curves.flatMap((curve) => curve?.choices ?? []))].sort();
       const name = offer(byId("point-indicator"), names.map((name) => [name, name]), indicator ?? shared(points.slice(0, MOST_CHARTS)));
       const alike = curves.filter((curve) => curve && curve.name === name);

@@ -5,20 +5,19 @@ import { byId, cell, fill, h, small } from "./dom.js";
 import { alertName, badge, handling, isDoubtful, labels, linkTo, machineLink, overdue, remaining, stateOf, task, warning } from "./status.js";
 import { count, date, moment, sentence, word } from "./words.js";
 
-const MOST_JOBS = 300; // of one period; the CSV has them all
+const MOST_ROWS = 300; // of a stop, or of what is off the plan
 
 export function planView() {
   return {
     element: byId("plan"),
     load: () => get("plan", {}),
-    draw({ periods, closed, stops, track_record }) {
-      const changed = periods.flatMap(({ jobs }) => jobs).filter(({ change }) => change !== "same").length + closed.length;
+    draw({ periods, changed, closed, stops, track_record }) {
       const figure = (name, number) => h("div", {}, h("dt", {}, name), h("dd", {}, count(number)));
-      fill(byId("figures"), periods.map(({ name, jobs }) => figure(name, jobs.length)), figure("Changed since last week", changed));
+      fill(byId("figures"), periods.map(({ name, total }) => figure(name, total)), figure("Changed since last week", changed));
       const parts = [
-        ...periods.map(({ period, name, jobs }) => section(period, name, jobs.slice(0, MOST_JOBS).map(row), jobs.length)),
+        ...periods.map(({ period, name, jobs, total }) => section(period, name, jobs.map(row), total)),
         ...stops.map(stopSection),
-        section("closed", "Off the plan since last week", closed.slice(0, MOST_JOBS).map(closedRow), closed.length),
+        section("closed", "Off the plan since last week", closed.slice(0, MOST_ROWS).map(closedRow), closed.length),
       ].filter(Boolean);
       fill(byId("periods"), parts.length ? parts : h("p", { class: "panel empty" }, "No alert stands, so there is nothing to plan."));
       fill(byId("track-record"), track_record.length > 0 && h(
@@ -43,13 +42,13 @@ const section = (key, name, rows, total, remark) =>
 function stopSection({ time, jobs, too_late_for, stock }) {
   const all = [...too_late_for, ...jobs];
   const needs = stock.map(([designation, number]) => `${count(number)} of ${designation}`).join(", ");
-  const rows = all.slice(0, MOST_JOBS).map(([bearing, designation, due, chance]) =>
+  const rows = all.slice(0, MOST_ROWS).map(([bearing, designation, due, chance]) =>
     h(
       "tr",
       {},
-      cell(due === time ? "At the stop" : [h("b", {}, `Due ${date(due)}`), h("small", { class: "limit" }, "Cannot wait for it")], "due"),
+      cell(due === time ? "At the stop" : [h("b", {}, `Due ${date(due)}`), h("small", { class: "limit" }, "Before the stop")], "due"),
       cell(h("a", { href: linkTo(bearing) }, bearing), "name"),
-      cell([designation, small(due !== time && chance != null && `A ${Math.round(100 * chance)}% chance to last until the stop`)], "reason"),
+      cell([designation && `Designation ${designation}`, small(due !== time && chance != null && `A ${Math.round(100 * chance)}% chance to last until the stop`)], "reason"),
     ));
   return section(`stop-${time}`, `The stop of ${date(time)}`, rows, all.length, needs && `To have in stock: ${needs}`);
 }

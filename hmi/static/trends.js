@@ -37,7 +37,7 @@ export function trendsPanel(refresh) {
       fill(byId("measured"), curve && measured(curve.measurements));
       byId("projecting").hidden = !curve?.fan;
       const { end_low, end_high } = curve?.projection ?? {};
-      fill(byId("end-level"), end_low < end_high && `life may end from ${level(end_low)} to ${level(end_high)}`);
+      fill(byId("end-level"), end_low < end_high && `ends between ${level(end_low)} and ${level(end_high)}`);
       byId("history-csv").hidden = !curve;
       byId("history-csv").href = address("history.csv", { bearing, life: view.life, name: curve?.name });
       byId("trend-csv").hidden = !view.trend;

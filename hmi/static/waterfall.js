@@ -1,6 +1,6 @@
 // A life's spectra one behind another, the latest in front, all on one scale.
 
-import { css } from "./charts.js";
+import { css, onResize } from "./charts.js";
 import { h } from "./dom.js";
 import { clock, date, DAY, level } from "./words.js";
 
@@ -11,7 +11,7 @@ export function waterfallChart(box) {
   box.append(canvas, h("p", { class: "empty" }, "It needs spectra from several times in this life."));
   let [slices, cursor] = [[], 0];
   const redraw = () => box.clientWidth && slices.length > 1 && draw(canvas, box.clientWidth, slices, cursor);
-  new ResizeObserver(() => canvas.clientWidth !== box.clientWidth && redraw()).observe(box);
+  onResize(box, () => canvas.clientWidth !== box.clientWidth && redraw());
   return {
     show(...wanted) {
       if (wanted[0] === slices && wanted[1] === cursor) return;

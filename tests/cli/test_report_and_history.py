@@ -123,7 +123,7 @@ def test_every_part_of_the_report_keeps_what_users_wrote_as_text(folder):
         own("Reason"),
         f"Acknowledged by {own('seen by')}: {own('seen note')}. Shelved until 2 Mar 2026 08:00 by "
         f"{own('shelved by')}: {own('shelved note')}",
-        "Outer race · 28 minutes of running left (5.2 minutes to 2.1 hours) · <b>Stale: last",
+        "Outer race · 28 minutes of running left (5.2 minutes to 2.1 hours) <b>Stale: last",
         f"Also: {own('other')} (Watch: machine)",
         f"{indicator}, now 2",
         "end of life 8",

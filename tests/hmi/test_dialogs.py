@@ -65,14 +65,12 @@ def test_a_refused_amendment_is_offered_again_for_its_own_life_alone(page, sent)
     assert (found.input_value(), when.input_value()) == ("sound", "2026-03-01T08:20")
 
 
-def test_a_year_of_five_digits_keeps_the_dialog_open(page, sent):
+def test_a_year_of_five_digits_is_not_sent_and_enter_alone_forgets_nothing(page, sent):
     press(page, "Greased")
     page.locator("[name=time]").fill("20266-03-01T08:00")
     confirm(page)
     assert page.locator("#dialog").is_visible()
-
-
-def test_the_enter_key_alone_does_not_forget_a_bearing(page, sent):
+    page.locator("#cancel").click()
     press(page, "Forget")
     page.keyboard.press("Enter")
     press(page, "Rebaseline")
@@ -81,21 +79,15 @@ def test_the_enter_key_alone_does_not_forget_a_bearing(page, sent):
     assert [command["command"] for command in sent] == ["rebaseline"]
 
 
-def test_a_double_click_acknowledges_once(page, sent):
+def test_a_double_click_acknowledges_once_and_a_known_person_types_only_the_note(page, sent):
+    page.get_by_label("Your name").fill("Ana")
     page.locator("#commands").get_by_role("button", name="Acknowledge").dblclick()
     refused(page)
-    press(page, "Rebaseline")
-    confirm(page)
-    expect(page.locator("#outcome")).to_be_visible()
-    assert [command["command"] for command in sent].count("acknowledge") == 1
-
-
-def test_someone_who_has_given_a_name_types_straight_into_the_note(page, sent):
-    page.get_by_label("Your name").fill("Ana")
     press(page, "Dismiss")
     page.keyboard.type("a loose guard\n")
     refused(page)
-    assert (sent[0]["by"], sent[0].get("note")) == ("Ana", "a loose guard")
+    assert [command["command"] for command in sent] == ["acknowledge", "dismiss"]
+    assert (sent[1]["by"], sent[1].get("note")) == ("Ana", "a loose guard")
 
 
 def test_undo_names_the_command_that_the_person_saw(page, writing, sent):

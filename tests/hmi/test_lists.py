@@ -70,6 +70,11 @@ def test_the_fleet_sorts_by_calendar_date_and_marks_a_date_that_has_passed(plant
     ]
 
 
+def test_with_no_alert_only_a_fitted_forecast_gives_a_date(plant):
+    _, fleet = plant([status(one, basis=one, replace_by=days(2)) for one in ("fitted", "generic")])
+    assert [row["date"] for row in fleet_view(fleet, "", "", 9)["bearings"]] == [days(2), None]
+
+
 def test_a_backlog_that_ended_days_ago_is_out_of_date_and_a_slow_clock_is_not(plant):
     _, fleet = plant([status("old", valid_until=days(-2)), status("slow", valid_until=days(-0.2))])
     assert order(fleet, "out of date") == ["old"]
@@ -119,7 +124,7 @@ def test_an_alert_is_one_entry_with_all_that_was_done_to_it_and_is_listed_when_i
         change("long gone", -20, "watch") + change("long gone", -19, "none", "watch"),
         change("worse", -0.4, "watch") + did("acknowledge", "worse", -0.3, by="Ana", note="seen"),
         change("worse", -0.1, "plan", "watch", due=20),
-        did("acknowledge", "worse", -0.05, by="Bo", alert="worse-0.1"),
+        *(did("acknowledge", "worse", -0.05, by=by, alert="worse-0.1") for by in ("Bo", "Di")),
         change("false", -9, "replace", due=-2)
         + did("dismiss", "false", -0.2, by="Cy", note="guard"),
         change("false", -0.2, "none", "replace"),
@@ -129,7 +134,7 @@ def test_an_alert_is_one_entry_with_all_that_was_done_to_it_and_is_listed_when_i
         (one["bearing"], one["level"], one["state"], [act.by for act in one["acts"]])
         for (one,) in night
     ] == [
-        ("worse", "plan", "unacknowledged", ["Ana", "Bo"]),
+        ("worse", "plan", "unacknowledged", ["Ana", "Bo", "Di"]),
         ("false", "replace", "gone", ["Cy"]),
         ("old", "plan", "unacknowledged", []),
     ]

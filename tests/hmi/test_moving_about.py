@@ -9,13 +9,15 @@ from contextlib import ExitStack, contextmanager, suppress
 from urllib.parse import urlsplit
 
 import pytest
+from msgspec.structs import replace
 from playwright.sync_api import expect
 
 from spallcast.connectors.http_settings import HttpSettings
 from spallcast.connectors.vitals import Vitals
 from spallcast.hmi import serve
-from spallcast.messages.outputs import Listed
+from spallcast.messages.outputs import Diagnosis, Listed
 from support.archives import writer
+from support.brokers import wait_for
 from support.outputs import FORECAST, START_S, alert, entry, life, point, spectra, standing, status
 from support.pages import wait_for_ink
 from support.recipients import tls_of
@@ -36,6 +38,10 @@ BROKEN = """() => {
     }
     return broken;
 }"""
+WIDTHS_IN_PRINT = """() => matchMedia("print").addEventListener("change", ({ matches }) => {
+    const width = (selector) => document.querySelector(selector).clientWidth;
+    if (matches) queueMicrotask(() => (window.widths = ["#trend .uplot", "body"].map(width)));
+})"""
 
 
 @pytest.fixture
@@ -54,6 +60,8 @@ def site(tmp_path, request):
     reason = "nothing has come since 2026-03-01T21:14:00Z"
     writing.write_batch([status("silent", quality="stale", reason=reason)])
     writing.write_batch([status("fan", machine="F-2")])
+    ended = life(9, "renewed", ended_s=START_S + 600)
+    writing.write_batch([ended, spectra("now", 1, "renewed"), status("renewed", life=2)])
     writing.write_batch([point(START_S + 86_400 + 60 * n, 1 + n % 2, "fan") for n in range(100)])
     (tmp_path / "token").write_text(TOKEN)
     token = {"token_file": tmp_path / "token"} if hasattr(request, "param") else {}
@@ -90,18 +98,44 @@ def test_back_and_reload_keep_the_scroll_the_search_the_filter_and_the_focus(pag
         )
 
 
-@pytest.mark.parametrize("width", [360, 820])
-def test_every_view_fits_a_small_screen_with_its_dates_and_whole_words(page, site, width):
-    page.set_viewport_size({"width": width, "height": 800})
+def test_every_view_fits_a_small_screen_with_its_dates_and_whole_words(page, site):
     views = {"alerts": "alert-list", "plan": "plan", "?bearing=line/pump01": "known", "": "fleet"}
     for place, view in views.items():
         page.goto(f"{site}#/{place}")
         expect(page.locator(f"#{view}")).to_be_visible()
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
-        assert page.evaluate(BROKEN) == []
-    due = page.locator("#rows .due").first
-    expect(due).to_be_visible()
-    expect(due).to_have_text("Due5 Mar 2026Overdue")
+        for width in (820, 360):
+            page.set_viewport_size({"width": width, "height": 800})
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+            assert page.evaluate(BROKEN) == []
+            assert view != "fleet" or page.locator("#rows .due").first.is_visible()
+    expect(page.locator("#rows .due").first).to_have_text("Due5 Mar 2026Overdue")
+
+
+def test_a_thousand_bearings_come_a_page_at_a_time(page, tmp_path):
+    worn, writing = status("site/0777", alert="watch"), writer(tmp_path / "archive")
+    writing.write_batch([*(status(f"site/{n:04}") for n in range(1000)), worn])
+    with serve(HttpSettings(listen="127.0.0.1:0"), tmp_path / "archive", Vitals, print) as url:
+        page.set_viewport_size({"width": 768, "height": 1024})
+        page.goto(url)
+        expect(page.locator("#shown")).to_have_text("The 100 most urgent of 1,000")
+        rows = page.locator("#rows tr")
+        expect(rows.first).to_contain_text("site/0777")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 768
+        page.locator("#more").click()
+        expect(rows).to_have_count(500)
+        page.locator("#search").fill("0999")
+        expect(rows.locator("a")).to_have_text(["site/0999"])
+
+
+def test_a_printed_trend_is_named_and_reaches_its_last_reading(page, site):
+    page.goto(f"{site}#/?bearing=line/pump01")
+    wait_for_ink(page, "trend")
+    page.evaluate(WIDTHS_IN_PRINT)
+    page.pdf(format="A4")
+    chart, paper = page.evaluate("widths")
+    assert 0.8 * paper < chart <= paper < 800
+    page.emulate_media(media="print")
+    expect(page.locator("#indicator")).to_be_visible()
 
 
 @pytest.mark.parametrize("site", ["with a token"], indirect=True)
@@ -110,6 +144,7 @@ def test_signing_in_opens_the_link_in_the_browsers_zone_and_there_is_a_way_out(b
         page = context.new_page()
         page.goto(f"{site}#/?bearing=silent")
         for token in ("a slip", TOKEN):
+            expect(page.get_by_text("That is not the token")).to_be_visible(visible=token == TOKEN)
             page.get_by_label("Token").fill(token)
             page.get_by_role("button", name="Sign in").click()
         expect(page.locator("#summary")).to_contain_text(re.compile("since 1 Mar 2026,? 22:14"))
@@ -172,11 +207,13 @@ def test_signing_in_and_out_works_through_a_tls_proxy(browser, site, tmp_path):
         expect(page.get_by_label("Token")).to_be_visible()
 
 
-@pytest.mark.parametrize("asked", ["99", "abc"])
-def test_a_life_that_never_was_is_said_to_be_unknown(page, site, asked):
-    page.goto(f"{site}#/?bearing=line/pump01&life={asked}")
-    expect(page.locator("#earlier")).to_contain_text(f"Nothing is kept of a life “{asked}”")
-    expect(page.locator("#measured")).to_have_text("100 measurements")
+def test_a_life_that_never_was_or_has_no_spectra_yet_is_said_to_be_so(page, site):
+    for asked in ("99", "abc"):
+        page.goto(f"{site}#/?bearing=line/pump01&life={asked}")
+        expect(page.locator("#earlier")).to_contain_text(f"Nothing is kept of a life “{asked}”")
+        expect(page.locator("#measured")).to_have_text("100 measurements")
+    page.goto(f"{site}#/?bearing=renewed")
+    expect(page.locator("#no-spectra")).to_have_text("No spectra of this life yet.")
 
 
 def test_a_finger_zooms_a_chart(browser, site):
@@ -199,7 +236,7 @@ def drag_over_the_second_quarter(page, chart):
     page.mouse.up()
 
 
-def test_a_drag_zooms_the_trend_and_a_double_click_shows_it_all(page, site):
+def test_a_drag_zooms_a_trend_until_a_double_click_or_the_next_machine(page, site):
     page.goto(f"{site}#/?bearing=line/pump01")
     measured, chart = page.locator("#measured"), page.locator("#trend .u-over")
     expect(measured).to_have_text("100 measurements")
@@ -208,10 +245,33 @@ def test_a_drag_zooms_the_trend_and_a_double_click_shows_it_all(page, site):
     chart.dblclick()
     expect(measured).to_have_text("100 measurements")
 
-
-def test_a_zoom_on_one_machine_does_not_hide_the_next_ones_trend(page, site):
     page.goto(f"{site}#/?machine=P-101")
     drag_over_the_second_quarter(page, page.locator("#points .u-over").first)
     page.goto(f"{site}#/?machine=F-2")
     expect(page.locator("#machine h1")).to_have_text("F-2")
     wait_for_ink(page, "points section:first-child")
+
+
+DRAWN = """
+window.drawn = new Set();
+const { fillText } = CanvasRenderingContext2D.prototype;
+CanvasRenderingContext2D.prototype.fillText = function (text, ...rest) {
+  drawn.add(text);
+  fillText.call(this, text, ...rest);
+};
+"""
+
+
+def test_the_page_names_the_fault_and_marks_shafts_meshes_and_vanes(page, tmp_path):
+    shown = spectra("now", 0, "box")
+    top_hz = shown.velocity_mm_s.step_hz * shown.velocity_mm_s.amplitudes.shape[1]
+    marks = {"shaft": 0.1, "shaft_1": 0.35, "vanes": 0.6, "mesh_1": 0.8}
+    shown = replace(shown, marks_hz={name: share * top_hz for name, share in marks.items()})
+    archive = writer(tmp_path / "archive")
+    archive.write_batch([status("box", diagnosis=Diagnosis(machine_fault="gear")), shown])
+    page.add_init_script(DRAWN)
+    with serve(HttpSettings(listen="127.0.0.1:0"), tmp_path / "archive", Vitals, print) as url:
+        page.goto(f"{url}#/?bearing=box")
+        expect(page.locator("#summary")).to_contain_text("Machine faultGear")
+        page.locator("#velocity").scroll_into_view_if_needed()
+        wait_for(lambda: {"Shaft 1", "Mesh 1", "Vane pass"} <= {*page.evaluate("[...drawn]")})

@@ -25,7 +25,6 @@ from support.schemas import validate
 
 PUMP = "line1/pump/de"
 GEOMETRY = {"elements": 9, "element_mm": 7.94, "pitch_mm": 39.04}
-TOKEN = "a-token-for-the-tests"
 
 
 @pytest.fixture
@@ -137,6 +136,7 @@ def test_a_hostile_id_stays_text_and_a_lost_broker_or_a_silent_sensor_is_marked(
         page.goto(f"http://{address}/")
         page.get_by_label("Search").fill("onerror")
         expect(page.locator("#rows .data .badge")).to_have_text("Stale")
+        expect(page.locator("#rows .reason")).to_contain_text("Check the sensor. Nothing has come")
         assert page.locator("#rows a").text_content() == HOSTILE
         expect(page.locator("#rows .name small")).to_have_text("asset: <script>alert(1)</script>")
 
@@ -165,34 +165,6 @@ def test_a_hostile_id_stays_text_and_a_lost_broker_or_a_silent_sensor_is_marked(
         expect(page.locator("#unknown")).to_be_visible()
 
 
-def test_a_thousand_bearings_behind_a_token_on_a_tablet(
-    page, broker, listener, new_service, address
-):
-    http = {"listen": address, "token_env": "PAGE_TOKEN"}
-    limits = {"site/0777": {"limits": {"rms_g": 0.01}}}
-    new_service(broker, http=http, bearings=limits, env={"PAGE_TOKEN": TOKEN}).start()
-    summaries = healthy(10)
-    send(listener, "site/0777", summaries[:-1])
-    for number in range(1000):
-        topic = f"spallcast/frames/site/{number:04}"
-        listener.publish(topic, encode_measurement(summaries[-1]), wait=False)
-
-    page.set_viewport_size({"width": 768, "height": 1024})
-    page.goto(f"http://{address}/")
-    for token in ("wrong", TOKEN):
-        expect(page.get_by_text("That is not the token")).to_be_visible(visible=token == TOKEN)
-        page.get_by_label("Token").fill(token)
-        page.get_by_role("button", name="Sign in").click()
-    expect(page.locator("#shown")).to_have_text("The 100 most urgent of 1,000")
-    rows = page.locator("#rows tr")
-    expect(rows.first).to_contain_text("site/0777")
-    assert page.evaluate("document.documentElement.scrollWidth") <= 768
-    page.get_by_role("button", name="Show more").click()
-    expect(rows).to_have_count(500)
-    page.get_by_label("Search").fill("0999")
-    expect(rows.locator("a")).to_have_text(["site/0999"])
-
-
 def test_extreme_and_scanty_data_is_drawn_without_an_error(page, tmp_path):
     def record(bearing, rul_s, logs, step_s=60.0):
         heads = np.zeros(len(logs), ROW_HEAD)
@@ -214,8 +186,9 @@ def test_extreme_and_scanty_data_is_drawn_without_an_error(page, tmp_path):
     settings = HttpSettings(listen="127.0.0.1:0")
     with serve(settings, tmp_path / "archive", lambda: Vitals(stalled=True), print) as url:
         for kept in records:
-            page.goto(url)
+            page.goto(f"{url}#/")
             page.get_by_role("link", name=kept.bearing).click()
+            expect(page.locator("#identity h1")).to_have_text(kept.bearing)
             expect(page.locator("#summary")).to_contain_text("0 s to over 30 years")
             expect(page.locator("#indicators")).to_contain_text("rms_g")
             expect(page.locator("#fan canvas")).to_be_visible()

@@ -89,19 +89,27 @@ def test_a_shift_starts_with_the_nights_alerts_and_acknowledges_them_by_name(pag
     confirm(page)
     states.get_by_role("button", name="Acknowledged 2").click()
 
+    second = {"command": "acknowledge", "by": "Bo", "note": "spare ordered"}
+    plant.listener.publish("spallcast/command/seized", second)
+    expect(rows.first).to_contain_text("spare ordered")
+
     plant.crash()
     expect(rows).to_contain_text(
-        [re.compile("seized.*Acknowledged by Ana <b>"), re.compile("by Ana <b>.*guard rattles")]
+        [
+            re.compile("seized.*Acknowledged by Ana <b>.*by Bo.*spare ordered"),
+            re.compile("by Ana <b>.*guard rattles"),
+        ]
     )
     expect(page).to_have_title("Alerts · spallcast")
     rows.last.locator(".reason").click()
     expect(page.locator("#journal tr")).to_contain_text([re.compile("AcknowledgedAna <b>guard")])
+    a_dismissal_of_an_alert_that_has_changed_is_refused_and_keeps_its_note(page, plant)
 
 
-def test_a_dismissal_of_an_alert_that_has_changed_is_refused_and_keeps_its_note(page, plant):
-    plant.start("pump,M-1")
+def a_dismissal_of_an_alert_that_has_changed_is_refused_and_keeps_its_note(page, plant):
     plant.measure("pump", steady(10 * DAYS), steady(30) * 2.2, hours_ago=8, alert="watch")
     plant.open("?bearing=pump")
+    expect(page.locator("#identity h1")).to_have_text("pump")
     press(page, "Dismiss")
     page.get_by_label("Note").fill("a loose guard")
     plant.measure("pump", wear(8, 15) * 2.5, alert="replace")
@@ -109,7 +117,7 @@ def test_a_dismissal_of_an_alert_that_has_changed_is_refused_and_keeps_its_note(
     outcome = page.locator("#outcome")
     expect(outcome).to_contain_text(re.compile("Not done: .* has changed.*a loose guard"))
     expect(page.locator("#summary .badge.replace.new")).to_be_visible()
-    page.get_by_role("link", name="‹ Fleet").click()  # noqa: RUF001
+    page.locator("#bearing a.back").click()
     expect(outcome).to_be_hidden()
     page.go_back()
     expect(outcome).to_be_visible()
@@ -118,7 +126,8 @@ def test_a_dismissal_of_an_alert_that_has_changed_is_refused_and_keeps_its_note(
 
 
 def test_a_planning_meeting_has_one_job_for_a_machine_and_a_report_to_print(page, plant):
-    plant.start("pump/de,P-101\npump/nde,P-101\npump/motor,P-101\nfan,F-2")
+    stop = {"stops": [plant.when(-90 * 24)], "designation": "6309", "geometry": {"elements": 8}}
+    plant.start("pump/de,P-101\npump/nde,P-101\npump/motor,P-101\nfan,F-2", **stop)
     plant.measure("pump/nde", steady(11 * DAYS), wear(2 * DAYS, 1.3) * 1.8)
     plant.measure("pump/de", steady(10 * DAYS), wear(3 * DAYS, 15), alert="replace")
     plant.measure("fan", steady(10 * DAYS), wear(3 * DAYS, 15), steady(12 * DAYS) * 15)
@@ -126,7 +135,7 @@ def test_a_planning_meeting_has_one_job_for_a_machine_and_a_report_to_print(page
     for crashed in (False, True):
         if crashed:
             plant.crash()
-        expect(page.locator("#plan .jobs tr")).to_have_count(2)
+        expect(page.locator("#plan section:not([id^=plan-stop]) tr")).to_have_count(2)
         expect(page.locator("#plan-overdue")).to_contain_text(
             re.compile("OverdueAs last week.*F-2")
         )
@@ -136,6 +145,8 @@ def test_a_planning_meeting_has_one_job_for_a_machine_and_a_report_to_print(page
             .filter(has_text="P-101")
         )
         expect(week).to_contain_text(re.compile("New this week.*P-101pump/de.*Also: pump/nde"))
+    at_the_stop = page.locator("section", has_text="The stop of")
+    expect(at_the_stop).to_contain_text(re.compile("Before the stop.*pump/de.*6309"))
     with page.expect_download() as download:
         page.locator("#plan-csv").click()
     with open(download.value.path(), encoding="utf-8-sig") as file:
@@ -151,6 +162,8 @@ def test_a_planning_meeting_has_one_job_for_a_machine_and_a_report_to_print(page
     expect(page.locator("#points h2:visible")).to_have_text(["pump/de", "pump/nde", "pump/motor"])
     expect(page.locator("#points section").nth(2)).to_contain_text("Never heard")
     wait_for_ink(page, "points section:nth-child(1)", "points section:nth-child(2)")
+    page.get_by_role("link", name="pump/de").click()
+    expect(page.locator("#summary")).to_contain_text("Next stop")
 
 
 def test_a_fitter_takes_back_a_wrong_entry_and_makes_a_late_one(page, plant):
@@ -288,13 +301,3 @@ def test_from_a_spreadsheet_and_an_export_to_an_email_every_view_names_one_beari
     job = page.locator("article")
     expect(job).to_contain_text(re.compile(f"Replace.*{date}.*P-101\\s*pump/nde", re.DOTALL))
     expect(job.locator("svg")).to_contain_text(f"now {status['indicators']['x']['rms_g']:.3g}")
-
-
-def test_the_plan_names_a_bearing_that_cannot_wait_for_its_stop(page, plant):
-    plant.start(stops=[plant.when(-90 * 24)], designation="6309", geometry={"elements": 8})
-    plant.measure("pump", steady(10 * DAYS), wear(3 * DAYS, 15), alert="replace")
-    plant.open("plan")
-    stop = page.locator("section", has_text="The stop of")
-    expect(stop).to_contain_text(re.compile("Cannot wait for it.*pump.*6309"))
-    plant.open("?bearing=pump")
-    expect(page.locator("#summary")).to_contain_text("Next stop")

@@ -7,8 +7,10 @@ import re
 import shutil
 import socket
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from itertools import pairwise
 from pathlib import Path
 from urllib.parse import urlencode, urlsplit
 
@@ -239,6 +241,22 @@ def test_commands_that_wait_their_turn_do_not_hold_up_the_health_check(site, sta
         pool.submit(site.ask, COMMAND, '{"command": "acknowledge"}', JSON)
         assert taken.acquire(timeout=60)
     assert site.ask("/healthz").status == 200
+
+
+def test_open_pages_leave_half_of_the_time_to_the_flow(site, monkeypatch):
+    spans_s = []
+
+    def costly(*_):
+        began_s, until_s = time.monotonic(), time.thread_time() + 0.02
+        while time.thread_time() < until_s:
+            pass
+        spans_s.append((began_s, time.monotonic()))
+        return {}
+
+    monkeypatch.setattr(spallcast.hmi.views, "fleet_view", costly)
+    with ThreadPoolExecutor(4) as pool:
+        assert {answer.status for answer in pool.map(site.ask, ["/api/fleet"] * 4)} == {200}
+    assert min(later[0] - earlier[1] for earlier, later in pairwise(spans_s)) >= 0.02
 
 
 def test_a_damaged_archive_is_named_and_the_metrics_go_on(stack, tmp_path):

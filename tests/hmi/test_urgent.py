@@ -60,7 +60,7 @@ def test_every_view_has_it_first_and_dated(page, url):
             expect(first).to_contain_text(text)
     page.goto(f"{url}#/?bearing=hot")
     expect(page.locator("#summary")).to_contain_text("At once")
-    page.goto(url)
+    page.goto(f"{url}#/")
     page.get_by_role("button", name="Urgent").click()
     expect(page.locator("#rows .name a")).to_have_text(["hot"])
 

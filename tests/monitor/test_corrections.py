@@ -165,6 +165,14 @@ def test_a_live_sensor_carries_on_from_an_imported_history():
     assert (last.alert != "none", "sensor_changed" in last.reason) == (True, True)
 
 
+def test_an_imported_bearing_at_plan_that_goes_on_smoothly_is_not_taken_for_another_sensor():
+    levels = [0.3 * 1.004**step for step in range(224)]
+    story = imported().summaries(levels[:200], source="imported").summaries(levels[200:])
+    live = story.play().statuses[-25:]
+    assert {status.alert for status in live} == {"plan"}
+    assert not any("sensor" in status.reason for status in live)
+
+
 @pytest.mark.parametrize("live", [{"x.rms_g": [0.11] * 8}, {"z.rms_g": [0.3] * 8}], ids=str)
 def test_a_live_sensor_that_is_plainly_another_is_said_to_be(live):
     outcome = imported().readings(live).play(BRISK | {"lead_time": "7d"})
