@@ -14,10 +14,10 @@ from msgspec import structs
 
 from ..connectors.spreadsheet import inert
 from ..connectors.wording import local, sentence
-from ..messages.account import DAY_S, Account
+from ..messages.account import Account
 from ..messages.history import LifeRecord, trend
 from ..messages.outputs import Spectra, Waveform
-from ..messages.times import format_time, parse_time
+from ..messages.times import DAY_S, format_time, parse_time
 from . import history
 from .exchange import Response
 from .plan import Plan

@@ -9,8 +9,7 @@ from pathlib import Path
 from ..connectors.archive import Archive
 from ..connectors.templates import templates_in
 from ..connectors.wording import alert_name, date, local, moment, sentence, why, word
-from ..messages.account import DAY_S
-from ..messages.times import in_words, parse_time
+from ..messages.times import DAY_S, in_words, parse_time
 from .downloads import plan_csv
 from .fleet import Fleet
 from .plan import PERIODS, plan_of

@@ -4,8 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..messages.account import DAY_S
-from ..messages.times import format_time, parse_time
+from ..messages.times import DAY_S, format_time, parse_time
 from .fleet import Fleet
 
 

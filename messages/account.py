@@ -12,9 +12,8 @@ from .levels import URGENCIES, Kind, Level, Urgency, urgency
 from .machines import Member, ranked
 from .outputs import Status
 from .records import Handling, Standing, StandingAlert
-from .times import format_time, parse_time
+from .times import DAY_S, format_time, parse_time
 
-DAY_S = 86_400
 WEEK_S = 7 * DAY_S
 
 _USUAL_ACTIONS = {"machine": "check_machine", "sensor": "check_sensor", "watch": "inspect"}
