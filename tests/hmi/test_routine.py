@@ -258,6 +258,12 @@ def test_an_analyst_finds_the_fault_in_the_trend_the_spectra_and_the_export(page
     assert (records.count("trend"), records.count("command")) == (len(payloads), 1)
     assert {"forecast", "alert", "life"} < set(records)
 
+    press(page, "Undo rebaseline")
+    confirm(page)
+    expect(page.locator("#summary .badge.replace")).to_be_visible()
+    wave = page.request.get(urljoin(page.url, page.locator("#wave-csv").get_attribute("href")))
+    assert len(wave.text().splitlines()) == 1 + 8192
+
 
 def test_from_a_spreadsheet_and_an_export_to_an_email_every_view_names_one_bearing_and_date(
     page, plant
