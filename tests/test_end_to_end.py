@@ -6,12 +6,15 @@ import subprocess
 from datetime import timedelta
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 import pytest
 
 from spallcast.connectors.recordings import Hints, open_runs
 from spallcast.messages.codec import encode_measurement
 from spallcast.messages.times import format_time, parse_time
+from spallcast.prognostics import FitSettings, model_file
+from spallcast.prognostics.registry import DEFAULT_METHOD, method
 from support.brokers import wait_for
 from support.services import SPALLCAST
 
@@ -41,10 +44,16 @@ def run(data):
     return data / "pronostia" / BEARING
 
 
+def fitted(rigs, wanted):
+    """The model that `spallcast fit` gives, from the lives that the session has read already."""
+    lives = {case.bearing: case.life for case in rigs["pronostia"] if wanted(case.bearing)}
+    return method(DEFAULT_METHOD).fit([lives[name] for name in sorted(lives)], FitSettings())
+
+
 @pytest.fixture(scope="module")
-def model(run, tmp_path_factory):
+def model(rigs, tmp_path_factory):
     path = tmp_path_factory.mktemp("fit") / "model.json"
-    spallcast("fit", *sorted(set(run.parent.iterdir()) - {run}), "--out", path)
+    path.write_text(model_file.dumps(fitted(rigs, lambda name: name != BEARING)))
     return path
 
 
@@ -56,6 +65,13 @@ def replayed(run, model):
 def assert_as_replayed(listener, replayed):
     assert listener.status(BEARING, measurements=FRAMES) == replayed.statuses[-1]
     assert listener.alerts(BEARING) == replayed.alerts
+
+
+def test_the_command_fits_folders_of_waveforms_as_their_lives_are_fitted(run, rigs, tmp_path):
+    names = ("Bearing2_7", "Bearing3_1")
+    spallcast("fit", *map(run.with_name, names), "--out", tmp_path / "model.json")
+    written = model_file.loads((tmp_path / "model.json").read_bytes())
+    assert written.id == model_file.model_id(fitted(rigs, names.__contains__))
 
 
 def test_an_unseen_bearing_gets_replace_in_the_second_half_of_its_life(
@@ -112,7 +128,7 @@ def test_a_client_that_knows_only_the_contract_gets_the_same_through_a_kill(
             "unit": "g",
             "channels": {"x": rows[:, 4].tolist(), "y": rows[:, 5].tolist()},
         }
-        listener.publish(f"spallcast/frames/{BEARING}", frame, wait=False)
+        listener.publish(f"spallcast/frames/{BEARING}", msgspec.json.encode(frame), wait=False)
         if number == FRAMES // 2:
             topic = f"spallcast/status/{BEARING}"
             wait_for(lambda topic=topic: (listener.last(topic) or {}).get("measurements", 0) > 1000)
