@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import starmap
 from pathlib import Path
 
 from ..connectors.recordings import Hints, Run
@@ -40,11 +41,7 @@ def fit_method(material: Material, name: str, out: Path | None) -> tuple[Model, 
             bar.update(round(100 * share_done) - bar.n)
 
         model = chosen.fit(list(lives.values()), replace(material.settings, progress=progress))
-    fitted_on = [
-        model_file.FittedOn(bearing, life.ending, life.end_s, len(life.readings))
-        for bearing, life in lives.items()
-    ]
-    text = model_file.dumps(model, fitted_on)
+    text = model_file.dumps(model, starmap(model_file.FittedOn.of, lives.items()))
     loaded = model_file.loads(text)  # never replace a good file with one that cannot be opened
     if out:
         write_whole(out, text.encode())

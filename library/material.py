@@ -13,8 +13,9 @@ from ..messages.errors import SpallcastError
 from ..messages.quoting import nearest, shown
 from ..messages.topics import matches
 from ..prognostics import FitSettings, Life
+from ..prognostics.interface import WORN_OUT
 from ..training.copies import without_copies
-from ..training.lives import WORN, Case, archived_cases, read_cases
+from ..training.lives import Case, archived_cases, read_cases
 from .runs import Source, identity, resolve_runs
 
 
@@ -114,7 +115,7 @@ def _archived(material: Material) -> list[Case]:
     if not cases:
         which = f" of {', '.join(filters)}" if filters else ""
         raise SpallcastError(f"{path} holds no life{which} that is long enough to learn from")
-    if not (material.arguments or material.not_new or any(c.ending in WORN for c in cases)):
+    if not (material.arguments or material.not_new or any(c.ending in WORN_OUT for c in cases)):
         raise SpallcastError(
             f"none of the {len(cases)} lives in {path} has ended as failed or damaged: say what "
             "was `found` when you send `replaced`. Until then, the generic model serves"

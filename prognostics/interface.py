@@ -17,6 +17,7 @@ State = dict[str, Any]
 # Only `failed` shows the end of a life. `damaged` was pulled on its way there; the others say only
 # that the bearing lasted this long.
 Ending = Literal["failed", "damaged", "sound", "unknown"]
+WORN_OUT: tuple[Ending, ...] = ("failed", "damaged")
 
 
 class ModelError(Exception):
@@ -45,6 +46,10 @@ class Life:
     defect_mm: Sequence[float] | None = None  # one for each reading, where it was measured
     age_known: bool = True  # False: it was already running, for nobody knows how long, at age 0
     designation: str | None = None  # its type, such as 6309-2RS
+
+    @property
+    def wore_out(self) -> bool:
+        return self.ending in WORN_OUT
 
     def ages_s(self) -> Vector:
         return np.array([reading.age_s for reading in self.readings])

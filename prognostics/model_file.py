@@ -4,13 +4,13 @@ import hashlib
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import msgspec
 from msgspec import Struct
 
 from ..messages.versions import refuse_newer, version_of
-from .interface import Ending, Model, ModelError
+from .interface import Ending, Life, Model, ModelError
 from .registry import method
 
 _FORMAT = "spallcast model"
@@ -25,6 +25,10 @@ class FittedOn(Struct, frozen=True):
     ending: Ending
     life_s: float
     readings: int
+
+    @classmethod
+    def of(cls, bearing: str, life: Life) -> Self:
+        return cls(bearing, life.ending, life.end_s, len(life.readings))
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,16 @@ class Threshold(Struct, frozen=True, forbid_unknown_fields=True):
         """Whether the last `END_READINGS` log levels stand at the threshold."""
         return bool(recent) and median_low(recent) >= math.log(self.level)
 
+    def log_levels_above(self, log_level: float, shares: Vector) -> Vector:
+        """The log thresholds that these shares exceed, of the bearings that have come this far."""
+        from scipy.special import ndtr, ndtri
+
+        centre = math.log(self.level)
+        if not self.log_spread:
+            return np.full(len(shares), centre)
+        beyond = max(float(ndtr((centre - log_level) / self.log_spread)), 1e-300)
+        return np.maximum(centre - self.log_spread * ndtri(shares * beyond), log_level)
+
 
 def failed_lives(lives: Sequence[Life], fewest: int = 1) -> list[Life]:
     """The lives that show their end."""

@@ -20,7 +20,7 @@ from ..prognostics.registry import method
 from ..prognostics.remaining_life import REPORTED
 from ..vibration import EXTRAS
 from .folds import Fold
-from .lives import WORN, Case, bare_names
+from .lives import Case, bare_names
 from .scores import Forecasts, Scores, overall, score
 from .workers import spread
 
@@ -87,7 +87,7 @@ def age_only(training: Sequence[Case]) -> Weibull:
         [life.ending == "failed" and life.age_known for life in lives],
         [life.ending == "failed" for life in lives],
     )
-    ended = next(filter(any, choices), [life.ending in WORN for life in lives])
+    ended = next(filter(any, choices), [life.wore_out for life in lives])
     return Weibull.of_ends([life.end_s for life in lives], ended)
 
 

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..messages.errors import SpallcastError
-from .lives import WORN, Case
+from ..prognostics.interface import WORN_OUT
+from .lives import Case
 
 # Each fit takes longer with more lives, so a fold for each would grow with their square.
 _MOST_LEFT_OUT_ALONE, _FEW_FOLDS = 30, 5
@@ -26,7 +27,7 @@ class Fold:
 def leave_one_out(cases: Sequence[Case]) -> list[Fold]:
     """A fold for each bearing that failed, or a few for many. The rest are only learned from."""
     groups = list(dict.fromkeys(_group(case) for case in cases if case.ending == "failed"))
-    if not groups or len({_group(case) for case in cases if case.ending in WORN}) < 2:
+    if not groups or len({_group(case) for case in cases if case.ending in WORN_OUT}) < 2:
         raise SpallcastError(
             "leaving one bearing out takes two or more on different machines: one that failed, "
             f"and another that failed or was found damaged. Here {len(groups)} failed: add runs"
@@ -45,7 +46,7 @@ def held_out(training: Sequence[Case], test: Sequence[Case]) -> Fold:
     )
     if not fold.scored:
         raise SpallcastError("no --test run ends in failure, so there is no truth to score against")
-    if not any(case.ending in WORN for case in fold.training):
+    if not any(case.ending in WORN_OUT for case in fold.training):
         raise SpallcastError("no failure is left to learn from: add runs beside the --test ones")
     return fold
 

@@ -13,7 +13,7 @@ from ..messages.track_record import Fared
 from ..prognostics import Life, State
 from ..prognostics.interface import Vector
 from ..prognostics.models.wear import Wear
-from ..prognostics.remaining_life import REPORTED
+from .scores import pinball
 
 RISE = math.log(1.5)
 _LONGEST_SPAN = 10  # usual intervals: the time across a withdrawn onset is nobody's
@@ -29,12 +29,8 @@ class Told(NamedTuple):
     interval_s: float
 
     def loss(self) -> float:
-        """Pinball loss on a log scale. What has not come counts only against short forecasts."""
-        logs = np.log(self.quantiles_s + self.interval_s)
-        errors = np.log(self.left_s + self.interval_s)[:, None] - logs
-        chances = np.array(REPORTED)
-        losses = np.where(errors > 0, chances, (chances - 1) * self.came[:, None]) * errors
-        return float(losses.mean(axis=1) @ self.weights)
+        losses = pinball(self.quantiles_s, self.left_s, self.interval_s, self.came[:, None])
+        return float(losses @ self.weights)
 
 
 class Hindsight(NamedTuple):
@@ -99,7 +95,7 @@ def hindsight(model: Wear, life: Life, lead_time_s: float | None) -> Hindsight:
         worn = reading.onset_s is not None and reading.age_s < life.end_s
         notes.take(model, state, worn, lead_time_s)
     end_s = Wear.generic().whole_s(life) if life.ending == "damaged" else life.end_s
-    left = notes.life(end_s, life.ending in ("failed", "damaged"))
+    left = notes.life(end_s, life.wore_out)
     return Hindsight(left, notes.level(life.ending == "failed"), state["recent"])
 
 

@@ -23,9 +23,10 @@ from ..messages.history import LifeRecord
 from ..messages.track_record import Assignment, Ending, Result, Verdict
 from ..monitor import life_of
 from ..prognostics import FitSettings, Life, model_file
+from ..prognostics.interface import WORN_OUT
 from ..prognostics.models.wear import Wear
 from ..prognostics.models.wear.gauge import Gauge
-from ..prognostics.models.wear.learning import believed, has_ended
+from ..prognostics.models.wear.learning import believed
 from ..prognostics.models.wear.track import WORN
 from .hindsight import Hindsight, fared, hindsight
 
@@ -54,7 +55,7 @@ def learn(lives: Sequence[Lived]) -> Result:
     generic = [_seen(Wear.generic(), one) for one in lives]
     closed = [at for at, one in enumerate(lives) if one.closed]
     tried = [at for at in closed if generic[at].life]
-    worn = [at for at in tried if has_ended(lives[at].life) and generic[at].last_level > WORN]
+    worn = [at for at in tried if lives[at].life.wore_out and generic[at].last_level > WORN]
     verdict = Verdict(
         lives=len(closed),
         worn=len(worn),
@@ -72,7 +73,8 @@ def learn(lives: Sequence[Lived]) -> Result:
         if better:
             model = _fit(lives)
             seen = (unseen.get(at) or _seen(model, one) for at, one in enumerate(lives))
-            text = model_file.dumps(model, (_fitted_on(lives[at]) for at in closed))
+            fitted_on = (model_file.FittedOn.of(lives[at].name, lives[at].life) for at in closed)
+            text = model_file.dumps(model, fitted_on)
             return Result(verdict=verdict, model=text, level=fared(one.level for one in seen))
     return Result(verdict=verdict, model=None, level=fared(one.level for one in generic))
 
@@ -84,11 +86,6 @@ def _left_out(lives: Sequence[Lived], tried: Sequence[int]) -> dict[int, Hindsig
         model = _fit(one for at, one in enumerate(lives) if at not in left_out)
         unseen |= {at: _seen(model, lives[at]) for at in left_out}
     return unseen
-
-
-def _fitted_on(lived: Lived) -> model_file.FittedOn:
-    life = lived.life
-    return model_file.FittedOn(lived.name, life.ending, life.end_s, len(life.readings))
 
 
 def _fit(lives: Iterable[Lived]) -> Wear:
@@ -118,7 +115,7 @@ def _chosen(records: Iterable[LifeRecord], assignment: Assignment) -> list[Lived
     for record in records:
         if len(record.rows) < 2 or record.age_s <= 0:
             continue
-        if record.onset_s is None and record.found not in ("failed", "damaged"):
+        if record.onset_s is None and record.found not in WORN_OUT:
             rows = np.unique(np.linspace(0, len(record.rows) - 1, _HEALTHY_ROWS).round())
             kept = tuple(record.rows[int(row)] for row in rows)
             healthy.append(msgspec.structs.replace(record, rows=kept))

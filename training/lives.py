@@ -30,7 +30,6 @@ from ..vibration.windows import Windows
 
 _log = logging.getLogger(__name__)
 
-WORN: tuple[Ending, ...] = ("failed", "damaged")  # the endings that show how a bearing wears out
 _BATCH = 32  # frames analysed together: more are no faster, and long ones fill the memory
 
 

@@ -87,10 +87,16 @@ class Scores(Struct, frozen=True, kw_only=True):
     calibration: tuple[float, ...]  # how often the truth lay at or below each quantile
 
 
-def pinball(quantiles_s: Vector, remaining_s: Vector, interval_s: float) -> Vector:
-    """The loss on a log scale. (measurement, quantile), (measurement,) -> (measurement,)"""
+def pinball(
+    quantiles_s: Vector, remaining_s: Vector, interval_s: float, ended: Vector | float = 1.0
+) -> Vector:
+    """The loss on a log scale. (measurement, quantile), (measurement,) -> (measurement,)
+
+    Where the column `ended` is 0, more than `remaining_s` was left, so no forecast was too long.
+    """
     errors = np.log(remaining_s + interval_s)[:, None] - np.log(quantiles_s + interval_s)
-    return (errors * (np.array(REPORTED) - (errors < 0))).mean(axis=1)
+    chances = np.array(REPORTED)
+    return (errors * np.where(errors > 0, chances, (chances - 1) * ended)).mean(axis=1)
 
 
 def phm_2012(median_s: Vector, remaining_s: Vector) -> Vector:

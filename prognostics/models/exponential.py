@@ -17,15 +17,12 @@ from ..interface import FitSettings, Life, Reading, State
 from ..remaining_life import RemainingLife
 from ..selection import choose_threshold
 from ..stored import Positive
-from .exponential_paths import Population, at_limit, crossing, degrading_paths, unwatched, watch
-from .threshold_model import ThresholdModel
+from .exponential_paths import PathModel, Population, degrading_paths, watch
 
 
-class Exponential(ThresholdModel, frozen=True):
+class Exponential(PathModel, frozen=True):
     name: ClassVar[str] = "exponential"
-    extras: ClassVar[frozenset[str]] = frozenset({"defect_harmonics_g"})  # the paper's signal
 
-    population: Population
     noise: Positive
 
     @classmethod
@@ -41,11 +38,6 @@ class Exponential(ThresholdModel, frozen=True):
             self.population.describe(),
             f"Readings scatter about that path by a factor of {math.exp(self.noise):.2f}.",
         ]
-
-    def start(self) -> State:
-        prior = self.population
-        covariance = [prior.level_spread**2, 0.0, prior.slope_spread_per_s**2]
-        return unwatched() | {"mean": [prior.level, prior.slope_per_s], "covariance": covariance}
 
     def update(self, state: State, reading: Reading) -> State:
         if reading.onset_s != state["onset_s"]:
@@ -68,11 +60,4 @@ class Exponential(ThresholdModel, frozen=True):
         return state
 
     def forecast(self, state: State) -> RemainingLife | None:
-        if (limit := at_limit(state, self.threshold)) or state["onset_s"] is None:
-            return limit
-        ahead_s = self.population.ahead_s()
-        times_s, (level, slope) = state["elapsed_s"] + ahead_s, state["mean"]
-        level_variance, covariance, slope_variance = state["covariance"]
-        line = np.maximum(level_variance + (2 * covariance + slope_variance * times_s) * times_s, 0)
-        gaps = math.log(self.threshold.level) - level - slope * times_s
-        return crossing(ahead_s, gaps, line + self.noise**2 + self.threshold.log_spread**2)
+        return self._forecast(state, state, self.noise)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from msgspec import Struct
@@ -13,7 +13,7 @@ from ..interface import Life, Reading, State, Vector
 from ..remaining_life import PROBABILITIES, RemainingLife
 from ..selection import END_READINGS, FEWEST_READINGS, Threshold, log_levels
 from ..stored import Logarithm, Positive
-from .threshold_model import NO_LIFE_LEFT, no_rise_error
+from .threshold_model import NO_LIFE_LEFT, ThresholdModel, no_rise_error
 from .two_phase.lines import Line
 from .two_phase.model import change_index
 
@@ -99,9 +99,29 @@ class Population(Struct, frozen=True, forbid_unknown_fields=True):
             f" {math.log(2) / self.slope_per_s:,.0f} s and lasts about {self.duration_s:,.0f} s."
         )
 
-    def ahead_s(self) -> Vector:
-        """Times from now at which to evaluate the signal, from 0 to far beyond any life."""
-        return _AHEAD * self.duration_s
+
+class PathModel(ThresholdModel, frozen=True):
+    """It forecasts when a path whose level and slope are in doubt will cross the threshold."""
+
+    extras: ClassVar[frozenset[str]] = frozenset({"defect_harmonics_g"})  # the papers' signal
+
+    population: Population
+
+    def start(self) -> State:
+        prior = self.population
+        covariance = [prior.level_spread**2, 0.0, prior.slope_spread_per_s**2]
+        return unwatched() | {"mean": [prior.level, prior.slope_per_s], "covariance": covariance}
+
+    def _forecast(self, state: State, path: State, noise: float) -> RemainingLife | None:
+        """`path` has the `mean` and `covariance` of the level and the slope."""
+        if (limit := at_limit(state, self.threshold)) or state["onset_s"] is None:
+            return limit
+        ahead_s = _AHEAD * self.population.duration_s
+        times_s, (level, slope) = state["elapsed_s"] + ahead_s, path["mean"]
+        level_variance, covariance, slope_variance = path["covariance"]
+        line = np.maximum(level_variance + (2 * covariance + slope_variance * times_s) * times_s, 0)
+        gaps = math.log(self.threshold.level) - level - slope * times_s
+        return crossing(ahead_s, gaps, line + noise**2 + self.threshold.log_spread**2)
 
 
 def crossing(ahead_s: Vector, gaps: Vector, variances: Vector) -> RemainingLife | None:

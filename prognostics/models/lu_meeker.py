@@ -7,22 +7,17 @@ The law is the population's. A bearing's readings say only when it began to degr
 not failed yet.
 """
 
-import math
 from collections.abc import Sequence
 from typing import ClassVar, Self
 
 from ..interface import FitSettings, Life, Reading, State
 from ..remaining_life import RemainingLife
 from ..selection import choose_threshold
-from .exponential_paths import Population, at_limit, crossing, degrading_paths, unwatched, watch
-from .threshold_model import ThresholdModel
+from .exponential_paths import PathModel, Population, degrading_paths, watch
 
 
-class LuMeeker(ThresholdModel, frozen=True):
+class LuMeeker(PathModel, frozen=True):
     name: ClassVar[str] = "lu-meeker"
-    extras: ClassVar[frozenset[str]] = frozenset({"defect_harmonics_g"})  # the paper's signal
-
-    population: Population
 
     @classmethod
     def fit(cls, lives: Sequence[Life], settings: FitSettings) -> Self:
@@ -32,18 +27,9 @@ class LuMeeker(ThresholdModel, frozen=True):
     def describe(self) -> list[str]:
         return [self.threshold.describe(), self.population.describe()]
 
-    def start(self) -> State:
-        return unwatched()
-
     def update(self, state: State, reading: Reading) -> State:
         watch(state, reading, self.threshold)
         return state
 
     def forecast(self, state: State) -> RemainingLife | None:
-        if (limit := at_limit(state, self.threshold)) or state["onset_s"] is None:
-            return limit
-        paths, ahead_s = self.population, self.population.ahead_s()
-        times_s = state["elapsed_s"] + ahead_s
-        gaps = math.log(self.threshold.level) - paths.level - paths.slope_per_s * times_s
-        variances = paths.level_spread**2 + (paths.slope_spread_per_s * times_s) ** 2
-        return crossing(ahead_s, gaps, variances + self.threshold.log_spread**2)
+        return self._forecast(state, self.start(), noise=0.0)

@@ -11,6 +11,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from ...messages.quoting import printable
+from ...messages.times import DAY_S
 from ...prognostics.interface import Vector
 from ...prognostics.names import bare
 from ..drawing import ALERTS, INK, STYLE, logarithmic, svg
@@ -18,7 +19,6 @@ from .histories import Change, History, Table
 from .trial import OURS, Alerts
 from .truth import Truth
 
-_DAY_S = 86_400  # matplotlib's dates are days since 1970
 _LEVEL, _RANGE = "#1f6fb2", "#bfe0cf"
 _MOST_NAMED = 2
 _PANEL_IN, _STRIP_IN, _BELOW_IN, _ABOVE_IN = 1.5, 0.2, 0.45, 0.08
@@ -32,7 +32,7 @@ def draw(history: History, truth: Truth, alerts: Alerts, zone: tzinfo) -> str:
     height = sum(heights) + _BELOW_IN + _ABOVE_IN
     margins = {"left": 0.085, "right": 0.99, "hspace": 0.08}
     margins |= {"top": 1 - _ABOVE_IN / height, "bottom": _BELOW_IN / height}
-    first, last = history.times_s[[0, -1]] / _DAY_S
+    first, last = history.times_s[[0, -1]] / DAY_S  # matplotlib's dates are days since 1970
     with rc_context(STYLE):  # pyright: ignore[reportArgumentType]
         figure = Figure(figsize=(10, height))
         *panels, foot = figure.subplots(
@@ -43,9 +43,9 @@ def draw(history: History, truth: Truth, alerts: Alerts, zone: tzinfo) -> str:
             several = len({table.source for table in history.tables}) > 1
             axes.set_ylabel(printable(name) + (f"\n{printable(source)}" if several else ""))
             if truth.kind == "fault" and truth.fault_from_s is not None:
-                axes.axvline(truth.fault_from_s / _DAY_S, color=INK, ls="--", lw=1.2)
+                axes.axvline(truth.fault_from_s / DAY_S, color=INK, ls="--", lw=1.2)
             for repaired_s in history.repairs_s:
-                axes.axvline(repaired_s / _DAY_S, color=INK, lw=1.2)
+                axes.axvline(repaired_s / DAY_S, color=INK, lw=1.2)
         _draw_strips(foot, strips, first, last)
         room = max(last - first, 1 / 24) / 100
         foot.set_xlim(first - room, last + room)
@@ -81,7 +81,7 @@ def _draw_levels(axes: Axes, lives: Sequence[Table], name: str) -> None:
     for table in lives:
         if name not in table.indicators:
             continue
-        days, values = table.times_s / _DAY_S, table.indicators[name]
+        days, values = table.times_s / DAY_S, table.indicators[name]
         if name in table.normal:
             bottom, top = _positive(table.normal[name]).T
             known = np.isfinite(top)
@@ -95,7 +95,7 @@ def _draw_levels(axes: Axes, lives: Sequence[Table], name: str) -> None:
 
 def _draw_strips(axes: Axes, strips: dict[str, list[Change]], first: float, last: float) -> None:
     for place, changes in enumerate(strips.values()):
-        edges = np.array([first, *(change.time_s / _DAY_S for change in changes), last])
+        edges = np.array([first, *(change.time_s / DAY_S for change in changes), last])
         colours = [ALERTS[level] for level in ("none", *(change.level for change in changes))]
         # An edge of its own colour keeps a short alert in sight.
         axes.broken_barh(

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...messages.levels import LEVELS
+from ...messages.times import DAY_S
 from ...monitor import ZONES_MM_S, Settings
 from ...prognostics.interface import Vector
 from ...prognostics.names import bare
@@ -20,10 +21,9 @@ Codes = NDArray[np.int_]
 Rule = Callable[[Table, Settings], Codes | None]
 
 _WATCH, _PLAN, _REPLACE = map(LEVELS.index, ("watch", "plan", "replace"))
-_DAY_S = 86_400
 _STILL_G = 0.02
 _IDLE_SHARE = 0.2  # of the level that the loudest tenth so far exceeded
-_LEARNING_S, _LAG_S, _HOLD_S, _JUDGED_EVERY_S = 7 * _DAY_S, 7 * _DAY_S, 2 * _DAY_S, 7200
+_LEARNING_S, _LAG_S, _HOLD_S, _JUDGED_EVERY_S = 7 * DAY_S, 7 * DAY_S, 2 * DAY_S, 7200
 _LEAST_RISE, _SPREADS = math.log(1.15), 1.5
 _ABOVE_RANGE = {_PLAN: math.log(1.5), _REPLACE: math.log(2.5)}
 USUAL_CLASS = "medium_rigid"
@@ -41,7 +41,7 @@ def range_rule(table: Table, settings: Settings) -> Codes | None:
     if not len(steps_s):
         return codes
     logs, times_s, step_s = np.log(values[rows]), table.times_s[rows], float(np.median(steps_s))
-    day = max(5, int(_DAY_S / step_s))
+    day = max(5, int(DAY_S / step_s))
     lag, least = max(day, int(_LAG_S / step_s)), max(2 * day, int(_LEARNING_S / step_s))
     past = [_Growing(column) for column in logs.T]
     code, frozen = 0, None

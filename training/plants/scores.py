@@ -7,13 +7,13 @@ import numpy as np
 from msgspec import Struct
 
 from ...messages.levels import LEVELS, Kind, Level
+from ...messages.times import DAY_S
 from ...messages.track_record import Fared
 from ...prognostics.interface import Vector
 from ..hindsight import together
 from .histories import Change
 from .truth import RunKind, Truth
 
-_DAY_S = 86_400
 _MONTH_DAYS = 30
 _OF_A_FAULT: tuple[Kind, ...] = ("bearing", "machine")
 _code = LEVELS.index
@@ -92,7 +92,7 @@ def outcome(
     found_level, found_kind = _highest(last for last, _ in found)
     return Outcome(
         kind=truth.kind,
-        sound_days=len(np.unique(times_s[times_s < truth.sound_until_s] // _DAY_S)),
+        sound_days=len(np.unique(times_s[times_s < truth.sound_until_s] // DAY_S)),
         false_level=false_level,
         false_kind=false_kind,
         false_alerts=len(false),

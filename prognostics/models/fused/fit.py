@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...interface import Ending, Vector
+from ...interface import WORN_OUT, Ending, Vector
 from ...remaining_life import PROBABILITIES
 from .law import Law, Terms, expected_headroom, terms
 from .trend import Signs
@@ -71,7 +71,7 @@ class Course:
 
     def length_s(self) -> float | None:
         """The whole life, if its end was seen or was near."""
-        ended = self.ending in ("failed", "damaged")
+        ended = self.ending in WORN_OUT
         return self.end_s + math.sqrt(math.prod(self.overtime_s())) if ended else None
 
     def overtime_s(self) -> tuple[float, float]:

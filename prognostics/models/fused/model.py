@@ -15,7 +15,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from msgspec import Meta, Struct
 
-from ...interface import FitSettings, Life, ModelError, Reading, State
+from ...interface import WORN_OUT, FitSettings, Life, ModelError, Reading, State
 from ...remaining_life import RemainingLife
 from ...selection import END_READINGS, choose_indicators, choose_threshold
 from ...stored import Positive, read_parameters, write_parameters
@@ -78,7 +78,7 @@ class Fused:
         for done, life in enumerate(lives, 1):
             courses.append(_course(life, indicators, threshold))
             settings.progress(done / (len(lives) + 1))
-        ended = sum(course.ending in ("failed", "damaged") for course in courses)
+        ended = sum(course.ending in WORN_OUT for course in courses)
         if not ended:
             raise ModelError(
                 "no bearing among these failed or was found damaged, so they do not show how a life"

@@ -85,11 +85,10 @@ class Particle(ThresholdModel, frozen=True, dict=True):
 
     def update(self, state: State, reading: Reading) -> State:
         state["age_s"] = reading.age_s
-        level = reading.raw.get(self.threshold.indicator, 0.0)
-        if not level > 0:
+        if (log_level := self.threshold.log_level(reading)) is None:
             return state
         elapsed_s = reading.age_s - state["seen_s"]
-        smooth = _smoothed(state["smooth"], math.log(level), elapsed_s, self.smoothing_s)
+        smooth = _smoothed(state["smooth"], log_level, elapsed_s, self.smoothing_s)
         state.update(count=state["count"] + 1, seen_s=reading.age_s, smooth=smooth)
         if not is_degrading(reading, self.threshold.indicator):
             state["cloud"] = None
@@ -163,19 +162,9 @@ class Particle(ThresholdModel, frozen=True, dict=True):
         scores = fading[:ahead] * cloud["scores"] + shocks[:ahead]
         paces = np.exp((means[first:] + spreads[first:] * scores).clip(*self.rates.bounds))
         starts = np.minimum(cloud["levels"], cloud["observed"])  # none is past what was seen
-        ends = self._failure_levels(cloud["observed"])
+        ends = self.threshold.log_levels_above(cloud["observed"], _STRATA).astype(np.float32)
         stops = np.vstack([starts, np.minimum(np.maximum(edges[first:], starts), ends), ends])
         return ((stops[1:] - stops[:-1]) * paces).sum(axis=0)
-
-    def _failure_levels(self, observed: float) -> np.ndarray:
-        """Each particle's log threshold, given that the bearing has come this far."""
-        from scipy.special import ndtr, ndtri
-
-        centre, spread = math.log(self.threshold.level), self.threshold.log_spread
-        if not spread:
-            return np.full(PARTICLES, centre, np.float32)
-        beyond = max(float(ndtr((centre - observed) / spread)), 1e-300)
-        return np.maximum(centre - spread * ndtri(_STRATA * beyond), observed).astype(np.float32)
 
     @cached_property
     def _columns(self) -> tuple[np.ndarray, ...]:

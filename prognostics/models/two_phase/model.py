@@ -148,8 +148,8 @@ class TwoPhase(ThresholdModel, frozen=True):
         futures[:ROWS, 0], futures[CHANGE_S, 0] = self.degrading.belief(), age_s
         drawn = passage.draw_beliefs(self.log_posterior(state["hypotheses"]))
         futures = futures.take(drawn, axis=1)
-        thresholds = passage.draw_thresholds(
-            math.log(threshold.level), threshold.log_spread, above=median_low(state["recent"])
+        thresholds = threshold.log_levels_above(
+            median_low(state["recent"]), passage.THRESHOLD_SHARES
         )
         times_s = passage.passage_times_s(
             futures, age_s - futures[CHANGE_S], thresholds, state["interval_s"], self.slowest_per_s

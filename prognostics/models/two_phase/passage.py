@@ -22,7 +22,7 @@ POINTS = 1024  # enough for the lowest of PROBABILITIES
 
 # A Kronecker sequence: evenly spread in every direction, and the same at every forecast.
 _UNIFORM = (np.sqrt([2, 3, 5, 7, 11, 13])[:, None] * np.arange(1, POINTS + 1)) % 1
-_SLOPE_SHARES, _THRESHOLD_SHARES, WAIT_SHARES = _UNIFORM[:3]
+_SLOPE_SHARES, THRESHOLD_SHARES, WAIT_SHARES = _UNIFORM[:3]
 _LEVEL_SCORES, _NOISE_SCORES = ndtri(_UNIFORM[3:5])
 _EXPOSURES = -np.log(_UNIFORM[5])
 _STRATA = (np.arange(POINTS) + 0.5) / POINTS
@@ -38,17 +38,10 @@ def draw_beliefs(log_weights: Vector) -> np.ndarray:
     return cumulative.searchsorted(_STRATA * cumulative[-1])
 
 
-def draw_thresholds(mean: float, spread: float, above: float) -> Vector | float:
-    """Log thresholds that differ among bearings, given that this one has not met its own yet."""
-    if not spread:
-        return mean
-    return mean + spread * _scores_above((above - mean) / spread, _THRESHOLD_SHARES)
-
-
 def passage_times_s(
     beliefs: Vector,
     elapsed_s: Vector,
-    thresholds: Vector | float,
+    thresholds: Vector,
     interval_s: float,
     slowest_per_s: float,
 ) -> Vector:
@@ -81,6 +74,6 @@ def quantiles_s(times_s: Vector) -> list[float]:
     return np.interp(PROBABILITIES, _STRATA, np.sort(times_s)).tolist()
 
 
-def _scores_above(lowest: Vector | float, shares: Vector) -> Vector:
+def _scores_above(lowest: Vector, shares: Vector) -> Vector:
     """Standard normal values, given that they exceed `lowest`."""
     return -ndtri(shares * ndtr(-np.minimum(lowest, _DEEPEST)))

@@ -72,17 +72,13 @@ def of_another_type(setting: Setting) -> Setting:
     return setting._replace(end_spread=math.hypot(setting.end_spread, PRIOR_END_SPREAD))
 
 
-def has_ended(life: Life) -> bool:
-    return life.ending in ("failed", "damaged")
-
-
 def believed(life: Life, gauge: Gauge) -> Life:
     """Worn bearings do not heal before they end. Such a life's date is late: its last readings
     are the next one's, and it is only known to have lasted until its peak.
     """
     course = Course.of(life, gauge, eager=True)
     peak = int(course.levels.argmax())
-    if not has_ended(life) or course.levels[-1] > WORN or course.levels[peak] < _PLAINLY_WORN:
+    if not life.wore_out or course.levels[-1] > WORN or course.levels[peak] < _PLAINLY_WORN:
         return life
     end_s = float(course.ages_s[peak])
     return replace(life, readings=life.readings[: peak + 1], end_s=end_s, ending="unknown")
@@ -99,12 +95,12 @@ def learn(
     ends = [_end(life, course, setting) for life, course in zip(lives, courses, strict=True)]
     paces = [_pace(life, course) for life, course in zip(lives, courses, strict=True)]
     lengths_s = [
-        life.end_s + overtime_s(life, course, prior) if has_ended(life) and life.age_known else None
+        life.end_s + overtime_s(life, course, prior) if life.wore_out and life.age_known else None
         for life, course in zip(lives, courses, strict=True)
     ]
     types = [type_of(life.designation) for life in lives]
-    ended = [index for index, life in enumerate(lives) if has_ended(life)]
-    telling = [index for index, life in enumerate(lives) if has_ended(life) or ends[index]]
+    ended = [index for index, life in enumerate(lives) if life.wore_out]
+    telling = [index for index, life in enumerate(lives) if life.wore_out or ends[index]]
     fleet, waiting, scales_s, longer = None, None, [math.nan] * len(lives), {}
 
     def setting_for(name: str, without: int | None = None) -> Setting:
@@ -169,7 +165,7 @@ def _end(life: Life, course: Course, prior: Setting) -> _End | None:
 
 
 def _pace(life: Life, course: Course) -> float | None:
-    if not (has_ended(life) and _wore(course)):
+    if not (life.wore_out and _wore(course)):
         return None
     last = course.signs[-1]
     return float(average_pace(last.level, last.worn_s + course.interval_s()))

@@ -48,7 +48,7 @@ from . import track
 from .fit import Course
 from .gauge import Gauge
 from .law import Law, Setting, end_levels, passage
-from .learning import believed, has_ended, learn, of_another_type, overtime_s
+from .learning import believed, learn, of_another_type, overtime_s
 from .waiting import Waiting
 
 GENERIC_FILE = "generic.json"
@@ -151,7 +151,7 @@ class Wear:
                 law=law._asdict(),
                 end=plant.end,
                 end_spread=plant.end_spread,
-                ended=sum(map(has_ended, lives)),
+                ended=sum(life.wore_out for life in lives),
                 pace=plant.pace,
                 fleet=fleet,
                 waiting=waiting._asdict() if waiting else None,
