@@ -9,7 +9,7 @@ from pathlib import Path
 from spallcast.prognostics.registry import methods
 from support.fitted import case, write_csv
 
-PAGE = (Path(__file__).parents[2] / "docs" / "adding-a-model.md").read_text()
+PAGE = (Path(__file__).parents[2] / "docs" / "models.md").read_text()
 PAPERS = {"two-phase", "neural", "particle", "hierarchical", "gamma"}
 
 
