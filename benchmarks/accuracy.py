@@ -31,7 +31,6 @@ PARTS = {
     "alerts": lambda: recorded.report_alerts(rigs()),
     "intervals": lambda: recorded.report_intervals(rigs()),
     "limit": curves.report_limit,
-    "learning": curves.report_learning,
     "cost": cost.report,
     "rebuild": lambda: recorded.rebuild(rigs()),
 }

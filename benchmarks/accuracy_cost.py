@@ -30,7 +30,7 @@ def costs_us(model, readings):
 
 
 def report():
-    *past, life = (plant_life(seed, "simulator").case.life for seed in range(4))
+    *past, life = (plant_life(seed).case.life for seed in range(4))
     models = {
         "wear, generic": Wear.generic(),
         "wear, to a limit": Wear.generic().ending_at("8x"),

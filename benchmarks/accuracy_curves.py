@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from spallcast.messages.events import Measurement, Stamp
-from spallcast.prognostics import FitSettings
 from spallcast.prognostics.models.wear import Wear
 from spallcast.simulator import SyntheticBearing
 from spallcast.training.lives import Case
@@ -73,32 +72,11 @@ def to_a_limit(seeds):
     return summary(lives)
 
 
-def plant_life(seed, family):
-    """One of a plant whose lives last about a year, and whose ends differ by a fifth or so."""
-    if family == "simulator":
-        bearing = SyntheticBearing.draw(
-            "outer_race", seed, life_s=365 * DAY_S, interval_s=DAY_S / 2
-        )
-        case = Case(str(seed), [Measurement.of(each) for each in bearing.summaries()])
-        return Made(case, bearing.build.onset_s, math.nan)
-    end, healthy_days, wear_days = np.random.default_rng([seed, 3]).lognormal(
-        np.log([5, 300, 70]), [0.15, 0.5, 0.4]
-    )
-    return curve(seed, end, list(SHAPES)[seed % len(SHAPES)], healthy_days, wear_days)
-
-
-def fitted_to(count, plants, family, tried=3):
-    """The last third of the wear of further lives, in plants that have recorded `count` each."""
-    lives = []
-    for plant in plants:
-        first = UNSEEN_SEEDS + 100 * plant
-        past = [plant_life(first + number, family).case.life for number in range(count)]
-        model = Wear.fit(past, FitSettings()) if past else Wear.generic()
-        for number in range(tried):
-            made = plant_life(first + 50 + number, family)
-            life = made.case.life
-            lives.append(said(model, life).between(made.last(1 / 3), life.end_s))
-    return summary(lives)
+def plant_life(seed):
+    """One of a plant whose spalls end a life in about a year."""
+    bearing = SyntheticBearing.draw("outer_race", seed, life_s=365 * DAY_S, interval_s=DAY_S / 2)
+    case = Case(str(seed), [Measurement.of(each) for each in bearing.summaries()])
+    return Made(case, bearing.build.onset_s, math.nan)
 
 
 def report_limit():
@@ -106,9 +84,3 @@ def report_limit():
     for first, shape in enumerate(SHAPES):
         seeds = range((first - UNSEEN_SEEDS) % len(SHAPES), 90, len(SHAPES))
         print(f"{shape:12} {to_a_limit(seeds)}")
-
-
-def report_learning():
-    for family in ("curves", "simulator"):
-        for count in (0, 1, 2, 6):
-            print(f"{family:10} fitted to {count}: {fitted_to(count, range(8), family)}")

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import signal
 import subprocess
 import sys
 import tomllib
@@ -107,4 +108,9 @@ def test_an_install_replays_and_runs_with_no_extra_and_shows_the_demo_with_one(
     refusal = run(spallcast, "demo", "--no-browser", cwd=tmp_path, succeeds=False).stderr
     assert "`demo` extra" in refusal and "Traceback" not in refusal
     run(*install, f"spallcast[demo] @ {url}", cwd=tmp_path)
-    assert "replace" in run(spallcast, "demo", "--no-browser", "--port", "0", cwd=tmp_path).stdout
+    command = (spallcast, "demo", "--no-browser", "--port", "0")
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as demo:
+        assert any("replace" in line for line in demo.stdout)
+        demo.send_signal(signal.SIGINT)
+        demo.stdout.read()
+    assert demo.returncode == 0

@@ -9,10 +9,11 @@ from msgspec.structs import astuple, replace
 
 from benchmarks import accuracy_curves as curves
 from benchmarks import accuracy_recorded as rig
-from benchmarks.accuracy_scores import summary
+from benchmarks.accuracy_scores import said, summary
 from spallcast.messages.events import Measurement
 from spallcast.messages.outputs import LEVELS
 from spallcast.monitor import Settings
+from spallcast.prognostics import FitSettings
 from spallcast.prognostics.models.fused import Fused
 from spallcast.prognostics.models.wear import Wear
 from spallcast.simulator import SyntheticBearing
@@ -61,7 +62,7 @@ def test_fitted_to_the_other_bearings_of_a_rig_it_is_nearly_as_good_as_fused(rig
         rig.summed_up(rig.held_out(fit, rigs["xjtu-sy"]))
         for fit in (rig.fit_without(rigs, "xjtu-sy"), Fused.fit)
     )
-    assert ours.skill > fused.skill - 0.03 and ours.late_skill > fused.late_skill - 0.05
+    assert ours.skill > fused.skill - 0.03 and ours.late_skill > fused.late_skill - 0.04
     assert fused.skill > 0.45 and fused.late_skill > 0.66
     assert ours.in_time >= fused.in_time and ours.coverage > 0.82
 
@@ -93,7 +94,16 @@ def test_towards_a_known_limit_smooth_wear_gets_a_date_that_can_be_planned_by():
 
 
 def test_two_lives_of_a_plant_help_and_six_bring_the_median_within_twofold():
-    none, two, six = (curves.fitted_to(count, [0], "simulator") for count in (0, 2, 6))
+    past = [curves.plant_life(curves.UNSEEN_SEEDS + seed).case.life for seed in range(6)]
+    further = [curves.plant_life(curves.UNSEEN_SEEDS + seed) for seed in range(50, 53)]
+
+    def last_third(model, made):
+        return said(model, made.case.life).between(made.last(1 / 3), made.case.life.end_s)
+
+    none, two, six = (
+        summary([last_third(model, made) for made in further])
+        for model in (Wear.generic(), *(Wear.fit(past[:count], FitSettings()) for count in (2, 6)))
+    )
     assert two.loss < 0.9 * none.loss and six.width < none.width / 3
     assert six.within_twofold >= 0.8 and min(two.coverage, six.coverage) > 0.85
 

@@ -36,6 +36,7 @@ def test_six_lives_teach_the_seventh_despite_sound_ones_and_a_wrong_date(six):
     assert (verdict.model, verdict.lives, verdict.worn) == ("learned", 9, 6)
     assert verdict.endings[0].median == pytest.approx(4, rel=0.2)
     assert verdict.learned.coverage > 0.85 and verdict.learned.width < verdict.generic.width
+    assert scores.width < 10
     assert scores.coverage >= 0.85 and scores.loss < 0.6 * last_thirds(Wear.generic()).loss
 
 
