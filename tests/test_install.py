@@ -18,7 +18,7 @@ from support.services import ServiceProcess
 ROOT = Path(__file__).parents[1]
 UV = shutil.which("uv") or shutil.which("uv", path=ROOT / ".tools/bin")
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
-FOLDERS = {name.split(".")[1] for name in PROJECT["tool"]["setuptools"]["packages"][1:]}
+FOLDERS = {name.split(".")[1] for name in PROJECT["tool"]["setuptools"]["packages"]}
 TOP_FILES = ("__init__.py", "py.typed")
 WITHOUT_PANDAS = """
 import spallcast
@@ -50,7 +50,8 @@ def source(tmp_path_factory):
         shutil.copytree(ROOT / folder, copy / folder, ignore=shutil.ignore_patterns("__pycache__"))
     for file in (*TOP_FILES, "pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / file, copy)
-    (copy / "model.json").write_text("a user's own")
+    for stray in ("model.json", "scratch.py"):
+        (copy / stray).write_text("# a user's own")
     run("git", "init", "-q", cwd=copy)
     run("git", "add", ".", cwd=copy)
     run("git", "-c", "user.name=test", "-c", "user.email=", "commit", "-qm", "test", cwd=copy)

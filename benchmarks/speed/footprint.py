@@ -114,7 +114,7 @@ def _memory_bytes(service):
 def _installed_bytes():
     """The size of spallcast and of each package that it needs, by name."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
-    folders = {name.split(".")[1] for name in project["tool"]["setuptools"]["packages"][1:]}
+    folders = {name.split(".")[1] for name in project["tool"]["setuptools"]["packages"]}
     sizes = {"spallcast": _bytes(path for folder in folders for path in (ROOT / folder).rglob("*"))}
     wanted = list(project["project"]["dependencies"])
     while wanted:

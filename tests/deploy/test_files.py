@@ -54,7 +54,7 @@ def test_the_unit_the_image_and_the_compose_file_agree_on_where_things_are():
 
 def test_the_images_build_context_holds_every_package():
     project = tomllib.loads((DEPLOY.parent / "pyproject.toml").read_text())
-    folders = {name.split(".")[1] for name in project["tool"]["setuptools"]["packages"][1:]}
+    folders = {name.split(".")[1] for name in project["tool"]["setuptools"]["packages"]}
     needed = {*folders, "__init__.py", project["project"]["readme"]}
     lines = (DEPLOY / "Dockerfile.dockerignore").read_text().splitlines()
     assert needed <= {line[1:] for line in lines if line.startswith("!")}
