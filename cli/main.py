@@ -10,7 +10,7 @@ from keyword import iskeyword
 
 import click
 
-from ..messages.errors import SpallcastError
+from ..messages.errors import SpallcastError, how_to_install
 
 _COMMANDS = (
     "demo",
@@ -74,7 +74,4 @@ def main() -> None:
         extra = _EXTRA_OF.get((error.name or "").partition(".")[0])
         if extra is None:
             raise
-        sys.exit(
-            f"Error: this needs spallcast's `{extra}` extra. "
-            f"In spallcast's checkout, run: pip install '.[{extra}]'"
-        )
+        sys.exit(f"Error: this needs the `{extra}` extra: {how_to_install(extra)}")

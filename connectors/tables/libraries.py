@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
-from ...messages.errors import SpallcastError
+from ...messages.errors import SpallcastError, how_to_install
 
 
 def library(module: str, what: str) -> Any:
@@ -13,7 +13,7 @@ def library(module: str, what: str) -> Any:
         return import_module(module)
     except ImportError:
         raise SpallcastError(
-            f"reading {what} needs {module.partition('.')[0]}: pip install 'spallcast[formats]'"
+            f"reading {what} needs {module.partition('.')[0]}: {how_to_install('formats')}"
         ) from None
 
 

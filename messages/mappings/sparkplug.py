@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgspec import Struct
 
-from ..errors import SpallcastError
+from ..errors import SpallcastError, how_to_install
 from ..limits import Limits
 from ..quoting import shown
 from ..sparkplug_schema import SCALARS, payload_class
@@ -71,7 +71,7 @@ def check_installed() -> None:
         payload_class()
     except ImportError:
         raise SpallcastError(
-            "reading Sparkplug needs protobuf: pip install 'spallcast[sparkplug]'"
+            f"reading Sparkplug needs protobuf: {how_to_install('sparkplug')}"
         ) from None
 
 

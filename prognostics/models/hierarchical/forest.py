@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from msgspec import Struct
 
+from ....messages.errors import how_to_install
 from ...interface import ModelError, Vector
 
 TREES, DEPTH, LEAF_ROWS = 30, 6, 3
@@ -64,7 +65,7 @@ def grow(features: Vector, targets: Vector, bearings: np.ndarray) -> tuple[list[
         from sklearn.tree import DecisionTreeRegressor
     except ImportError:
         raise ModelError(
-            "fitting `hierarchical` needs scikit-learn: pip install 'spallcast[fit]'"
+            f"fitting `hierarchical` needs scikit-learn: {how_to_install('fit')}"
         ) from None
 
     _, groups, counts = np.unique(bearings, return_inverse=True, return_counts=True)
