@@ -36,7 +36,7 @@ from msgspec.structs import replace
 from ....messages.designations import type_of
 from ....messages.errors import SpallcastError
 from ....messages.projection import Projection
-from ....messages.times import in_words
+from ....messages.times import DAY_S, in_words
 from ...end_of_life import EndOfLife, check_end_of_life
 from ...interface import FitSettings, Life, ModelError, Reading, State
 from ...remaining_life import LONGEST_S, REPORTED_AT, RemainingLife
@@ -59,7 +59,7 @@ _WIDENING = 1.05  # of the logarithms: a law does worse on the next machine than
 # A sensor is often far younger than its bearing. A plant that asks for a week's notice has bearings
 # that last months, so the time scale is at least so many lead times. That holds only after the
 # first few days: what wears within hours of being watched is running away.
-_LEAD_TIMES, _DAY_S = 10, 86_400.0
+_LEAD_TIMES = 10
 _CALIBRATED_FROM = 5  # ended lives
 
 _Coefficient = Annotated[float, Meta(ge=-30, le=30)]
@@ -349,7 +349,7 @@ def _shipped() -> Wear:
 def _time_scale_s(age_s: float, lead_time_s: float | None) -> float:
     if not lead_time_s:
         return age_s
-    days = age_s / min(lead_time_s / 7, _DAY_S)
+    days = age_s / min(lead_time_s / 7, DAY_S)
     return max(age_s, min(age_s * days**2, _LEAD_TIMES * lead_time_s))
 
 
