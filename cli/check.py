@@ -9,6 +9,7 @@ import msgspec
 
 from ..config.file import Config, load_config
 from ..connectors import notify
+from ..connectors.recordings.json_lines import filled_lines
 from ..flows.profiles import profiles
 from ..messages.errors import SpallcastError
 from ..messages.events import Message, Tick
@@ -91,9 +92,7 @@ def _unheeded_ends(config: Config) -> set[str]:
 
 def read_samples(path: Path, arrived_s: float = 0.0) -> Iterator[Message]:
     """Messages from JSON Lines of `topic` and `payload`, or `hex` for a binary one."""
-    for number, line in enumerate(path.read_bytes().removeprefix(b"\xef\xbb\xbf").splitlines(), 1):
-        if not line.strip():
-            continue
+    for number, line in filled_lines(path):
         try:
             sample = msgspec.json.decode(line, type=_Sample)
             payload = bytes(sample.payload)
@@ -104,7 +103,7 @@ def read_samples(path: Path, arrived_s: float = 0.0) -> Iterator[Message]:
         except (ValueError, RecursionError) as error:
             raise SpallcastError(
                 f'{path}, line {number}: {error}: write each line like {{"topic": "a/b", '
-                '"payload": ...}, in UTF-8'
+                '"payload": ...}'
             ) from None
         yield Message(sample.topic, payload, arrived_s)
 

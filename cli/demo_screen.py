@@ -13,9 +13,9 @@ from rich.text import Text
 
 from ..messages.account import Account
 from ..messages.outputs import Alert, Status
+from ..messages.times import DAY_S
 from .demo_plant import PACE, Plant
 
-_DAY_S = 86_400
 _STYLES = {
     "none": "dim",
     "watch": "black on yellow",
@@ -50,7 +50,7 @@ def table(plant: Plant) -> Iterator[Callable[[], None]]:
 
 
 def _screen(plant: Plant) -> Group:
-    day = plant.showcase.elapsed_s // _DAY_S + 1
+    day = plant.showcase.elapsed_s // DAY_S + 1
     fleet = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for heading in ("Alert", "Bearing", "Days left", "5% to 95%", "Finding"):
         numeric = heading in ("Days left", "5% to 95%")
@@ -100,5 +100,5 @@ def _alert_line(alert: Alert) -> str:
 def _days(seconds: float | None) -> str:
     if seconds is None:
         return ""
-    days = seconds / _DAY_S
+    days = seconds / DAY_S
     return f"{days:.1f}" if days < 10 else f"{days:,.0f}"

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..connectors.recordings import Hints, Run
 from ..messages.errors import SpallcastError
-from ..messages.quoting import shown
+from ..messages.quoting import first_few, shown
 from ..prognostics import FitSettings, Life, Model, model_file
 from ..prognostics.registry import method, methods
 from ..training.evaluation import evaluate, extras_of
@@ -91,10 +91,9 @@ def score_alerts(material: Material, truth: Path, jobs: int, draw: Drawing | Non
         of_run = {bearing: truths[row] for bearing, row in rows.items()}
         tasks.append(Task(partial(_open, source, material.hints), of_run, run.size))
     if unused:
-        names = ", ".join(map(shown, list(unused)[:_MOST_NAMED]))
-        more = f" and {len(unused) - _MOST_NAMED} more" if len(unused) > _MOST_NAMED else ""
+        names = first_few([*map(shown, unused)], _MOST_NAMED)
         raise SpallcastError(
-            f"{truth} lists {names}{more}, with no recording among those given: "
+            f"{truth} lists {names}, with no recording among those given: "
             "give each run that it lists, or remove its row"
         )
     if not all(isinstance(source, str) for source in sources):

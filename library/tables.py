@@ -8,15 +8,13 @@ from typing import Any, get_args
 import numpy as np
 from msgspec import Struct, structs
 
-from ..messages.outputs import Status
+from ..messages.outputs import TIMES, Status
 from ..training.costs import Cost
 
 try:
     import pandas as pd
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError("a table is returned, which needs: pip install pandas") from error
-
-_TIMES = ("time", "valid_until", "replace_by", "shelved_until", "due", "alert_since", "next_stop")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +28,7 @@ class Evaluation:
 
 def status_table(statuses: Sequence[Status]) -> pd.DataFrame:
     columns = dict(_columns(statuses, Status))
-    for name in columns.keys() & _TIMES:
+    for name in columns.keys() & TIMES:
         # In microseconds, since a healthy bearing's date may lie past the last nanosecond, in 2262.
         times = np.array([text[:-1] if text else "NaT" for text in columns[name]], "M8[us]")
         columns[name] = pd.DatetimeIndex(times, tz="UTC")
@@ -44,7 +42,9 @@ def evaluation(
 ) -> Evaluation:
     kind = type(next(iter(overall.values())))
     each = {
-        (name, bearing): one for name, own in by_bearing.items() for bearing, one in own.items()
+        (name, bearing): one
+        for name, scores in by_bearing.items()
+        for bearing, one in scores.items()
     }
     return Evaluation(
         _table(list(overall.values()), kind).set_axis(pd.Index(list(overall), name="method")),

@@ -18,6 +18,7 @@ from .levels import Quality as Quality
 from .records import Record
 
 State = Literal["learning", "healthy", "degrading", "limit_reached"]
+TIMES = ("time", "valid_until", "replace_by", "shelved_until", "due", "alert_since", "next_stop")
 
 
 class Quantiles(Struct, frozen=True):

@@ -6,14 +6,13 @@ import msgspec
 from msgspec import Struct
 
 from .machines import MachineStatus
-from .outputs import Alert, Rejected, Reply, Status
+from .outputs import TIMES, Alert, Rejected, Reply, Status
 from .payloads import CommandPayload, MeasurementPayload, Packed
 
 Schema = dict[str, Any]
 
 DIALECT = "https://json-schema.org/draft/2020-12/schema"
 _NAMES = {"propertyNames": {"pattern": r"^[^.\x00-\x1f\x7f]{1,64}$"}}
-_TIMES = ("time", "valid_until", "replace_by", "shelved_until", "due", "alert_since", "next_stop")
 _WAVEFORM_KEYS = ("channels", "sample_rate_hz", "unit", "range_g")
 
 
@@ -70,7 +69,7 @@ def _published(name: str, kind: type) -> Schema:
         part["required"] = list(part["properties"])
         for key, value in part["properties"].items():
             value.pop("default", None)
-            if key in _TIMES:
+            if key in TIMES:
                 value["pattern"] = r"^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d{1,6})?Z$"
             while isinstance(value.get("additionalProperties"), dict):
                 value |= _NAMES

@@ -21,10 +21,10 @@ def without_copies(cases: Sequence[Case], preferred: Sequence[Case] = ()) -> lis
     """Keep one of each recording, in order: a preferred one if there is one, else the longest."""
     kept: dict[Case, _Fingerprint] = {}
     for case in sorted(cases, key=lambda case: (case not in preferred, -len(case.measurements))):
-        own = _fingerprint(case)
-        original = next((other for other, known in kept.items() if _same(own, known)), None)
+        fingerprint = _fingerprint(case)
+        original = next((other for other, known in kept.items() if _same(fingerprint, known)), None)
         if original is None:
-            kept[case] = own
+            kept[case] = fingerprint
         else:
             _log.warning(
                 "%s is left out: it is the same recording as %s", case.bearing, original.bearing

@@ -173,9 +173,9 @@ def _some_projections(
             drawn.clear()
     if not drawn:
         return ()
-    own_s = np.array([age_s for age_s, _ in drawn])
-    wanted_s = own_s[0] + np.array(_PROJECTED_AT) * (own_s[-1] - own_s[0])
-    return tuple(drawn[row] for row in np.unique(np.searchsorted(own_s, wanted_s)))
+    drawn_s = np.array([age_s for age_s, _ in drawn])
+    wanted_s = drawn_s[0] + np.array(_PROJECTED_AT) * (drawn_s[-1] - drawn_s[0])
+    return tuple(drawn[row] for row in np.unique(np.searchsorted(drawn_s, wanted_s)))
 
 
 def _run(

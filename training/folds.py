@@ -34,7 +34,7 @@ def leave_one_out(cases: Sequence[Case]) -> list[Fold]:
         )
     count = len(groups) if len(groups) <= _MOST_LEFT_OUT_ALONE else _FEW_FOLDS
     shares = [set(groups[first::count]) for first in range(count)]
-    return [held_out(cases, [case for case in cases if _group(case) in own]) for own in shares]
+    return [held_out(cases, [case for case in cases if _group(case) in share]) for share in shares]
 
 
 def held_out(training: Sequence[Case], test: Sequence[Case]) -> Fold:

@@ -148,9 +148,9 @@ def read_cases(
     failed = frozenset(failed)
     by_last_time: dict[float, str] = {}
     cases = []
-    for bearing, own in events.items():
+    for bearing, of_bearing in events.items():
         settings = config.settings_of(bearing).monitor
-        lives = _split(bearing, own, settings, "failed" if bearing in failed else "unknown")
+        lives = _split(bearing, of_bearing, settings, "failed" if bearing in failed else "unknown")
         if not lives:
             raise SpallcastError(f"{bearing} holds no measurements: leave it out")
         group = by_last_time.setdefault(lives[-1][0][-1].stamp.time_s, bearing)
@@ -158,8 +158,8 @@ def read_cases(
         for number, (measurements, ending) in enumerate(lives, 1):
             name = bearing if len(lives) == 1 else f"{bearing} (life {number})"
             new = began_new or number > 1
-            own_settings = settings if number == 1 else replace(settings, installed_s=None)
-            cases.append(Case(name, measurements, ending, own_settings, group, computed, new))
+            of_life = settings if number == 1 else replace(settings, installed_s=None)
+            cases.append(Case(name, measurements, ending, of_life, group, computed, new))
     return cases
 
 

@@ -61,12 +61,8 @@ class SpoolPartition(StatefulSourcePartition[Item, Position]):
         before_snapshot: Callable[[], None] = lambda: None,
         internal: TakeInternal | None = None,
     ) -> None:
-        self._intake, self._key, self._polling, self._crash_record = (
-            intake,
-            key,
-            polling,
-            crash_record,
-        )
+        self._intake, self._key, self._polling = intake, key, polling
+        self._crash_record = crash_record
         self._spool, self._health, self._name = intake.spool, intake.health, intake.feed.name
         self._before_snapshot, self._internal = before_snapshot, internal
         self._replay_to = self._spool.end

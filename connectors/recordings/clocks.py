@@ -6,13 +6,12 @@ from datetime import UTC, datetime, timedelta, tzinfo
 
 from ...messages.errors import SpallcastError
 from ...messages.quoting import shown
-from ...messages.times import instant, parse_time
+from ...messages.times import DAY_S, instant, parse_time
 from ..tables.dates import COMPACT, Dates
 from ..tables.names import key_of, name_and_unit
 from ..tables.numbers import is_number, read_number
 from .run import UNDATED_START_S
 
-DAY_S = 86_400
 DATED_FROM_S = 1e8  # 1973: a smaller number counts from the start of the recording
 
 _TIME_HEADING = re.compile(

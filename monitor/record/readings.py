@@ -224,7 +224,7 @@ class Readings(Struct):
         owed: dict[int, Row] = {}  # the row before, by source, if it was let go
         for at, row in enumerate(rows):
             ran_s, ran = row.ran_s if row.summed or (ran and row.runs) else 0.0, row.runs
-            if before := owed and owed.pop(row.source, None):
+            if before := owed.pop(row.source, None):
                 row.count, row.marks = row.count + before.count, row.marks + before.marks
             if owed_s is not None or at in dropped:
                 row.ran_s, row.summed = ran_s + (owed_s or 0.0), True

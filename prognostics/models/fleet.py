@@ -117,14 +117,14 @@ def _healthy_levels(
     """The range, over lives, of the baseline of each indicator that set a level."""
     baselines: dict[str, list[float]] = {}
     for life in lives:
-        own: dict[str, list[float]] = {}
+        of_life: dict[str, list[float]] = {}
         layouts = {tuple(reading.relative): reading for reading in life.readings}
         sampled = life.readings[:: len(life.readings) // _LEVEL_SAMPLES + 1]
         for reading in (*sampled, *layouts.values()):
             for name in leading(tuple(reading.relative), chosen):
                 value, ratio = reading.raw.get(name, 0.0), reading.relative[name]
                 if ratio > 0 and 0 < value / ratio < math.inf:
-                    own.setdefault(name, []).append(value / ratio)
-        for name, values in own.items():
+                    of_life.setdefault(name, []).append(value / ratio)
+        for name, values in of_life.items():
             baselines.setdefault(bare(name), []).append(median(values))
     return {name: (min(values), max(values)) for name, values in sorted(baselines.items())}

@@ -51,6 +51,15 @@ def test_a_sample_needs_no_broker_and_one_that_fits_no_mapping_fails():
     assert "no message was understood" in str(other.exception)
 
 
+def test_a_sample_that_powershell_saved_reads_as_a_clean_one(tmp_path):
+    clean, saved = next(iter(sorted(EXAMPLES.glob("*.jsonl")))), tmp_path / "saved.jsonl"
+    saved.write_text(clean.read_text(), "utf-16", newline="\r\n")
+    arguments = [str(clean.with_suffix(".yaml")), "--sample"]
+    one, other = (CliRunner().invoke(command, [*arguments, str(path)]) for path in (clean, saved))
+    assert other.exit_code == 0
+    assert other.output.count("bearing ") == one.output.count("bearing ") > 0
+
+
 def test_a_sample_is_held_against_no_clock_and_its_time_of_day_gets_a_date(tmp_path):
     (tmp_path / "c.yaml").write_text(
         "mappings: [{topic: a, bearing: fan, time: $.t, indicators: {x.rms_g: $.g}}]"

@@ -1,7 +1,7 @@
 """spallcast and the plain rules on the same runs."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import tzinfo
 from functools import cached_property
 
@@ -98,7 +98,8 @@ def try_runs(
 
 def _try(shared: tuple[Config, Drawing | None], task: Task) -> list[Tried]:
     config, draw = shared
-    run = _renamed(task.open(), tuple(task.truths))
+    run = task.open()  # alone, it lacks the folders that tell its ids from those of other runs
+    run = run.renamed(dict(zip(run.bearings, task.truths, strict=True)))
     tried = []
     for history in follow_run(run, config, profiles(config), task.truths, draw is not None):
         truth, times_s = task.truths[history.bearing], history.times_s
@@ -132,12 +133,4 @@ def _check_fault(history: History, truth: Truth) -> None:
     raise SpallcastError(
         f"the run {history.bearing!r} holds no fault, since {cause}: correct that date, "
         "or make it `sound`"
-    )
-
-
-def _renamed(run: Run, bearings: tuple[str, ...]) -> Run:
-    """Opened alone, a run lacks the folders that tell its ids from those of other runs."""
-    ids = dict(zip(run.bearings, bearings, strict=True))
-    return replace(
-        run, bearings=bearings, events=lambda: ((ids[old], event) for old, event in run.events())
     )

@@ -1,4 +1,4 @@
-"""The default method: the fleet's lives and the bearing's own wear, as two competing ways to fail.
+"""`fused`: the fleet's lives and the bearing's own wear, as two competing ways to fail.
 
 `trend` follows a bearing, `law` turns what it finds into a distribution, and
 `fit` learns that law. The generic model is the same law on the scale of the bearing's age.

@@ -50,52 +50,52 @@ def sample_curve(
     rows = np.bincount(bearings, minlength=count)
     spans_s = np.array([remaining_s[bearings == number].max() for number in range(count)])
 
-    def fits(shared: Vector, own: Vector) -> Vector:
+    def fits(shared: Vector, each: Vector) -> Vector:
         """Each bearing's log likelihood."""
         slope, scatter, degrees = np.exp(shared) + np.array([0, LEAST_SCATTER, 2])
-        lives_s = remaining_s + (~failed * spans_s * np.exp(own[1]))[bearings]
-        errors = (lives_s * np.exp(-own[0])[bearings] - 1 - slope * inverse) / scatter
+        lives_s = remaining_s + (~failed * spans_s * np.exp(each[1]))[bearings]
+        errors = (lives_s * np.exp(-each[0])[bearings] - 1 - slope * inverse) / scatter
         tails = np.bincount(bearings, np.log1p(errors**2 / degrees), count)
         height = math.lgamma((degrees + 1) / 2) - math.lgamma(degrees / 2)
         height -= math.log(scatter * math.sqrt(degrees))
         # Over the mean life that was seen, not the fitted one: else a censored end would shrink it.
-        stretch = own[0] - np.log1p(~failed * np.exp(own[1]))
+        stretch = each[0] - np.log1p(~failed * np.exp(each[1]))
         return rows * (height - stretch) - (degrees + 1) / 2 * tails
 
     def shared_prior(shared: Vector) -> float:
         degrees = shared[2] - DEGREES_RATE * math.exp(shared[2])
         return _log_prior(shared[0], *SLOPE_PRIOR) + _log_prior(shared[1], *SCATTER_PRIOR) + degrees
 
-    def own_prior(own: Vector) -> Vector:
-        paces = -0.5 * ((own[0] - log_unit) / factor_spread) ** 2
-        return paces + _log_prior(own[1], *UNSEEN_PRIOR)
+    def each_prior(each: Vector) -> Vector:
+        paces = -0.5 * ((each[0] - log_unit) / factor_spread) ** 2
+        return paces + _log_prior(each[1], *UNSEEN_PRIOR)
 
     shared = np.log([SLOPE_PRIOR[0], SCATTER_PRIOR[0], 5.0])  # slope, scatter, degrees
-    own = np.array([np.log(spans_s * np.where(failed, 0.5, 1.0)), np.zeros(count)])  # mean, unseen
-    shared_steps, own_steps = np.full(3, 0.1), np.full((2, count), 0.1)
-    log_unit, factor_spread = float(own[0].mean()), FACTOR_SPREAD_PRIOR[0]
-    current, draws = fits(shared, own), []
+    each = np.array([np.log(spans_s * np.where(failed, 0.5, 1.0)), np.zeros(count)])  # mean, unseen
+    shared_steps, each_steps = np.full(3, 0.1), np.full((2, count), 0.1)
+    log_unit, factor_spread = float(each[0].mean()), FACTOR_SPREAD_PRIOR[0]
+    current, draws = fits(shared, each), []
     for sweep in range(SWEEPS):
         tuning = 0.2 * (sweep < WARM_UP)
         for index in range(3):
             tried = shared.copy()
             tried[index] += shared_steps[index] * generator.standard_normal()
-            fit = fits(tried, own)
+            fit = fits(tried, each)
             gain = (fit - current).sum() + shared_prior(tried) - shared_prior(shared)
             if taken := gain > -generator.standard_exponential():
                 shared, current = tried, fit
             shared_steps[index] *= math.exp(tuning * (taken - ACCEPTANCE))
         for index in range(1 if failed.all() else 2):
-            tried = own.copy()
-            tried[index] += own_steps[index] * generator.standard_normal(count)
+            tried = each.copy()
+            tried[index] += each_steps[index] * generator.standard_normal(count)
             fit = fits(shared, tried)
-            gains = fit - current + own_prior(tried) - own_prior(own)
+            gains = fit - current + each_prior(tried) - each_prior(each)
             taken = gains > -generator.standard_exponential(count)
-            own, current = np.where(taken, tried, own), np.where(taken, fit, current)
-            own_steps[index] *= np.exp(tuning * (taken - ACCEPTANCE))
-        log_unit = generator.normal(own[0].mean(), factor_spread / math.sqrt(count))
-        factor_spread = _draw_spread(own[0] - log_unit, generator)
-        draws.append([*shared, log_unit, math.log(factor_spread), *own[0]])
+            each, current = np.where(taken, tried, each), np.where(taken, fit, current)
+            each_steps[index] *= np.exp(tuning * (taken - ACCEPTANCE))
+        log_unit = generator.normal(each[0].mean(), factor_spread / math.sqrt(count))
+        factor_spread = _draw_spread(each[0] - log_unit, generator)
+        draws.append([*shared, log_unit, math.log(factor_spread), *each[0]])
     slope, scatter, degrees, unit_s, factor_spread, *means_s = np.exp(
         np.median(draws[WARM_UP:], axis=0)
     ).tolist()

@@ -144,9 +144,9 @@ def passage(law: Law, signs: Signs, setting: Setting) -> Passage:
     )
 
 
-def _towards(fleet: Any, own: Any) -> Vector:
+def _towards(fleet: Any, bearing: Any) -> Vector:
     """From a bearing's own logarithm to its fleet's, or 0 where that is NaN."""
-    return np.fmin(np.abs(apart := fleet - own), _FURTHEST_PULL) * np.sign(np.nan_to_num(apart))
+    return np.fmin(np.abs(apart := fleet - bearing), _FURTHEST_PULL) * np.sign(np.nan_to_num(apart))
 
 
 def _trend_holds(law: Law, signs: Signs) -> Vector:

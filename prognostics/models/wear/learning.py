@@ -104,15 +104,15 @@ def learn(
     fleet, waiting, scales_s, longer = None, None, [math.nan] * len(lives), {}
 
     def setting_for(name: str, without: int | None = None) -> Setting:
-        own = [at for at in telling if at != without and types[at] == name]
+        alike = [at for at in telling if at != without and types[at] == name]
         rest = [at for at in telling if at != without and types[at] != name]
         plant = _updated(setting, [ends[at] for at in rest], [paces[at] for at in rest])
         plant = of_another_type(plant) if any(ends[at] for at in rest) else plant
-        return _updated(plant, [ends[at] for at in own], [paces[at] for at in own])
+        return _updated(plant, [ends[at] for at in alike], [paces[at] for at in alike])
 
     def life_for(name: str, without: int | None = None) -> float:
-        own = [log for at, log in longer.items() if at != without and types[at] == name]
-        return sum(own) / (len(own) + 1)
+        alike = [log for at, log in longer.items() if at != without and types[at] == name]
+        return sum(alike) / (len(alike) + 1)
 
     if any(lengths_s):
         fleet, scales_s = Fleet.of(lives, lengths_s, [course.rpm for course in courses], chosen)

@@ -157,7 +157,7 @@ class Wear:
                 waiting=waiting._asdict() if waiting else None,
                 indicators=chosen,
                 end_of_life=end,
-                designations={name: Designation.of(*own) for name, own in types.items()},
+                designations={name: Designation.of(*of_type) for name, of_type in types.items()},
             )
         )
 
@@ -171,17 +171,17 @@ class Wear:
         learned, fleet = self.learned, self.learned.fleet
         if not learned.designations:
             return self
-        own = learned.designations.get(type_of(designation))
-        own = own or Designation.of(of_another_type(self._setting))
-        fleet = fleet and replace(fleet, typical_s=fleet.typical_s * math.exp(own.life))
-        ends = {"end": own.end, "end_spread": own.end_spread, "pace": own.pace}
+        of_type = learned.designations.get(type_of(designation))
+        of_type = of_type or Designation.of(of_another_type(self._setting))
+        fleet = fleet and replace(fleet, typical_s=fleet.typical_s * math.exp(of_type.life))
+        ends = {"end": of_type.end, "end_spread": of_type.end_spread, "pace": of_type.pace}
         return type(self)(replace(learned, **ends, fleet=fleet, designations={}))
 
     @classmethod
     def from_parameters(cls, parameters: dict[str, Any]) -> Self:
         # Older files also hold a `fused` model, which was averaged in before the onset.
-        own = {name: value for name, value in parameters.items() if name != "fused"}
-        return cls(read_parameters(own, Parameters))
+        kept = {name: value for name, value in parameters.items() if name != "fused"}
+        return cls(read_parameters(kept, Parameters))
 
     def parameters(self) -> dict[str, Any]:
         return write_parameters(self.learned)
@@ -203,14 +203,14 @@ class Wear:
         if end is not None:
             return [*lines, f"The limit is {end} the healthy level, as given."]
         ends = {"Life": learned} | {
-            f"That of {f'a {name}' if name else 'a bearing with no designation'}": own
-            for name, own in learned.designations.items()
+            f"That of {f'a {name}' if name else 'a bearing with no designation'}": of_type
+            for name, of_type in learned.designations.items()
             if len(learned.designations) > 1
         }
         return lines + [
-            f"{whose} ends at {math.exp(own.end):.1f} times the healthy level, give or take a"
-            f" factor of {math.exp(own.end_spread):.2f} among bearings."
-            for whose, own in ends.items()
+            f"{whose} ends at {math.exp(of_type.end):.1f} times the healthy level, give or take a"
+            f" factor of {math.exp(of_type.end_spread):.2f} among bearings."
+            for whose, of_type in ends.items()
         ]
 
     def start(self) -> State:

@@ -73,10 +73,10 @@ def advance(state: State, reading: Reading, gauged: Gauged | None, eager: bool) 
         state["turns"] += reading.rpm / 60 * (age_s - state["age_s"])
         state["turning_s"] += age_s - state["age_s"]
     state["age_s"] = age_s
-    degrading, own = reading.onset_s is not None, state["filter"]
+    degrading, belief = reading.onset_s is not None, state["filter"]
     if gauged and _idles(state, gauged.level):
         gauged = None
-    level = gauged and _heard(state, age_s, gauged, declared=degrading and own is None)
+    level = gauged and _heard(state, age_s, gauged, declared=degrading and belief is None)
     if gauged and level is not None:
         _note(state, reading, gauged, level)
     past = state["past"]
@@ -86,26 +86,28 @@ def advance(state: State, reading: Reading, gauged: Gauged | None, eager: bool) 
             state["healthy"] += 1
             state["scatter"] += (level * level - state["scatter"]) / state["healthy"]
         return False
-    if own is not None:
-        return level is not None and _gather(own, age_s - state["first_s"], level, state["noise"])
+    if belief is not None:
+        return level is not None and _gather(
+            belief, age_s - state["first_s"], level, state["noise"]
+        )
     if past and age_s > state["first_s"]:
-        own = state["filter"] = _first_filter(age_s - state["first_s"])
+        belief = state["filter"] = _first_filter(age_s - state["first_s"])
         for from_s, to_s, mean, count in past:
-            _filter(own, (from_s + to_s) / 2 - state["first_s"], mean, state["noise"] / count)
-    return own is not None
+            _filter(belief, (from_s + to_s) / 2 - state["first_s"], mean, state["noise"] / count)
+    return belief is not None
 
 
 def signs(state: State) -> Signs | None:
     """None while the filter does not run."""
-    if (own := state["filter"]) is None:
+    if (belief := state["filter"]) is None:
         return None
-    (weight, mean, variance), level = own["grid"], own["level"]
+    (weight, mean, variance), level = belief["grid"], belief["level"]
     kinds = weight.sum(1)
-    logs = np.log(posterior.PACES / own["span_s"] + _SLOWEST_PACE / own["clock_s"])
+    logs = np.log(posterior.PACES / belief["span_s"] + _SLOWEST_PACE / belief["clock_s"])
     pace = weight @ logs / kinds
     doubt = np.sqrt(np.maximum(weight @ (logs * logs) / kinds - pace * pace, 0))
     blur = math.sqrt(max(np.vdot(weight, variance + mean * mean) - level * level, 0))
-    worn_s = own["area_s"] / max(level - WORN, WORN)
+    worn_s = belief["area_s"] / max(level - WORN, WORN)
     return Signs(state["age_s"], max(level, 0.0), blur, worn_s, kinds, pace, doubt)
 
 
@@ -132,11 +134,11 @@ def _idles(state: State, level: float) -> bool:
 
     Once it wears, a fall counts as idling only for about as long as it used to idle.
     """
-    own, spell_s = state["filter"], state["age_s"] - state["loaded_s"]
-    if level >= (0.0 if own is None else min(own["level"], state["recent"])) - _IDLE_FALL:
+    belief, spell_s = state["filter"], state["age_s"] - state["loaded_s"]
+    if level >= (0.0 if belief is None else min(belief["level"], state["recent"])) - _IDLE_FALL:
         state["loaded_s"] = state["age_s"]
         return False
-    if own is None:
+    if belief is None:
         state["idle_s"] = max(state["idle_s"], spell_s)
         return True
     return spell_s < min(2 * state["idle_s"], _SOURCE_MEMORY * state["age_s"])
@@ -197,36 +199,39 @@ def _first_filter(watched_s: float) -> State:
     }
 
 
-def _gather(own: State, watched_s: float, level: float, noise: float) -> bool:
+def _gather(belief: State, watched_s: float, level: float, noise: float) -> bool:
     """Readings that come often and bring no surprise are filtered as one, to save the work."""
-    gathered = own["gathered"]
-    surprise = (level - own["level"]) ** 2 > _WIDEST_WANDER * (noise + _WANDER)
+    gathered = belief["gathered"]
+    surprise = (level - belief["level"]) ** 2 > _WIDEST_WANDER * (noise + _WANDER)
     if surprise:
         gathered.clear()
     gathered.append(level)
-    due = watched_s - own["at_s"] >= _SHORTEST_TICK * own["clock_s"]
+    due = watched_s - belief["at_s"] >= _SHORTEST_TICK * belief["clock_s"]
     if not (surprise or due or len(gathered) >= _MOST_GATHERED):
         return False
-    _filter(own, watched_s, sum(gathered) / len(gathered), noise / len(gathered))
+    _filter(belief, watched_s, sum(gathered) / len(gathered), noise / len(gathered))
     gathered.clear()
     return True
 
 
-def _filter(own: State, watched_s: float, level: float, noise: float) -> None:
-    grid = own["grid"]
-    while watched_s > own["span_s"] * math.exp(posterior.SPACING):
-        grid, own["span_s"] = posterior.slowed(grid), own["span_s"] * math.exp(posterior.SPACING)
-    span_s, excess = own["span_s"], max(own["level"] - WORN, 0.0)
-    elapsed_s = max(watched_s - own["at_s"], 1e-9 * span_s)
+def _filter(belief: State, watched_s: float, level: float, noise: float) -> None:
+    grid = belief["grid"]
+    while watched_s > belief["span_s"] * math.exp(posterior.SPACING):
+        grid, belief["span_s"] = (
+            posterior.slowed(grid),
+            belief["span_s"] * math.exp(posterior.SPACING),
+        )
+    span_s, excess = belief["span_s"], max(belief["level"] - WORN, 0.0)
+    elapsed_s = max(watched_s - belief["at_s"], 1e-9 * span_s)
     if excess:
-        own["area_s"] += excess * elapsed_s
+        belief["area_s"] += excess * elapsed_s
     else:
-        own["area_s"] *= math.exp(-elapsed_s / (_HEALS_WITHIN * span_s))
+        belief["area_s"] *= math.exp(-elapsed_s / (_HEALS_WITHIN * span_s))
     healthy = max(1 - excess / WORN, 0.0)
     shortest_s = (_CLOCK_WORN + (_CLOCK_HEALTHY - _CLOCK_WORN) * healthy) * watched_s
-    clock_s = own["area_s"] / max(excess, WORN) + max(shortest_s, 1e-3 * span_s) + elapsed_s
+    clock_s = belief["area_s"] / max(excess, WORN) + max(shortest_s, 1e-3 * span_s) + elapsed_s
     stride = posterior.Stride(elapsed_s / span_s, clock_s / span_s, healthy)
-    wandered = math.exp(-((level - own["level"]) ** 2) / (_WIDEST_WANDER * (noise + _WANDER)))
+    wandered = math.exp(-((level - belief["level"]) ** 2) / (_WIDEST_WANDER * (noise + _WANDER)))
     noise += _WANDER * max(wandered * _WANDER_LASTS / stride.tick, 1)
     grid = posterior.corrected(posterior.predicted(grid, stride), stride, level, noise)
-    own.update(grid=grid, at_s=watched_s, level=posterior.level_of(grid), clock_s=clock_s)
+    belief.update(grid=grid, at_s=watched_s, level=posterior.level_of(grid), clock_s=clock_s)
