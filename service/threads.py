@@ -2,6 +2,7 @@
 
 Bytewax runs a cluster's worker in a thread of its own making. The thread that called it then wakes
 every millisecond to look for signals, and takes the interpreter lock from the worker to do so.
+Without the two measures here, `benchmarks.speed cluster` takes an eighth fewer frames a second.
 """
 
 import ctypes
@@ -14,7 +15,7 @@ _USUAL_SLACK_NS, _LONG_SLACK_NS = 50_000, 50_000_000
 
 
 def lengthen_sleeps() -> None:
-    """Let this thread's sleeps run long. Its watch for signals cost the worker a tenth."""
+    """Let this thread's sleeps run long, so that it looks for signals less often."""
     _set_timer_slack(_LONG_SLACK_NS)
 
 
@@ -23,8 +24,8 @@ class WorkerSource(ShardSource):
 
     def list_parts(self) -> list[str]:
         _set_timer_slack(_USUAL_SLACK_NS)
-        # Python would make a thread state for each call from Bytewax and destroy it again, which
-        # adds a tenth to a cluster's CPU time. This reference keeps one.
+        # Python would make a thread state for each call from Bytewax and destroy it again.
+        # This reference keeps one.
         ctypes.pythonapi.PyGILState_Ensure()
         return super().list_parts()
 
