@@ -11,12 +11,7 @@ from .fleet import Fleet
 from .views import is_found, names_of
 
 _MOST_PAST = 2000  # changes of level that are read for the page
-_STATES = (
-    "unacknowledged",
-    "acknowledged",
-    "shelved",
-    "gone",
-)  # the most pressing first
+_STATES = ("unacknowledged", "acknowledged", "shelved", "gone")  # the most pressing first
 # So many sensors that fail, each within this long of the one before, have a common cause.
 _MANY_SENSORS, _TOGETHER_S = 3, 3600.0
 

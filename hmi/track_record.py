@@ -6,7 +6,7 @@ _MOST_ENDINGS = 12
 
 
 def in_sentences(record: TrackRecord) -> list[str]:
-    """None until the service has looked at its archive."""
+    """There are none until the service has looked at its archive."""
     if not record.time_s:
         return []
     verdict = record.verdict
