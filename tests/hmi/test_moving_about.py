@@ -229,6 +229,7 @@ def test_a_finger_zooms_a_chart(browser, site):
 
 
 def drag_over_the_second_quarter(page, chart):
+    expect(chart).to_be_visible()
     width = chart.bounding_box()["width"]
     chart.hover(position={"x": 0.25 * width, "y": 50})
     page.mouse.down()
