@@ -55,7 +55,7 @@ GENERIC_FILE = "generic.json"
 
 _LIMIT_SCORE = 0.67  # standard deviations: three in four bearings have ended by this level
 _LOWEST_LIMIT = math.log(2.5)
-_WIDENING = 1.05  # of the logarithms: a law does worse on the next machine than on its own
+_WIDENING = 1.02  # of the logarithms: a law does worse on the next machine than on its own
 # A sensor is often far younger than its bearing. A plant that asks for a week's notice has bearings
 # that last months, so the time scale is at least so many lead times. That holds only after the
 # first few days: what wears within hours of being watched is running away.
