@@ -8,8 +8,9 @@ import click
 import msgspec
 
 from ..config.file import Config, load_config
+from ..config.yaml_tree import decode_text
 from ..connectors import notify
-from ..connectors.recordings.json_lines import filled_lines
+from ..connectors.recordings.run import blaming
 from ..flows.profiles import profiles
 from ..messages.errors import SpallcastError
 from ..messages.events import Message, Tick
@@ -92,7 +93,11 @@ def _unheeded_ends(config: Config) -> set[str]:
 
 def read_samples(path: Path, arrived_s: float = 0.0) -> Iterator[Message]:
     """Messages from JSON Lines of `topic` and `payload`, or `hex` for a binary one."""
-    for number, line in filled_lines(path):
+    with blaming(path):
+        text = decode_text(path.read_bytes())
+    for number, line in enumerate(text.encode().splitlines(), 1):
+        if not line.strip():
+            continue
         try:
             sample = msgspec.json.decode(line, type=_Sample)
             payload = bytes(sample.payload)

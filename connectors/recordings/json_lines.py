@@ -42,7 +42,7 @@ def json_lines_run(path: Path, name: str, hints: Hints) -> Run:
     """
     counts: Counter[str] = Counter()
     size, first_refusal = 0, None
-    for number, line in filled_lines(path):
+    for number, line in _lines(path):
         if not line.endswith(b"\n") and counts and not _is_json(line):
             _log.warning("%s: the last line was cut short, and is left out", path)
             break
@@ -59,7 +59,7 @@ def json_lines_run(path: Path, name: str, hints: Hints) -> Run:
         refused, named = 0, []
         with blaming(path):
             # Only what was counted: `record` may still be writing.
-            for number, line in islice(filled_lines(path), size):
+            for number, line in islice(_lines(path), size):
                 try:
                     envelope = _envelope(line)
                     bearing = envelope.bearing or name
@@ -87,7 +87,7 @@ def _envelope(line: bytes) -> _Envelope:
     return envelope
 
 
-def filled_lines(path: Path) -> Iterator[tuple[int, bytes]]:
+def _lines(path: Path) -> Iterator[tuple[int, bytes]]:
     with open_text(path) as file:
         for number, line in enumerate(file, 1):
             if line.strip():

@@ -1,10 +1,11 @@
+import os
 import subprocess
 from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
 
-from spallcast.cli.check import command
+from spallcast.cli.check import command, read_samples
 from support.brokers import DEADLINE_S, Listener, Mosquitto, free_port
 from support.services import SPALLCAST
 from support.traffic import frame, summary
@@ -58,6 +59,15 @@ def test_a_sample_that_powershell_saved_reads_as_a_clean_one(tmp_path):
     one, other = (CliRunner().invoke(command, [*arguments, str(path)]) for path in (clean, saved))
     assert other.exit_code == 0
     assert other.output.count("bearing ") == one.output.count("bearing ") > 0
+
+
+def test_a_sample_may_come_through_a_pipe():
+    reading, writing = os.pipe()
+    with open(reading, "rb"):
+        with open(writing, "wb") as pipe:
+            pipe.write(b'{"topic": "a/b", "payload": "1"}\n')
+        (message,) = read_samples(Path(f"/dev/fd/{reading}"))
+    assert (message.topic, message.payload) == ("a/b", b"1")
 
 
 def test_a_sample_is_held_against_no_clock_and_its_time_of_day_gets_a_date(tmp_path):
