@@ -217,10 +217,8 @@ def _gather(belief: State, watched_s: float, level: float, noise: float) -> bool
 def _filter(belief: State, watched_s: float, level: float, noise: float) -> None:
     grid = belief["grid"]
     while watched_s > belief["span_s"] * math.exp(posterior.SPACING):
-        grid, belief["span_s"] = (
-            posterior.slowed(grid),
-            belief["span_s"] * math.exp(posterior.SPACING),
-        )
+        grid = posterior.slowed(grid)
+        belief["span_s"] *= math.exp(posterior.SPACING)
     span_s, excess = belief["span_s"], max(belief["level"] - WORN, 0.0)
     elapsed_s = max(watched_s - belief["at_s"], 1e-9 * span_s)
     if excess:

@@ -202,7 +202,8 @@ def test_a_file_that_was_cut_short_is_refused(tmp_path, write):
 def test_a_missing_library_is_named_with_its_extra(tmp_path, monkeypatch):
     tdms(tmp_path / "a.tdms")
     monkeypatch.setitem(sys.modules, "nptdms", None)
-    with pytest.raises(SpallcastError, match=r"needs nptdms: .* install '\.\[formats\]'"):
+    cure = r"in spallcast's checkout, run: pip install '\.\[formats\]'"
+    with pytest.raises(SpallcastError, match=f"needs nptdms: {cure}"):
         read(tmp_path / "a.tdms")
 
 

@@ -186,7 +186,7 @@ print(model.forecast(state).quantile_s(0.5))
 
 def test_fitting_without_scikit_learn_says_what_to_install(lives, monkeypatch):
     monkeypatch.setitem(sys.modules, "sklearn.tree", None)
-    with pytest.raises(ModelError, match=r"install .\.\[fit\]"):
+    with pytest.raises(ModelError, match=r"pip install '\.\[fit\]'"):
         Hierarchical.fit(lives, FitSettings())
 
 
